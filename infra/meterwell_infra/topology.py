@@ -24,11 +24,6 @@ from meterwell_infra.kinds import (
     Topics,
 )
 
-
-def _may(resource: Resource, actions: str, index: Index | None = None) -> Grant:
-    return Grant(resource, tuple(actions.split()), index)
-
-
 DUE = Index("due", "due_shard", "due_at")
 LISTING = Index("listing", "list_pk", "list_sk")
 
@@ -42,7 +37,8 @@ INVOICE = Queue("invoice")
 SYNC = Queue("sync")
 NOTIFY = Queue("notify")
 RECONCILE = Queue("reconcile")
-DEAD_LETTERS = tuple(QueueDeadLetters(queue.name) for queue in (RATE, INVOICE, SYNC, NOTIFY, RECONCILE))
+QUEUES = (RATE, INVOICE, SYNC, NOTIFY, RECONCILE)
+DEAD_LETTERS = tuple(QueueDeadLetters(queue.name) for queue in QUEUES)
 NOTIFICATIONS = Topic("notifications")
 CUSTOMER_TOPICS = Topics("customer")
 SET_ASIDE = Bucket("set_aside")
@@ -53,7 +49,7 @@ SIGNING = Secret("signing", "Signs Meterwell's portal links, console sessions an
 
 RESOURCES: tuple[Resource, ...] = (
     *(CLAIMS, USAGE, CATALOG, BOOKS),
-    *(RATE, INVOICE, SYNC, NOTIFY, RECONCILE, *DEAD_LETTERS),
+    *(*QUEUES, *DEAD_LETTERS),
     *(EVENTS, NOTIFICATIONS, CUSTOMER_TOPICS, SET_ASIDE, SUMMARIES, ANALYTICS, STRIPE, SIGNING),
 )
 
@@ -62,6 +58,37 @@ SWEEP_HOURLY = Schedule("hourly", timedelta(hours=1))
 SWEEP_DAILY = Schedule("daily", timedelta(days=1))
 
 _JOB_TIMEOUT = timedelta(minutes=5)
+
+
+def _may(actions: str, *resources: Resource, index: Index | None = None) -> tuple[Grant, ...]:
+    return tuple(Grant(resource, tuple(actions.split()), index) for resource in resources)
+
+
+_READ_CATALOG = _may("GetItem Query", CATALOG)
+_BATCH_READ_CATALOG = _READ_CATALOG + _may("BatchGetItem", CATALOG)
+_LIST_CATALOG = _may("Query", CATALOG, index=LISTING)
+_CHANGE_CATALOG = _may("PutItem UpdateItem ConditionCheckItem", CATALOG)
+
+_SET_EVENTS_ASIDE = _may("PutObject", SET_ASIDE)
+_READ_SET_ASIDE = _may("GetObject ListBucket", SET_ASIDE)
+_COUNT_EVENTS = _may("PutItem", CLAIMS) + _may("BatchGetItem PutItem UpdateItem", USAGE) + _SET_EVENTS_ASIDE
+_LOOK_UP_EVENTS = _may("BatchGetItem", CLAIMS)
+# A reading saves the summaries that it works out, so it writes too.
+_READ_USAGE = _may("BatchGetItem Query PutItem", USAGE) + _may("GetObject PutObject", SUMMARIES)
+
+_READ_BOOKS = _may("GetItem BatchGetItem Query", BOOKS)
+_LIST_BOOKS = _may("Query", BOOKS, index=LISTING)
+_WRITE_BOOKS = _may("GetItem PutItem DeleteItem", BOOKS)
+_POST_TO_BOOKS = _READ_BOOKS + _WRITE_BOOKS + _may("ConditionCheckItem", BOOKS)
+
+_FIND_DUE_WORK = _may("Query", USAGE, BOOKS, index=DUE)
+_UPDATE_DUE_WORK = _may("UpdateItem", BOOKS)
+_QUEUE_BILLING_JOBS = _may("SendMessage", RATE, INVOICE, SYNC, NOTIFY)
+_QUEUE_ANY_JOB = _may("SendMessage", *QUEUES)
+_COUNT_DEAD_LETTERS = _may("GetQueueAttributes", *DEAD_LETTERS)
+
+_CALL_STRIPE = _may("GetSecretValue", STRIPE)
+_SIGN_TOKENS = _may("GetSecretValue", SIGNING)
 
 FUNCTIONS: tuple[Function, ...] = (
     Function(
@@ -75,19 +102,13 @@ FUNCTIONS: tuple[Function, ...] = (
             Route("POST /v1/ingest"),
             Route("POST /v1/meter"),
         ),
-        (_may(CATALOG, "GetItem BatchGetItem"), _may(EVENTS, "PutRecords"), _may(SET_ASIDE, "PutObject")),
+        _may("GetItem BatchGetItem", CATALOG) + _may("PutRecords", EVENTS) + _SET_EVENTS_ASIDE,
     ),
     Function(
         "aggregate",
         "Counts each event on the stream exactly once",
         (StreamSource(EVENTS, batch_size=500, max_record_age=timedelta(days=3), on_failure=SET_ASIDE),),
-        (
-            _may(CATALOG, "GetItem BatchGetItem Query"),
-            _may(CLAIMS, "PutItem"),
-            _may(USAGE, "BatchGetItem PutItem UpdateItem"),
-            _may(SET_ASIDE, "PutObject"),
-            _may(RATE, "SendMessage"),
-        ),
+        _BATCH_READ_CATALOG + _COUNT_EVENTS + _may("SendMessage", RATE),
         timeout=_JOB_TIMEOUT,
     ),
     Function(
@@ -95,22 +116,12 @@ FUNCTIONS: tuple[Function, ...] = (
         "Serves every route but ingestion and Stripe's webhook",
         (Route("$default"),),
         (
-            _may(CATALOG, "GetItem BatchGetItem Query PutItem UpdateItem ConditionCheckItem"),
-            _may(CATALOG, "Query", LISTING),
-            _may(CLAIMS, "BatchGetItem PutItem"),  # a redrive counts events
-            _may(USAGE, "BatchGetItem Query PutItem UpdateItem DeleteItem"),
-            _may(USAGE, "Query", DUE),
-            _may(SUMMARIES, "GetObject PutObject"),
-            _may(BOOKS, "GetItem BatchGetItem Query PutItem DeleteItem ConditionCheckItem"),
-            *(_may(BOOKS, "Query", index) for index in (LISTING, DUE)),
-            _may(SET_ASIDE, "GetObject ListBucket PutObject DeleteObject"),
-            *(_may(queue, "SendMessage GetQueueAttributes") for queue in (RATE, INVOICE, SYNC, NOTIFY, RECONCILE)),
-            *(
-                _may(queue, "GetQueueAttributes ReceiveMessage DeleteMessage ChangeMessageVisibility")
-                for queue in DEAD_LETTERS
-            ),
-            _may(STRIPE, "GetSecretValue"),
-            _may(SIGNING, "GetSecretValue"),
+            *(_BATCH_READ_CATALOG + _LIST_CATALOG + _CHANGE_CATALOG),
+            *(_COUNT_EVENTS + _LOOK_UP_EVENTS + _READ_USAGE + _may("DeleteItem", USAGE)),  # a redrive counts events
+            *(_POST_TO_BOOKS + _LIST_BOOKS + _CALL_STRIPE + _SIGN_TOKENS),
+            *(_FIND_DUE_WORK + _QUEUE_ANY_JOB + _may("GetQueueAttributes", *QUEUES)),
+            *(_READ_SET_ASIDE + _may("DeleteObject", SET_ASIDE)),
+            *(_COUNT_DEAD_LETTERS + _may("ReceiveMessage DeleteMessage ChangeMessageVisibility", *DEAD_LETTERS)),
         ),
         bundle="full",
     ),
@@ -118,24 +129,15 @@ FUNCTIONS: tuple[Function, ...] = (
         "entitle",
         "Says whether a customer may use a feature",
         (Route("GET /v1/customers/{id}/entitlements/{feature}"),),
-        (
-            _may(CATALOG, "GetItem BatchGetItem Query"),
-            _may(BOOKS, "GetItem Query"),
-            _may(USAGE, "BatchGetItem Query PutItem"),
-            _may(SUMMARIES, "GetObject PutObject"),
-        ),
+        _BATCH_READ_CATALOG + _may("GetItem Query", BOOKS) + _READ_USAGE,
     ),
     Function(
         "portal",
         "Shows a customer its usage, invoices and alerts",
         (Route("GET /portal"), Route("ANY /portal/{page+}")),
         (
-            _may(SIGNING, "GetSecretValue"),
-            _may(CATALOG, "GetItem Query"),
-            _may(BOOKS, "GetItem BatchGetItem Query PutItem"),  # it writes only a customer's alerts and addresses
-            _may(USAGE, "BatchGetItem Query PutItem"),
-            _may(SUMMARIES, "GetObject PutObject"),
-            *(_may(queue, "SendMessage") for queue in (RATE, NOTIFY)),
+            *(_READ_CATALOG + _READ_USAGE + _READ_BOOKS + _SIGN_TOKENS + _may("SendMessage", RATE, NOTIFY)),
+            *_may("PutItem", BOOKS),  # it writes only a customer's alerts and addresses
         ),
         bundle="full",
     ),
@@ -144,18 +146,9 @@ FUNCTIONS: tuple[Function, ...] = (
         "Shows the operator revenue, health, customers and drafts, and simulates prices",
         (Route("GET /console"), Route("ANY /console/{page+}")),
         (
-            _may(CATALOG, "GetItem BatchGetItem Query"),
-            _may(CATALOG, "Query", LISTING),
-            _may(USAGE, "BatchGetItem Query PutItem"),
-            _may(USAGE, "Query", DUE),
-            _may(SUMMARIES, "GetObject PutObject"),
-            _may(BOOKS, "GetItem BatchGetItem Query PutItem DeleteItem ConditionCheckItem"),
-            *(_may(BOOKS, "Query", index) for index in (LISTING, DUE)),
-            _may(SET_ASIDE, "GetObject ListBucket"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, SYNC, NOTIFY)),
-            *(_may(queue, "GetQueueAttributes") for queue in DEAD_LETTERS),
-            _may(STRIPE, "GetSecretValue"),
-            _may(SIGNING, "GetSecretValue"),
+            *(_BATCH_READ_CATALOG + _LIST_CATALOG + _READ_USAGE + _READ_SET_ASIDE),
+            *(_POST_TO_BOOKS + _LIST_BOOKS + _CALL_STRIPE + _SIGN_TOKENS),
+            *(_FIND_DUE_WORK + _QUEUE_BILLING_JOBS + _COUNT_DEAD_LETTERS),
         ),
         bundle="full",
     ),
@@ -163,14 +156,7 @@ FUNCTIONS: tuple[Function, ...] = (
         "sweep",
         "Moves due work onto its queue",
         (SWEEP_DUE, SWEEP_HOURLY, SWEEP_DAILY),
-        (
-            _may(USAGE, "Query", DUE),
-            _may(USAGE, "UpdateItem"),
-            _may(BOOKS, "Query", DUE),
-            _may(BOOKS, "UpdateItem"),
-            _may(EVENTS, "ListShards PutRecords"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, SYNC, NOTIFY, RECONCILE)),
-        ),
+        _FIND_DUE_WORK + _may("UpdateItem", USAGE, BOOKS) + _QUEUE_ANY_JOB + _may("ListShards PutRecords", EVENTS),
         timeout=timedelta(seconds=55),
     ),
     Function(
@@ -178,15 +164,8 @@ FUNCTIONS: tuple[Function, ...] = (
         "Stores a customer's standing and raises alerts",
         (QueueSource(RATE),),
         (
-            _may(CATALOG, "GetItem BatchGetItem Query"),
-            _may(CATALOG, "Query", LISTING),
-            _may(CLAIMS, "BatchGetItem PutItem"),
-            _may(USAGE, "BatchGetItem Query PutItem UpdateItem"),
-            _may(SUMMARIES, "GetObject PutObject"),
-            _may(BOOKS, "GetItem BatchGetItem Query PutItem UpdateItem DeleteItem"),
-            _may(BOOKS, "Query", LISTING),
-            _may(SET_ASIDE, "PutObject"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, NOTIFY)),
+            *(_BATCH_READ_CATALOG + _LIST_CATALOG + _COUNT_EVENTS + _LOOK_UP_EVENTS + _READ_USAGE),
+            *(_READ_BOOKS + _LIST_BOOKS + _WRITE_BOOKS + _UPDATE_DUE_WORK + _may("SendMessage", RATE, INVOICE, NOTIFY)),
         ),
         timeout=_JOB_TIMEOUT,
     ),
@@ -195,12 +174,8 @@ FUNCTIONS: tuple[Function, ...] = (
         "Closes a customer's due periods",
         (QueueSource(INVOICE, max_concurrency=10),),
         (
-            _may(CATALOG, "GetItem Query PutItem UpdateItem ConditionCheckItem"),  # dunning changes plans
-            _may(USAGE, "BatchGetItem Query PutItem"),
-            _may(SUMMARIES, "GetObject PutObject"),
-            _may(BOOKS, "GetItem BatchGetItem Query PutItem UpdateItem DeleteItem ConditionCheckItem"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, SYNC, NOTIFY)),
-            _may(STRIPE, "GetSecretValue"),
+            *(_READ_CATALOG + _READ_USAGE + _POST_TO_BOOKS + _UPDATE_DUE_WORK + _QUEUE_BILLING_JOBS + _CALL_STRIPE),
+            *_CHANGE_CATALOG,  # dunning changes plans
         ),
         timeout=_JOB_TIMEOUT,
         bundle="full",
@@ -209,14 +184,7 @@ FUNCTIONS: tuple[Function, ...] = (
         "sync",
         "Sends an invoice to Stripe and collects it",
         (QueueSource(SYNC, batch_size=1, max_concurrency=2),),
-        (
-            _may(CATALOG, "GetItem Query"),
-            _may(BOOKS, "GetItem BatchGetItem PutItem DeleteItem Query ConditionCheckItem"),
-            _may(STRIPE, "GetSecretValue"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, SYNC, NOTIFY)),
-            _may(USAGE, "BatchGetItem Query PutItem"),
-            _may(SUMMARIES, "GetObject PutObject"),
-        ),
+        _READ_CATALOG + _READ_USAGE + _POST_TO_BOOKS + _QUEUE_BILLING_JOBS + _CALL_STRIPE,
         timeout=_JOB_TIMEOUT,
         bundle="full",
     ),
@@ -225,14 +193,8 @@ FUNCTIONS: tuple[Function, ...] = (
         "Checks a customer's counters, ratings and books, compares them with Stripe's, and exports them",
         (QueueSource(RECONCILE, batch_size=1, max_concurrency=2),),
         (
-            _may(ANALYTICS, "GetObject PutObject"),
-            _may(CATALOG, "GetItem BatchGetItem Query"),
-            _may(CATALOG, "Query", LISTING),
-            _may(USAGE, "BatchGetItem Query PutItem"),
-            _may(SUMMARIES, "GetObject PutObject"),
-            _may(BOOKS, "GetItem BatchGetItem Query PutItem UpdateItem DeleteItem ConditionCheckItem"),
-            _may(STRIPE, "GetSecretValue"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, SYNC, NOTIFY, RECONCILE)),
+            *(_BATCH_READ_CATALOG + _LIST_CATALOG + _READ_USAGE + _POST_TO_BOOKS + _UPDATE_DUE_WORK),
+            *(_QUEUE_ANY_JOB + _CALL_STRIPE + _may("GetObject PutObject", ANALYTICS)),
         ),
         timeout=_JOB_TIMEOUT,
         bundle="full",
@@ -241,12 +203,7 @@ FUNCTIONS: tuple[Function, ...] = (
         "webhook",
         "Posts the payments that Stripe reports",
         (Route("POST /v1/webhooks/stripe"),),
-        (
-            _may(CATALOG, "GetItem"),
-            _may(BOOKS, "GetItem BatchGetItem PutItem DeleteItem"),
-            _may(STRIPE, "GetSecretValue"),
-            *(_may(queue, "SendMessage") for queue in (RATE, INVOICE, SYNC, NOTIFY)),
-        ),
+        _may("GetItem", CATALOG) + _may("BatchGetItem", BOOKS) + _WRITE_BOOKS + _QUEUE_BILLING_JOBS + _CALL_STRIPE,
         bundle="full",
     ),
     Function(
@@ -254,9 +211,8 @@ FUNCTIONS: tuple[Function, ...] = (
         "Publishes the outbox to SNS, and delivers customers' alerts",
         (QueueSource(NOTIFY),),
         (
-            _may(BOOKS, "GetItem PutItem DeleteItem"),
-            _may(NOTIFICATIONS, "Publish"),
-            _may(CUSTOMER_TOPICS, "CreateTopic DeleteTopic Subscribe ListSubscriptionsByTopic Publish"),
+            *(_WRITE_BOOKS + _may("Publish", NOTIFICATIONS)),
+            *_may("CreateTopic DeleteTopic Subscribe ListSubscriptionsByTopic Publish", CUSTOMER_TOPICS),
         ),
         memory_mb=512,
     ),
@@ -264,7 +220,7 @@ FUNCTIONS: tuple[Function, ...] = (
         "keys",
         "Makes an admin API key for whoever IAM allows to invoke it",
         (),
-        (_may(CATALOG, "PutItem"), _may(BOOKS, "PutItem")),
+        _may("PutItem", CATALOG, BOOKS),
         memory_mb=512,
     ),
 )
