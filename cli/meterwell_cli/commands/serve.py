@@ -1,21 +1,17 @@
 """`meterwell serve`."""
 
-import signal
 import time
 from contextlib import ExitStack
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from meterwell.errors import MeterwellError
 from meterwell.instants import format_instant
 from meterwell_cli.extras import require_extra
+from meterwell_cli.local_server import catch_stop_signals, listen
 from meterwell_cli.options import instant
 from meterwell_cli.terminal import complain
-
-if TYPE_CHECKING:
-    from meterwell_infra.local import LocalRuntime
 
 _POLL_SECONDS = 0.1
 
@@ -54,26 +50,3 @@ def serve(
         while not signals:
             time.sleep(_POLL_SECONDS)
     complain("Stopped.")
-
-
-def listen(stack: ExitStack, runtime: "LocalRuntime", port: int, verbose: bool = False) -> str:
-    """Serves until the stack closes, at the address that it returns."""
-    from meterwell_infra.local.server import LocalServer
-
-    try:
-        return stack.enter_context(LocalServer(runtime, port, verbose)).url
-    except OSError as error:
-        raise MeterwellError(f"cannot listen on port {port}: {error.strerror}; choose another --port") from None
-
-
-def catch_stop_signals() -> list[int]:
-    """The first signal is added to the list. A second ends the process at once."""
-    caught: list[int] = []
-
-    def catch(number: int, _: object) -> None:
-        caught.append(number)
-        signal.signal(number, signal.SIG_DFL)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, catch)
-    return caught

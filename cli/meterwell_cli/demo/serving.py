@@ -6,10 +6,10 @@ from contextlib import ExitStack
 
 from meterwell.client import Client
 from meterwell.instants import format_instant
-from meterwell_cli.commands.serve import catch_stop_signals, listen
 from meterwell_cli.demo import showcase
 from meterwell_cli.demo.billing_run import advance
 from meterwell_cli.demo.traffic import OPENS, Month
+from meterwell_cli.local_server import catch_stop_signals, listen
 from meterwell_cli.terminal import complain, say
 from meterwell_infra.local import LocalRuntime
 

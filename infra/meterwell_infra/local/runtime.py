@@ -16,10 +16,10 @@ from meterwell_infra.kinds import Queue, QueueSource, Resource, Route, Schedule,
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud.account import Account
 from meterwell_infra.local.cloud.clients import Document
+from meterwell_infra.local.controls import PREFIX, Controls
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.faults import Hook, Hooks
 from meterwell_infra.local.function import LocalFunction
-from meterwell_infra.local.http import controls
 from meterwell_infra.local.http.gateway import Gateway
 from meterwell_infra.local.http.messages import Request, Response
 from meterwell_infra.local.http.transport import InProcessTransport
@@ -92,7 +92,7 @@ class LocalRuntime:
         return self._deployment.dead_letter_address(queue)
 
     def handle(self, request: Request) -> Response:
-        return (self._controls if request.path.startswith(controls.PREFIX) else self._gateway).handle(request)
+        return (self._controls if request.path.startswith(PREFIX) else self._gateway).handle(request)
 
     def invoke(self, function_name: str, payload: object, timeout: timedelta | None = None) -> Any:
         """Run a function once and return its result, or raise `InvocationFailed`."""
@@ -137,7 +137,6 @@ class LocalRuntime:
     def _start_triggers(self) -> None:
         deployment, clock = self._deployment, self.clock
         self._gateway = Gateway(dict(self._triggers(Route)), deployment.account.id, clock)
-        self._controls = controls.Controls(self, self._gateway)
         streams = {s.stream: StreamPoller(s, reader, deployment, clock) for s, reader in self._triggers(StreamSource)}
         queues = {s.queue: QueuePoller(s, reader, deployment, clock) for s, reader in self._triggers(QueueSource)}
         self._pollers: dict[Resource, StreamPoller | QueuePoller] = dict([*streams.items(), *queues.items()])
@@ -146,6 +145,9 @@ class LocalRuntime:
             others.append(WebhookCourier(self.stripe.take_webhooks, self._gateway.handle, clock, self.journal))
         timers = [Timer(schedule, function, clock) for schedule, function in self._triggers(Schedule)]
         self.scheduler = Scheduler(clock, [*streams.values()], others, timers, lambda: self.backend.work.next_due())
+        self._controls = Controls(
+            self.api_key, self._gateway, clock, self.scheduler, self.notifications, self.inboxes, self.stripe
+        )
 
     def _triggers(self, kind: type[_Trigger]) -> Iterator[tuple[_Trigger, LocalFunction]]:
         for function in self._functions.values():

@@ -3,19 +3,20 @@
 import hmac
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from meterwell.clock import Clock
 from meterwell.errors import BadInput, NotFound
+from meterwell_infra.local.cloud.clients import Document
+from meterwell_infra.local.cloud.sns import Inboxes
 from meterwell_infra.local.http.gateway import Gateway
 from meterwell_infra.local.http.messages import Request, Response
-from meterwell_infra.local.scheduler import NeverIdle
-
-if TYPE_CHECKING:
-    from meterwell_infra.local.runtime import LocalRuntime
+from meterwell_infra.local.scheduler import NeverIdle, Scheduler
+from meterwell_infra.local.stripe import StripeStandIn
 
 PREFIX = "/_local/"
 
@@ -26,10 +27,17 @@ class _Advance(BaseModel):
     to: datetime | None = None
 
 
+@dataclass
 class Controls:
-    def __init__(self, runtime: "LocalRuntime", gateway: Gateway) -> None:
-        self._runtime = runtime
-        self._gateway = gateway
+    api_key: str
+    gateway: Gateway
+    clock: Clock
+    scheduler: Scheduler
+    notifications: Callable[[], list[Document]]
+    inboxes: Inboxes
+    stripe: StripeStandIn | None
+
+    def __post_init__(self) -> None:
         self._routes: list[tuple[str, str, Callable[..., Response]]] = [
             ("POST", "advance", self._advance),
             ("GET", "notifications", self._notifications),
@@ -51,17 +59,17 @@ class Controls:
 
     def _refusal(self, request: Request) -> Response | None:
         authorization = request.header("authorization")
-        if hmac.compare_digest(authorization.encode(), f"Bearer {self._runtime.api_key}".encode()):
+        if hmac.compare_digest(authorization.encode(), f"Bearer {self.api_key}".encode()):
             return None
         # The API alone knows the other keys, so ask it for something that needs an admin and changes nothing.
         headers = (("authorization", authorization), ("content-type", "application/json"))
-        answer = self._gateway.handle(Request("POST", "/v1/apply?dry_run=true", headers, b"{}"))
+        answer = self.gateway.handle(Request("POST", "/v1/apply?dry_run=true", headers, b"{}"))
         return None if answer.status == 200 else answer
 
     def _advance(self, request: Request) -> Response:
         try:
             to = _Advance.model_validate_json(request.body or b"{}").to
-            self._runtime.advance(to and to.replace(tzinfo=to.tzinfo or UTC))
+            self.scheduler.advance(to and to.replace(tzinfo=to.tzinfo or UTC))
         except ValidationError as error:
             causes = (": ".join([*map(str, fault["loc"]), fault["msg"]]) for fault in error.errors())
             return Response.problem(422, "; ".join(causes))
@@ -69,24 +77,23 @@ class Controls:
             return Response.problem(422, str(error))
         except NeverIdle as error:
             return Response.problem(500, str(error))
-        return Response.json({"now": self._runtime.clock.now().isoformat().replace("+00:00", "Z")})
+        return Response.json({"now": self.clock.now().isoformat().replace("+00:00", "Z")})
 
     def _notifications(self, _: Request) -> Response:
-        return Response.json({"data": self._runtime.notifications(), "next": None})
+        return Response.json({"data": self.notifications(), "next": None})
 
     def _deliveries(self, _: Request, address: str | None = None) -> Response:
-        return Response.json({"data": self._runtime.inboxes.delivered(address), "next": None})
+        return Response.json({"data": self.inboxes.delivered(address), "next": None})
 
     def _confirm(self, _: Request, address: str) -> Response:
         try:
-            self._runtime.inboxes.confirm(address)
+            self.inboxes.confirm(address)
         except NotFound as error:
             return Response.problem(404, str(error))
         return Response.json({"address": address, "confirmed": True})
 
     def _set_card(self, _: Request, customer: str, verdict: str) -> Response:
-        stripe = self._runtime.stripe
-        if stripe is None:
+        if self.stripe is None:
             return Response.problem(409, "The Stripe stand-in is not running.")
-        (stripe.decline if verdict == "decline" else stripe.accept)(customer)
+        (self.stripe.decline if verdict == "decline" else self.stripe.accept)(customer)
         return Response.json({"customer": customer, "declines": verdict == "decline"})
