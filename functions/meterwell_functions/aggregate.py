@@ -1,4 +1,5 @@
 """Counts the events on the Kinesis stream."""
+# Powertools' BatchProcessor takes one record at a time, which would cost a transaction for each. These share them.
 
 import base64
 from decimal import Decimal

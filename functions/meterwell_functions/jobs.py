@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any
 
+from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType
+
 from meterwell.stores.backend import Backend
 from meterwell.stores.queues import Job, Kind
 from meterwell.telemetry import about, log, milliseconds
@@ -17,14 +19,15 @@ def run_jobs(event: Mapping[str, Any], context: Context, workers: Workers) -> di
     # A job may go on for 20 seconds and then one step more, so none begins in the last fifth of the invocation.
     margin_seconds = max(10, context.get_remaining_time_in_millis() // 5000)
     backend, in_time = current_backend(), with_seconds_left(context, margin_seconds)
-    with traced(event, context):
-        failed = [each["messageId"] for each in event["Records"] if not _run(backend, each, workers, in_time)]
-        if failed:
-            backend.metrics(WorkFailed=len(failed))
-    return {"batchItemFailures": [{"itemIdentifier": id} for id in failed]}
+    batch = BatchProcessor(EventType.SQS, raise_on_entire_batch_failure=False)
+    with traced(event, context), batch(event["Records"], lambda record: _run(backend, record, workers, in_time)):
+        batch.process()
+        if batch.fail_messages:
+            backend.metrics(WorkFailed=len(batch.fail_messages))
+    return dict(batch.response())
 
 
-def _run(backend: Backend, message: Mapping[str, Any], workers: Workers, in_time: Callable[[], bool]) -> bool:
+def _run(backend: Backend, message: Mapping[str, Any], workers: Workers, in_time: Callable[[], bool]) -> None:
     began = backend.clock.now()
     with about(message_id=message["messageId"]), ExitStack() as once_read:
         try:
@@ -35,7 +38,6 @@ def _run(backend: Backend, message: Mapping[str, Any], workers: Workers, in_time
             workers[job.kind](backend, job)
         except Exception:
             log.exception("a job failed and will be retried")
-            return False
+            raise
         if job.kind != "refresh":  # by far the commonest, and its RatingTime is a line already
             log.info("a job ran", extra={"duration_ms": milliseconds(began, backend.clock.now())})
-        return True

@@ -7,6 +7,8 @@ from contextvars import ContextVar
 from datetime import datetime, timedelta
 from types import MappingProxyType
 
+from aws_lambda_powertools.metrics.provider.cloudwatch_emf.cloudwatch import AmazonCloudWatchEMFProvider
+
 from meterwell.instants import to_micros
 
 NAMESPACE = "Meterwell"
@@ -51,15 +53,9 @@ def milliseconds(start: datetime, end: datetime) -> int:
 
 
 def emit_counts(stage: str, at: datetime, **counts: int) -> None:
-    """Log counts, of things or of milliseconds, in CloudWatch's embedded metric format.
-
-    Powertools' Metrics reads the wall clock and keeps state between calls; one log line needs neither.
-    """
-    by = dimensions(stage)
-    directive = {
-        "Namespace": NAMESPACE,
-        "Dimensions": [list(by)],
-        "Metrics": [{"Name": name, "Unit": "Milliseconds" if name in _DURATIONS else "Count"} for name in counts],
-    }
-    metadata = {"Timestamp": to_micros(at) // 1000, "CloudWatchMetrics": [directive]}
-    log.info("metrics", extra={"_aws": metadata, **by, **counts})
+    """Log counts, of things or of milliseconds, in CloudWatch's embedded metric format."""
+    metrics = AmazonCloudWatchEMFProvider(namespace=NAMESPACE, dimension_set=dimensions(stage))
+    metrics.timestamp = to_micros(at) // 1000  # `set_timestamp` would check it against the machine's clock
+    for name, count in counts.items():
+        metrics.add_metric(name, "Milliseconds" if name in _DURATIONS else "Count", count)
+    log.info("metrics", extra={**metrics.serialize_metric_set(), **counts})  # 3, where Powertools writes [3.0]

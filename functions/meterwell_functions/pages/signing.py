@@ -1,4 +1,5 @@
 """Signed, expiring tokens. They can be read by whoever holds them, but not made or changed."""
+# itsdangerous cannot read these tokens, so changing to it would end every link that customers hold.
 
 import base64
 import hmac

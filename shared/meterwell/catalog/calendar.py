@@ -1,10 +1,11 @@
 """Cuts time into whole periods, in a customer's zone, and measures parts of them."""
 
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
 from fractions import Fraction
 from zoneinfo import ZoneInfo
+
+from dateutil.relativedelta import relativedelta
 
 from meterwell.catalog.plans import Interval, Plan, Proration
 from meterwell.catalog.subscriptions import Agreement
@@ -57,13 +58,8 @@ class Grid:
         return Cycle(self._boundary(n), self._boundary(n + count), self.zone)
 
     def _boundary(self, n: int) -> datetime:
-        if self.interval in _DAYS:
-            local = self.anchor + timedelta(days=n * self.count * _DAYS[self.interval])
-        else:
-            year, month = divmod(
-                self.anchor.year * 12 + self.anchor.month - 1 + n * self.count * _MONTHS[self.interval], 12
-            )
-            local = self.anchor.replace(year, month + 1, min(self.anchor.day, monthrange(year, month + 1)[1]))
+        months, days = (n * self.count * each.get(self.interval, 0) for each in (_MONTHS, _DAYS))
+        local = self.anchor + relativedelta(months=months, days=days)
         return local.replace(fold=self.anchor.fold if n == 0 else 0).astimezone(UTC)
 
 

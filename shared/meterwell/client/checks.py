@@ -47,7 +47,7 @@ class Checks:
     def __init__(self, ask: Callable[[str, str], Decision], limits: Caching, clock: Clock) -> None:
         self._ask, self._limits, self._clock = ask, limits, clock
         self._lock = threading.Lock()
-        self._kept: OrderedDict[tuple[str, str], _Kept] = OrderedDict()
+        self._kept: OrderedDict[tuple[str, str], _Kept] = OrderedDict()  # cachetools would save only 3 lines
         self._failed_at: datetime | None = None
 
     def check(self, customer: str, feature: str, when_unknown: Verdict) -> Decision:

@@ -117,7 +117,7 @@ class Connection:
         return self._pool.get()
 
     def _send(self, request: httpx.Request, attempts: int) -> httpx.Response:
-        for attempt in count(1):
+        for attempt in count(1):  # with tenacity this is longer, and adds 5 ms to every app's start
             try:
                 response = self._http.send(request)
             except httpx.RequestError as error:

@@ -1,4 +1,5 @@
 """Times as people spell them, and what a column of them shows about the order of day and month."""
+# dateutil guesses row by row: it reads 01/02/2026 as January, 13/02/2026 as February, and 12 as a day of this month.
 
 import re
 import unicodedata

@@ -1,4 +1,5 @@
 """The events in a JSON document of any size, each as its own text."""
+# ijson gives no line numbers, and one NaN ends the whole file instead of spoiling its row.
 
 import json
 import re

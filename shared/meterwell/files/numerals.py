@@ -1,4 +1,5 @@
 """Numbers as people spell them, and what a column of them shows about its decimal mark."""
+# Babel must be told the locale, which a file does not say: as en_US it reads 1,5 as 15.
 
 import re
 import unicodedata

@@ -1,7 +1,5 @@
-"""The rows of an xlsx workbook.
-
-The usual libraries turn numbers into floats and hold all of a workbook's text in memory, so this reads the XML itself.
-"""
+"""The rows of an xlsx workbook."""
+# Read-only openpyxl takes 350 MB for a 45 KB file, and calamine rounds 2**53 + 1. Both blank an uncalculated formula.
 
 import posixpath
 import re

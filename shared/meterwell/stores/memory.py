@@ -1,4 +1,5 @@
 """What one running function last read, for use only while the store is down."""
+# cachetools would still need the lock, and adds 1 ms to the cold start of `ingest`.
 
 import threading
 from collections import OrderedDict

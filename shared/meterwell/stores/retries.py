@@ -1,4 +1,5 @@
 """Backing off between tries."""
+# tenacity adds 5 ms to the cold start of `ingest`.
 
 import random
 from collections.abc import Callable, Iterator

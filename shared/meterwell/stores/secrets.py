@@ -1,4 +1,5 @@
 """A secret in Secrets Manager."""
+# Powertools' parameters expire by the machine's clock, and hide the ClientError that makes an outage a 503.
 
 from datetime import datetime, timedelta
 from typing import Any
