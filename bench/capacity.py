@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from contextlib import contextmanager
 
-from bench.loads import NOW
+from bench.workloads import NOW
 from meterwell_infra.local import LocalRuntime
 
 _INDEX_KEYS = (("due_shard", "due_at"), ("list_pk", "list_sk"))
@@ -27,7 +27,7 @@ def _read_units(items, consistent):
     return max(1, math.ceil(sum(map(item_bytes, items)) / 4096)) * (1 if consistent else 0.5)
 
 
-class Meter(Counter):
+class CapacityCounter(Counter):
     """A hook that adds up `calls`, `reads` and `writes` (units), `dynamodb` and `sqs` (calls), and `stored` bytes."""
 
     def __init__(self, runtime=None, functions=()):
@@ -80,8 +80,8 @@ def _reads(call, reply):
 
 
 @contextmanager
-def metered(runtime, *functions):
-    meter = Meter(runtime, functions)
+def counting_capacity(runtime, *functions):
+    meter = CapacityCounter(runtime, functions)
     with runtime.intercept(meter):
         yield meter
 

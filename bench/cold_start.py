@@ -6,7 +6,7 @@ import sys
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from bench.rows import Row
+from bench.results import Row
 
 _CLIENT = "import boto3; boto3.Session().client('dynamodb', endpoint_url='http://127.0.0.1:9')"
 _BASELINE = f"from pydantic import BaseModel; from aws_lambda_powertools import Logger; {_CLIENT}"

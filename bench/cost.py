@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from bench import loads
-from bench.capacity import metered, system
+from bench import workloads
+from bench.capacity import counting_capacity, system
 from bench.month_end import per_customer
-from bench.rows import Row
+from bench.results import Row
 from bench.units import per_event
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 
 HOURS = 730
 SECONDS = HOURS * 3600
@@ -40,10 +40,10 @@ SIZES = (
 
 
 def _idle_units():
-    with system({}) as runtime, metered(runtime) as sweep:
+    with system({}) as runtime, counting_capacity(runtime) as sweep:
         runtime.invoke("sweep", {"job": "due"})
         runtime.drain()
-    with system(loads.configuration(["acme"])) as runtime, metered(runtime) as hourly:
+    with system(workloads.configuration(["acme"])) as runtime, counting_capacity(runtime) as hourly:
         runtime.invoke("sweep", {"job": "hourly"})
         runtime.drain()
     return sweep, hourly
@@ -81,7 +81,7 @@ def monthly(size, sweep, hourly, month_end):
 
 def _idle_polls():
     """Lambda keeps about two 20-second polls open on each queue."""
-    return sum(isinstance(each, kinds.Queue) for each in topology.RESOURCES) * 2 * SECONDS / 20
+    return sum(isinstance(each, specs.Queue) for each in topology.RESOURCES) * 2 * SECONDS / 20
 
 
 def measure():

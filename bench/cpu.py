@@ -6,8 +6,8 @@ from statistics import median
 
 from aws_lambda_powertools.utilities.idempotency import DynamoDBPersistenceLayer, IdempotencyConfig, idempotent_function
 
-from bench import canned, loads
-from bench.rows import Row
+from bench import stubs, workloads
+from bench.results import Row
 from meterwell_functions import aggregate, ingest
 from meterwell_functions.wiring import using
 
@@ -23,23 +23,23 @@ def _timed(work):
 
 class Ours:
     def __init__(self):
-        self._account = canned.Canned()
-        self._backend = canned.backend(self._account)
+        self._account = stubs.StubbedAws()
+        self._backend = stubs.backend(self._account)
 
     def seconds(self, request):
         answers = []
         with using(self._backend):
-            taken = _timed(lambda: answers.append(ingest.handler(request, canned.CONTEXT)))
+            taken = _timed(lambda: answers.append(ingest.handler(request, stubs.CONTEXT)))
             batch = self._account.take_batch()
-            taken += _timed(lambda: answers.append(aggregate.handler(batch, canned.CONTEXT)))
+            taken += _timed(lambda: answers.append(aggregate.handler(batch, stubs.CONTEXT)))
         assert (json.loads(answers[0]["body"])["accepted"], answers[1]) == (BATCH, {"batchItemFailures": []})
         return taken
 
 
-class Recipe:
+class IdempotencyBaseline:
     def __init__(self):
-        client = canned.client("dynamodb", lambda operation, body: (200, {}))
-        config = IdempotencyConfig(event_key_jmespath="[customer, id]", lambda_context=canned.CONTEXT)
+        client = stubs.client("dynamodb", lambda operation, body: (200, {}))
+        config = IdempotencyConfig(event_key_jmespath="[customer, id]", lambda_context=stubs.CONTEXT)
         store = DynamoDBPersistenceLayer("claims", boto3_client=client)
 
         @idempotent_function(data_keyword_argument="event", config=config, persistence_store=store)
@@ -57,8 +57,8 @@ class Recipe:
 
 
 def measure():
-    ours, recipe = Ours(), Recipe()
-    requests = [canned.request(list(loads.events(BATCH, loads.names(10), seed))) for seed in range(ROUNDS + 1)]
+    ours, recipe = Ours(), IdempotencyBaseline()
+    requests = [stubs.request(list(workloads.events(BATCH, workloads.names(10), seed))) for seed in range(ROUNDS + 1)]
     pairs = [(ours.seconds(each), recipe.seconds(each)) for each in requests][1:]  # the first round warms up
     ratio = median(theirs / mine for mine, theirs in pairs)
     mine, theirs = (median(side) / BATCH * 1e6 for side in zip(*pairs, strict=True))

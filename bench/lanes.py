@@ -7,8 +7,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
-from bench import canned, loads
-from bench.rows import Row
+from bench import stubs, workloads
+from bench.results import Row
 from meterwell.clock import SystemClock
 from meterwell.metering.events import parse_event
 from meterwell.stores.stream import Parcel, pack_parcel
@@ -20,7 +20,7 @@ EVENTS_EACH = 900
 LATENCY_SECONDS = 0.08
 
 
-class Contended(canned.Canned):
+class ContendedTable(stubs.StubbedAws):
     def __init__(self):
         super().__init__()
         self._lock, self._busy, self._items = threading.Lock(), set(), {}
@@ -73,16 +73,16 @@ def _name(item):
 
 
 def _events_a_second(lanes):
-    table = Contended()
-    backend = canned.backend(table, SystemClock())
+    table = ContendedTable()
+    backend = stubs.backend(table, SystemClock())
     backend.client("dynamodb"), backend.client("sqs")
 
     def consume(number):
-        events = [parse_event(each, None) for each in loads.events(EVENTS_EACH, ["busy"], number)]
-        batch = canned.kinesis_event(pack_parcel(Parcel("busy", number % lanes, loads.NOW, events)))
+        events = [parse_event(each, None) for each in workloads.events(EVENTS_EACH, ["busy"], number)]
+        batch = stubs.kinesis_event(pack_parcel(Parcel("busy", number % lanes, workloads.NOW, events)))
         with using(backend):
             for _ in range(100):
-                if not aggregate.handler(batch, canned.CONTEXT)["batchItemFailures"]:
+                if not aggregate.handler(batch, stubs.CONTEXT)["batchItemFailures"]:
                     return
 
     began = time.perf_counter()

@@ -2,20 +2,22 @@
 
 from datetime import UTC, datetime, timedelta
 
-from bench import loads
-from bench.capacity import metered, send, system
-from bench.rows import Row
+from bench import workloads
+from bench.capacity import counting_capacity, send, system
+from bench.results import Row
 
 _FEBRUARY = datetime(2026, 2, 1, tzinfo=UTC)
 
 
 def per_customer(count):
-    customers = loads.names(count)
-    with system(loads.configuration(customers, price=loads.PRICE | {"unit_price": "1"}), stripe=True) as runtime:
-        send(runtime, loads.events(count, customers))
+    customers = workloads.names(count)
+    with system(
+        workloads.configuration(customers, price=workloads.PRICE | {"unit_price": "1"}), stripe=True
+    ) as runtime:
+        send(runtime, workloads.events(count, customers))
         runtime.drain()
         runtime.clock.set(_FEBRUARY + timedelta(hours=1))
-        with metered(runtime) as meter:
+        with counting_capacity(runtime) as meter:
             runtime.advance()
         assert len(runtime.stripe.charges) == count
     return {name: total / count for name, total in meter.items()}

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
-from bench import loads
-from bench.capacity import Meter, send, system
-from bench.rows import Row
+from bench import workloads
+from bench.capacity import CapacityCounter, send, system
+from bench.results import Row
 from meterwell_infra.topology import RATE
 
 METERS = {
@@ -25,7 +25,7 @@ class _ByMeter(defaultdict):
     """A hook that books each of a function's calls to the meter whose key it names."""
 
     def __init__(self, runtime, function):
-        super().__init__(lambda: Meter(runtime, (function,)))
+        super().__init__(lambda: CapacityCounter(runtime, (function,)))
         self._keys = {id: runtime.backend.catalog().latest_meter(id).key for id in METERS}
 
     def __call__(self, call, proceed):
@@ -36,14 +36,14 @@ class _ByMeter(defaultdict):
 def _counts(events):
     """One customer has every meter. Summaries are hourly, so the users take turns and each hour has them all."""
     meters = [{"id": id, "event": "call"} | each for id, each in METERS.items()]
-    history = enumerate(loads.events(events, ["acme"], over=timedelta(days=19)))
-    with system(loads.configuration(["acme"], meters)) as runtime:
+    history = enumerate(workloads.events(events, ["acme"], over=timedelta(days=19)))
+    with system(workloads.configuration(["acme"], meters)) as runtime:
         refresh, close = _ByMeter(runtime, "rate"), _ByMeter(runtime, "invoice")
         send(runtime, (each | {"properties": {"user": f"u{n % 20}"}} for n, each in history))
         runtime.drain()
-        runtime.clock.set(loads.NOW + timedelta(seconds=10))
+        runtime.clock.set(workloads.NOW + timedelta(seconds=10))
         with runtime.intercept(refresh):
-            send(runtime, loads.events(1, ["acme"], seed=1, end=runtime.clock.now(), over=timedelta(seconds=1)))
+            send(runtime, workloads.events(1, ["acme"], seed=1, end=runtime.clock.now(), over=timedelta(seconds=1)))
             runtime.drain()
         runtime.advance(_FEBRUARY)  # the daily reconciliation has seen every day
         runtime.take(RATE)

@@ -8,8 +8,8 @@ from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench import loads
-from bench.rows import Row
+from bench import workloads
+from bench.results import Row
 
 _BARE = "import json, sys\nfor line in open(sys.argv[1]): json.loads(line)"
 _MAIN = "from meterwell_cli.main import main; main()"
@@ -25,11 +25,11 @@ def _run(*arguments):
     return used.ru_utime + used.ru_stime, used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def _pair(folder, count, meter=loads.METER):
-    customers, config, events = loads.names(100), Path(folder, "config.json"), Path(folder, "events.jsonl")
-    config.write_text(json.dumps(loads.configuration(customers, [meter])))
+def _pair(folder, count, meter=workloads.METER):
+    customers, config, events = workloads.names(100), Path(folder, "config.json"), Path(folder, "events.jsonl")
+    config.write_text(json.dumps(workloads.configuration(customers, [meter])))
     with events.open("w") as file:
-        file.writelines(json.dumps(each) + "\n" for each in loads.events(count, customers, over=timedelta(days=19)))
+        file.writelines(json.dumps(each) + "\n" for each in workloads.events(count, customers, over=timedelta(days=19)))
     bare, _ = _run(_BARE, events)
     seconds, megabytes = _run(
         _MAIN, "simulate", "--config", config, "--events", events, "--until", "2026-02-01", "--json"
@@ -42,7 +42,7 @@ def measure():
         ratio, megabytes = _pair(folder, 10**6)
         result = f"{ratio:.1f} times `json.loads`, {megabytes:.0f} MB"
         yield Row("`simulate`, 1 million events", result, "6 times, 300 MB", ratio <= 6 and megabytes < 300)
-        slow, megabytes = _pair(folder, 10**6, loads.METER | {"aggregation": "time_weighted", "resource": "user"})
+        slow, megabytes = _pair(folder, 10**6, workloads.METER | {"aggregation": "time_weighted", "resource": "user"})
         result = f"{slow:.1f} times `json.loads`, {megabytes:.0f} MB"
         yield Row("The same with time-weighted levels", result, "6 times, 300 MB", slow <= 6 and megabytes < 300)
         large, megabytes = _pair(folder, 10**7)

@@ -1,17 +1,17 @@
 """DynamoDB calls and write units for each event, and the reads of an entitlement check."""
 
-from bench import loads
-from bench.capacity import metered, send, system
-from bench.rows import Row
+from bench import workloads
+from bench.capacity import counting_capacity, send, system
+from bench.results import Row
 
 
 def per_event(count, customers, per_request):
     """Each request is counted before the next is sent. Returns the meters of counting and of the refreshes."""
-    events = list(loads.events(count, loads.names(customers)))
+    events = list(workloads.events(count, workloads.names(customers)))
     with (
-        system(loads.configuration(loads.names(customers))) as runtime,
-        metered(runtime, "ingest", "aggregate") as counting,
-        metered(runtime, "rate") as refreshing,
+        system(workloads.configuration(workloads.names(customers))) as runtime,
+        counting_capacity(runtime, "ingest", "aggregate") as counting,
+        counting_capacity(runtime, "rate") as refreshing,
     ):
         for start in range(0, count, per_request):
             send(runtime, events[start : start + per_request])
@@ -29,6 +29,6 @@ def measure():
         calls, units = meter["dynamodb"] / count, meter["writes"] / count
         target = ("0.03 and 2.4", calls <= 0.03 and units <= 2.4) if count == 3000 else ()
         yield Row(f"DynamoDB per event, {name}", f"{calls:.3f} calls, {units:.2f} write units", *target)
-    with system(loads.configuration(["acme"])) as runtime, metered(runtime, "entitle") as meter:
+    with system(workloads.configuration(["acme"])) as runtime, counting_capacity(runtime, "entitle") as meter:
         runtime.http.get("/v1/customers/acme/entitlements/api").raise_for_status()
     yield Row("Entitlement check, cold", f"{meter['calls']} reads", "At most 2", meter["calls"] <= 2)

@@ -11,7 +11,7 @@ from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.function import InvocationFailed
 from meterwell_infra.topology import SWEEP_DUE
 from soak.auditor import Acknowledged, Evidence, Terms, audit
-from soak.courier import Courier
+from soak.delivery import UnreliableDelivery
 from soak.faults import Document, Faults
 
 _JANUARY, _FEBRUARY, _MARCH = (f"2026-{month:02}-01T00:00:00Z" for month in (1, 2, 3))
@@ -92,7 +92,7 @@ class _Run:
         self._clock = runtime.clock
         self._runtime, self._stripe, self._random = runtime, runtime.stripe, Random(seed)
         self.faults = Faults(self._random, runtime.clock)
-        self._courier = Courier(runtime, self._stripe, self.faults, self._random)
+        self._delivery = UnreliableDelivery(runtime, self._stripe, self.faults, self._random)
         self._sent: list[Document] = []
         self._acknowledged: list[Acknowledged] = []
         self._voided: set[str] = set()
@@ -124,7 +124,7 @@ class _Run:
         self._runtime.advance(self._clock.now() + timedelta(days=2))
         self._tick()
         failures = [f"settled: {each}" for each in self._runtime.failures[earlier:]]
-        return failures if self._courier.idle else [*failures, "settled: a batch still fails"]
+        return failures if self._delivery.idle else [*failures, "settled: a batch still fails"]
 
     def evidence(self) -> Evidence:
         def get(path: str, query: Mapping[str, str]) -> Document:
@@ -201,4 +201,4 @@ class _Run:
             self._clock.set(at)
         with suppress(InvocationFailed):  # the next sweep finds the same work
             self._runtime.invoke("sweep", {"job": SWEEP_DUE.name})
-        self._courier.deliver()
+        self._delivery.deliver()

@@ -30,11 +30,11 @@ from meterwell_cli.commands import (
     doctor,
     documents,
     dunning,
-    exchange,
+    exchange_rates,
     experiments,
     explain,
     export,
-    importing,
+    import_,
     invoices,
     keys,
     meters,
@@ -57,14 +57,14 @@ from meterwell_cli.commands import (
     usage,
     verify,
 )
-from meterwell_cli.subjects import BySubject
+from meterwell_cli.help_groups import GroupedHelp
 from meterwell_cli.terminal import complain
 
 FAILED = 1
 BAD_INPUT = 2
 
 app = typer.Typer(
-    cls=BySubject, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=GroupedHelp, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for command in (
     demo.demo,
@@ -87,8 +87,8 @@ for command in (
     reports.journal,
     reports.revenue,
     reports.ageing,
-    exchange.exchange_rates,
-    exchange.holds,
+    exchange_rates.exchange_rates,
+    exchange_rates.holds,
     verify.verify,
     verify.findings,
     doctor.doctor,
@@ -97,7 +97,7 @@ for command in (
     settings.settings,
 ):
     app.command()(command)
-app.command("import")(importing.import_events)
+app.command("import")(import_.import_events)
 documents.register()
 for group in (
     tax,

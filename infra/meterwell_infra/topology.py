@@ -5,7 +5,7 @@ A stateful resource's logical id is derived from its kind and name, so neither m
 
 from datetime import timedelta
 
-from meterwell_infra.kinds import (
+from meterwell_infra.specs import (
     Bucket,
     Function,
     Grant,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 
 
 def operations(document):
@@ -18,7 +18,7 @@ def operations(document):
 def test_the_document_has_exactly_the_api_routes_of_every_function(document):
     gateway, served = set(), set()
     for function in topology.FUNCTIONS:
-        keys = {each.key for each in function.triggers if isinstance(each, kinds.Route)}
+        keys = {each.key for each in function.triggers if isinstance(each, specs.Route)}
         if keys and function.name not in ("portal", "console"):
             routes = import_module(f"meterwell_functions.{function.name}").router.routes
             own = {f"{route.method} {route.path}" for route in routes}

@@ -2,13 +2,13 @@
 
 import pytest
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.local import LocalRuntime
 from tests.driver import Driver, at, configuration, event
 
 pytestmark = pytest.mark.api
 
-TABLES = [each for each in topology.RESOURCES if isinstance(each, kinds.Table)]
+TABLES = [each for each in topology.RESOURCES if isinstance(each, specs.Table)]
 
 
 def contents(runtime):

@@ -8,14 +8,14 @@ import pytest
 from meterwell.services import adopt
 from meterwell.stores.queues import QUEUE_OF, Job
 from meterwell.stores.spans import changed_spans
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from tests.corrections import voiding
 from tests.driver import METER, configuration, event
 from tests.invoices.desk import USE
 
 pytestmark = pytest.mark.api
 
-QUEUES = {each.name: each for each in topology.RESOURCES if isinstance(each, kinds.Queue)}
+QUEUES = {each.name: each for each in topology.RESOURCES if isinstance(each, specs.Queue)}
 FIVE_MINUTES = timedelta(minutes=5)
 A_MINUTE = timedelta(minutes=1)
 """What a job needs to have left, if it shares its invocation with others."""

@@ -11,7 +11,7 @@ import pytest
 import typer
 
 from meterwell_cli import main as entry
-from meterwell_cli.subjects import SUBJECTS
+from meterwell_cli.help_groups import HELP_GROUPS
 
 ROOT = typer.main.get_command(entry.app)
 
@@ -67,7 +67,7 @@ def test_every_command_but_serve_takes_json():
 
 def test_the_top_level_help_lists_every_command_under_a_subject(command):
     rows = command("--help").rows
-    assert [row for row in rows if row.endswith(":")] == ["Options:", *(f"{subject}:" for subject in SUBJECTS)]
+    assert [row for row in rows if row.endswith(":")] == ["Options:", *(f"{subject}:" for subject in HELP_GROUPS)]
     assert set(ROOT.commands) <= {row.partition(" ")[0] for row in rows}
 
 

@@ -9,7 +9,7 @@ import typer
 from meterwell.catalog.meters import Meter
 from meterwell.errors import BadInput
 from meterwell.files.options import ReadOptions
-from meterwell_cli.reading import Reading, reads_events
+from meterwell_cli.event_files import EventReader, reads_events
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def run(tmp_path, monkeypatch):
 
     @app.command()
     @reads_events
-    def show(file: Path, reading: Reading) -> None:
+    def show(file: Path, reading: EventReader) -> None:
         for event in reading.events(file):
             print(event.customer, event.time.isoformat(), event.quantity)
         reading.check()
@@ -61,7 +61,7 @@ def test_rejects_hold_no_formula_and_can_be_corrected_and_read_again(run, capsys
 def test_columns_are_matched_to_the_properties_that_meters_use(tmp_path):
     (tmp_path / "f").write_text("customer,type,time,Region,GB\nacme,call,2026-01-05,eu,2\n")
     meter = Meter(id="m", event="call", aggregation="sum", value="GB", group_by=["Region"])
-    (event,) = Reading(ReadOptions()).events(tmp_path / "f", meters=[meter])
+    (event,) = EventReader(ReadOptions()).events(tmp_path / "f", meters=[meter])
     assert event.properties == {"Region": "eu", "GB": "2"}
 
 

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.topology import FUNCTIONS, RESOURCES
 from tests.deploy.conftest import NODE, sealed
 from tests.infrastructure.template import function_id, logical_id
@@ -50,7 +50,7 @@ def test_both_stacks_are_complete_and_lack_only_what_moto_skips(aws, template, m
     assert {each["Type"].removeprefix("AWS::") for id, each in template.items() if id not in made} == SKIPPED_BY_MOTO
 
 
-@pytest.mark.parametrize("declaration", declared(kinds.Table), ids=lambda each: each.name)
+@pytest.mark.parametrize("declaration", declared(specs.Table), ids=lambda each: each.name)
 def test_a_table_has_its_keys_and_indexes(aws, made, declaration):
     def keys(built):
         return [each["AttributeName"] for each in built["KeySchema"]]
@@ -68,7 +68,7 @@ def test_the_stream_keeps_records_for_seven_days(aws, made):
     assert stream["StreamDescriptionSummary"]["RetentionPeriodHours"] == 7 * 24
 
 
-@pytest.mark.parametrize("queue", declared(kinds.Queue), ids=lambda each: each.name)
+@pytest.mark.parametrize("queue", declared(specs.Queue), ids=lambda each: each.name)
 def test_a_queue_gives_up_to_its_own_dead_letter_queue(aws, made, queue):
     own, dead = (queue_attributes(aws, made[logical_id(queue) + each]) for each in ("", "DeadLetters"))
     assert json.loads(own["RedrivePolicy"]) == {"deadLetterTargetArn": dead["QueueArn"], "maxReceiveCount": 5}
@@ -91,7 +91,7 @@ def test_a_function_has_its_bundle_and_the_addresses_of_what_was_made(aws, assem
 
 def test_the_stream_and_each_queue_are_mapped_to_their_function(aws, made):
     def mapping(trigger):
-        source = trigger.stream if isinstance(trigger, kinds.StreamSource) else trigger.queue
+        source = trigger.stream if isinstance(trigger, specs.StreamSource) else trigger.queue
         return made[logical_id(source)].rpartition("/")[2], trigger.batch_size, ["ReportBatchItemFailures"]
 
     mapped = {
@@ -106,7 +106,7 @@ def test_the_stream_and_each_queue_are_mapped_to_their_function(aws, made):
         made[function_id(function)]: mapping(trigger)
         for function in FUNCTIONS
         for trigger in function.triggers
-        if isinstance(trigger, kinds.StreamSource | kinds.QueueSource)
+        if isinstance(trigger, specs.StreamSource | specs.QueueSource)
     }
 
 

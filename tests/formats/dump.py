@@ -12,11 +12,11 @@ from contextlib import suppress
 
 import httpx
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from tests.driver import at
 
 TABLES, BUCKETS, QUEUES = (
-    [each for each in topology.RESOURCES if isinstance(each, kind)] for kind in (kinds.Table, kinds.Bucket, kinds.Queue)
+    [each for each in topology.RESOURCES if isinstance(each, kind)] for kind in (specs.Table, specs.Bucket, specs.Queue)
 )
 NAMED = {(type(each), each.name): each for each in topology.RESOURCES}
 DECODED = {
@@ -67,9 +67,9 @@ def load(runtime, dump):
     secrets.put_secret_value(SecretId=runtime.address(topology.SIGNING), SecretString=dump["signing_key"])
     for each in dump["items"]:
         item = {name: _stored(value) for name, value in each["item"].items()}
-        db.put_item(TableName=runtime.address(NAMED[kinds.Table, each["table"]]), Item=item)
+        db.put_item(TableName=runtime.address(NAMED[specs.Table, each["table"]]), Item=item)
     for each in dump["objects"]:
-        bucket = runtime.address(NAMED[kinds.Bucket, each["bucket"]])
+        bucket = runtime.address(NAMED[specs.Bucket, each["bucket"]])
         s3.put_object(Bucket=bucket, Key=each["key"], Body=_stored(each["body"])["B"], Metadata=each["metadata"])
     for each in dump["topics"]:
         topic = sns.create_topic(Name=each["name"])["TopicArn"]
@@ -78,7 +78,7 @@ def load(runtime, dump):
     for each in dump["records"]:
         kinesis.put_record(StreamName=runtime.address(topology.EVENTS), PartitionKey=each["key"], Data=each["data"])
     for each in dump["messages"]:
-        sqs.send_message(QueueUrl=runtime.address(NAMED[kinds.Queue, each["queue"]]), MessageBody=each["body"])
+        sqs.send_message(QueueUrl=runtime.address(NAMED[specs.Queue, each["queue"]]), MessageBody=each["body"])
 
 
 def _replay_stripe(runtime, requests):

@@ -14,7 +14,7 @@ import meterwell.stores
 from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.stripe import StripeStandIn
-from meterwell_infra.local.stripe.wire import Refusal
+from meterwell_infra.local.stripe.messages import Refusal
 from tests.corrections import voiding
 from tests.driver import JANUARY, METER, PLAN, Driver, at, event
 from tests.formats import dump

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from meterwell_infra.kinds import Function, Resource
+from meterwell_infra.specs import Function, Resource
 
 
 def logical_id(resource: Resource) -> str:

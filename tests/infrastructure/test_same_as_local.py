@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.faults import Call
 from meterwell_infra.local.role import Role
@@ -55,12 +55,12 @@ def calls(local, actions):
 def used_by_lambda_itself(function, action, arn):
     """To read the trigger, and to list where a stream's failed batches go."""
     for each in function.triggers:
-        if isinstance(each, kinds.StreamSource):
+        if isinstance(each, specs.StreamSource):
             reads = arn == logical_id(each.stream) and action.startswith(
                 ("kinesis:Describe", "kinesis:Get", "kinesis:List")
             )
             return reads or (action, arn) == ("s3:ListBucket", logical_id(each.on_failure))
-        if isinstance(each, kinds.QueueSource) and arn == logical_id(each.queue):
+        if isinstance(each, specs.QueueSource) and arn == logical_id(each.queue):
             return action in ("sqs:ReceiveMessage", "sqs:DeleteMessage", "sqs:GetQueueAttributes")
     return False
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from meterwell.analytics.tables import TABLES
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.settings import Settings
 from meterwell_infra.topology import FUNCTIONS, RESOURCES
 from tests.infrastructure.emitted import emitted_metrics
@@ -67,10 +67,10 @@ class TestPermissions:
                 target = f"{CUSTOMER_PREFIX}*" if made_later else logical_id(grant.resource) + suffix
                 expected.add((f"{grant.resource.service}:{action}", target))
         for trigger in function.triggers:
-            if isinstance(trigger, kinds.QueueSource):
+            if isinstance(trigger, specs.QueueSource):
                 reads = "ReceiveMessage DeleteMessage GetQueueAttributes"
                 expected |= {(f"sqs:{action}", logical_id(trigger.queue)) for action in reads.split()}
-            if isinstance(trigger, kinds.StreamSource):
+            if isinstance(trigger, specs.StreamSource):
                 reads = "DescribeStream DescribeStreamSummary GetRecords GetShardIterator ListShards ListStreams"
                 expected |= {(f"kinesis:{action}", logical_id(trigger.stream)) for action in reads.split()}
                 bucket = logical_id(trigger.on_failure)
@@ -86,7 +86,7 @@ class TestPermissions:
 
     def test_only_this_api_may_invoke_and_only_the_functions_that_have_routes(self, template):
         permissions = template.of_type("Lambda::Permission").values()
-        routed = {function_id(function) for function, _ in triggers(kinds.Route)}
+        routed = {function_id(function) for function, _ in triggers(specs.Route)}
         assert {text(each["FunctionName"]) for each in permissions} == routed
         assert all(text(each["SourceArn"]).endswith(":MeterwellHttpApi/*") for each in permissions)
 
@@ -123,7 +123,7 @@ class TestWiring:
         for route in template.of_type("ApiGatewayV2::Route").values():
             integration = template[text(route["Target"]).removeprefix("integrations/")]
             reached[route["RouteKey"]] = (text(integration["IntegrationUri"]), integration["PayloadFormatVersion"])
-        assert reached == {route.key: (function_id(function), "2.0") for function, route in triggers(kinds.Route)}
+        assert reached == {route.key: (function_id(function), "2.0") for function, route in triggers(specs.Route)}
 
     def test_the_stream_is_read_from_its_start_and_failures_are_saved_before_they_expire(self, template):
         reader = template.reader_of(topology.EVENTS)
@@ -136,7 +136,7 @@ class TestWiring:
         assert text(reader["DestinationConfig"]["OnFailure"]["Destination"]) == "MeterwellSetAsideBucket"
 
     def test_a_message_is_hidden_for_six_timeouts_and_ends_in_a_dead_letter_queue(self, template):
-        for function, source in triggers(kinds.QueueSource):
+        for function, source in triggers(specs.QueueSource):
             queue, reader = template[logical_id(source.queue)], template.reader_of(source.queue)
             assert text(reader["FunctionName"]) == function_id(function)
             assert reader["FunctionResponseTypes"] == ["ReportBatchItemFailures"]
@@ -148,7 +148,7 @@ class TestWiring:
     def test_each_schedule_names_its_job_and_may_invoke_only_its_function(self, template):
         targets = [schedule["Target"] for schedule in template.of_type("Scheduler::Schedule").values()]
         jobs = {json.loads(target["Input"])["job"]: text(target["Arn"]) for target in targets}
-        assert jobs == {schedule.name: function_id(function) for function, schedule in triggers(kinds.Schedule)}
+        assert jobs == {schedule.name: function_id(function) for function, schedule in triggers(specs.Schedule)}
         for target in targets:
             assert template.permissions(text(target["RoleArn"])) == {("lambda:InvokeFunction", text(target["Arn"]))}
 
@@ -156,7 +156,7 @@ class TestWiring:
         def keys(built):
             return [key["AttributeName"] for key in built["KeySchema"]]
 
-        for table in declared(kinds.Table):
+        for table in declared(specs.Table):
             built = template[logical_id(table)]
             assert keys(built) == [key for key in (table.partition_key, table.sort_key) if key]
             assert built.get("TimeToLiveSpecification", {}).get("AttributeName") == table.expiry_attribute
@@ -259,7 +259,7 @@ class TestAlarms:
         assert cloudwatch_may(template["MeterwellAlarmsTopicPolicy"]["PolicyDocument"]) == {"sns:Publish"}
 
     def test_one_crash_dead_letter_or_record_set_aside_is_enough(self, template):
-        dead_letters = [f"{logical_id(queue)}DeadLetters.QueueName" for queue in declared(kinds.Queue)]
+        dead_letters = [f"{logical_id(queue)}DeadLetters.QueueName" for queue in declared(specs.Queue)]
         reader = "MeterwellAggregateFunctionEventsStream"
         for alarm in [
             *(template.alarm("AWS/Lambda/Errors", FunctionName=function_id(function)) for function in FUNCTIONS),
@@ -304,7 +304,7 @@ class TestAlarms:
         assert alarm["Period"] * alarm["EvaluationPeriods"] > topology.SWEEP_HOURLY.every.total_seconds()
 
     def test_a_schedule_that_misses_a_run_raises_an_alarm_and_one_that_is_on_time_does_not(self, template):
-        for _, schedule in triggers(kinds.Schedule):
+        for _, schedule in triggers(specs.Schedule):
             alarm = template.alarm(f"Meterwell/{schedule.name.title()}Sweeps", service="meterwell", stage="test")
             rule = (alarm["ComparisonOperator"], alarm["Threshold"], alarm["TreatMissingData"])
             assert rule == ("LessThanThreshold", 1, "breaching")
@@ -313,7 +313,7 @@ class TestAlarms:
             assert every + alarm["Period"] < alarm["Period"] * alarm["EvaluationPeriods"] <= max(1.5 * every, 900)
 
     def test_each_queue_is_watched_for_work_that_waits_while_its_own_reader_does_not_run(self, template):
-        for function, source in triggers(kinds.QueueSource):
+        for function, source in triggers(specs.QueueSource):
             [rule, *inputs] = template[f"MeterwellAlarms{source.queue.name.title()}Silent"]["Metrics"]
             reader = frozenset({("FunctionName", function_id(function))})
             queue = frozenset({("QueueName", f"{logical_id(source.queue)}.QueueName")})
@@ -358,7 +358,7 @@ class TestWatching:
         assert text(template["MeterwellDashboard"]["DashboardName"]) == "meterwell-test-AWS::Region"
 
     def test_the_runbook_has_a_row_for_every_alarm_and_for_no_other(self, template):
-        each_of = {"<Function>": FUNCTIONS, "<Queue>": declared(kinds.Queue)}
+        each_of = {"<Function>": FUNCTIONS, "<Queue>": declared(specs.Queue)}
         documented = []
         for name in in_the_runbook("Alarms"):
             kind, rest = re.fullmatch(r"(<\w+>)?(\w+)", name).groups()

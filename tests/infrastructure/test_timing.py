@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from meterwell_infra.aws.timing import cron, visibility_seconds
-from meterwell_infra.kinds import Function, Queue, QueueSource, Schedule
+from meterwell_infra.specs import Function, Queue, QueueSource, Schedule
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from tests.driver import at
 
 SAMPLES = {path.stem: json.loads(path.read_text()) for path in (Path(__file__).parents[2] / "events").glob("*.json")}
@@ -12,7 +12,7 @@ DONE = {"batchItemFailures": []}
 
 def test_there_is_a_sample_for_every_function_and_schedule():
     for function in topology.FUNCTIONS:
-        schedules = [each.name for each in function.triggers if isinstance(each, kinds.Schedule)]
+        schedules = [each.name for each in function.triggers if isinstance(each, specs.Schedule)]
         wanted = {f"{function.name}.{name}" for name in schedules} or {function.name}
         assert wanted <= set(SAMPLES)
 

@@ -11,7 +11,7 @@ from meterwell.services.meter_check import check_meters
 from meterwell.stores.queues import Job
 from meterwell_infra.local import Death
 from meterwell_infra.local.function import InvocationFailed
-from meterwell_infra.local.stripe.wire import HangUp, Refusal
+from meterwell_infra.local.stripe.messages import HangUp, Refusal
 from tests.driver import JANUARY, METER, PLAN, Once, at_commits, at_once, configuration, deaths, event
 from tests.integration.stripe_rig import batch_of
 

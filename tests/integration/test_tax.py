@@ -12,7 +12,7 @@ from meterwell.stores.queues import Job
 from meterwell_infra import topology
 from meterwell_infra.local import Death
 from meterwell_infra.local.function import InvocationFailed
-from meterwell_infra.local.stripe.wire import Refusal
+from meterwell_infra.local.stripe.messages import Refusal
 from tests.driver import JANUARY, PLAN, Once, at_commits, configuration, deaths, event
 from tests.integration.stripe_rig import batch_of
 

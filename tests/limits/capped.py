@@ -18,7 +18,7 @@ from tempfile import TemporaryDirectory
 from zipfile import ZIP_BZIP2
 
 from meterwell.errors import BadInput
-from meterwell_cli.configuring import configuration_in
+from meterwell_cli.configuration_file import configuration_in
 from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
 from tests.console.operating import Operator

@@ -7,7 +7,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.local.http.transport import InProcessTransport
 from tests.console.operating import Operator
 from tests.portal.visiting import Visitor
@@ -22,7 +22,7 @@ ROUTES = sorted(
     {
         (route.method, route.path)
         for function in topology.FUNCTIONS
-        if any(isinstance(each, kinds.Route) for each in function.triggers)
+        if any(isinstance(each, specs.Route) for each in function.triggers)
         for route in import_module(function.handler.replace(":", ".").rpartition(".")[0]).router.routes
     }
 )

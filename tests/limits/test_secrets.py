@@ -11,7 +11,7 @@ from meterwell.stores.table import span_of
 from meterwell.telemetry import log
 from meterwell_infra import topology
 from meterwell_infra.local import InvocationFailed, LocalRuntime
-from meterwell_infra.local.stripe.wire import Refusal
+from meterwell_infra.local.stripe.messages import Refusal
 from tests.console.operating import Operator
 from tests.driver import Driver, Once, at, configuration, event
 from tests.integration.stripe_rig import Rig

@@ -5,11 +5,11 @@ from datetime import timedelta
 import pytest
 from botocore.exceptions import ClientError
 
-from meterwell_infra.kinds import Index, Table
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud.account import Account
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Index, Table
 
 THINGS = Table("things", indexes=(Index("by_group", "group_pk", "group_sk"),))
 NAME = "meterwell-dev-things"

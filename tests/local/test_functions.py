@@ -7,9 +7,9 @@ import pytest
 from botocore.exceptions import ClientError
 
 from meterwell_infra import topology
-from meterwell_infra.kinds import Grant
 from meterwell_infra.local import Call, Death, InvocationFailed
 from meterwell_infra.local.role import Role
+from meterwell_infra.specs import Grant
 from meterwell_infra.topology import BOOKS, CATALOG, CLAIMS, DUE, EVENTS, RATE, SET_ASIDE, USAGE
 
 ITEM = {"pk": {"S": "a"}, "sk": {"S": "b"}}

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from meterwell_infra.kinds import Route
 from meterwell_infra.local.http.gateway import Gateway
 from meterwell_infra.local.http.messages import Request
+from meterwell_infra.specs import Route
 
 
 @pytest.fixture

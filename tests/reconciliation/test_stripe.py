@@ -1,6 +1,6 @@
 """Stripe's copies, as `verify` and the daily job see them."""
 
-from meterwell_infra.local.stripe.wire import HangUp
+from meterwell_infra.local.stripe.messages import HangUp
 
 
 def test_verify_names_a_stripe_invoice_that_was_changed(with_stripe):

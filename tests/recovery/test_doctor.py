@@ -10,7 +10,7 @@ from meterwell.services.doctor import MOST_QUEUED, SILENT_AFTER
 from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.server import LocalServer
-from meterwell_infra.local.stripe.wire import Refusal
+from meterwell_infra.local.stripe.messages import Refusal
 from tests.driver import METER, configuration
 from tests.recovery.mishaps import dead_letter, failing, put_directly
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import show_all
 from meterwell_cli.views.balances import trial_balance

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import Amount, AsJson, CurrencyCode, CustomerName, RequestId
 from meterwell_cli.terminal import show, show_all
-from meterwell_cli.views.settlements import charge_list
+from meterwell_cli.views.payments import charge_list
 
 app = typer.Typer(name="charges", help="Add, list or withdraw one-off charges.", no_args_is_help=True)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, CustomerName, Reason, RequestId, instant
 from meterwell_cli.terminal import complain, show, show_all
 from meterwell_cli.views.corrections import correction, correction_list

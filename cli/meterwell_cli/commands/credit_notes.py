@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, InvoiceName, OnlyCustomer, Reason, RequestId
 from meterwell_cli.terminal import show, show_all
-from meterwell_cli.views.settlements import credit_note, credit_note_list
+from meterwell_cli.views.payments import credit_note, credit_note_list
 
 app = typer.Typer(name="credit-notes", help="Credit or refund an invoice.", no_args_is_help=True)
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show, show_all, table
 from meterwell_cli.views.outline import outline

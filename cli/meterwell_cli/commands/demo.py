@@ -25,10 +25,10 @@ def demo(
         raise BadInput.at("--json", "cannot be used with --serve") if serve else BadInput.at("--port", "needs --serve")
     require_extra("local")
     complain("Starting Meterwell on 127.0.0.1, with stand-ins for AWS and Stripe.")
-    from meterwell_cli.demo import billing_run, checks, report, serving, traffic
+    from meterwell_cli.demo import billing_run, checks, report, server, traffic
 
     if serve:
-        serving.serve(traffic.example_month(seed), port)
+        server.serve(traffic.example_month(seed), port)
         return
     outcome = billing_run.bill(traffic.example_month(seed))
     show(outcome, as_json, report.report)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import MeterwellError
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import say, show
 
@@ -41,7 +41,7 @@ def _checks(client: "Client", timeout: int) -> Iterator["Checked"]:
     from meterwell.client.errors import UnexpectedAnswer
     from meterwell.diagnosis import Checked
     from meterwell.errors import Unavailable
-    from meterwell_cli.probing import send_probe
+    from meterwell_cli.ingest_probe import send_probe
 
     try:
         yield send_probe(client, timeout)

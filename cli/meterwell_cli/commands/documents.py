@@ -11,7 +11,7 @@ from meterwell.errors import BadInput
 from meterwell.printable import file_name
 from meterwell_cli.commands import credit_notes, invoices
 from meterwell_cli.commands.credit_notes import NoteName
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import InvoiceName
 from meterwell_cli.terminal import complain
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import BadInput, MeterwellError
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, CustomerName, InvoiceName
 from meterwell_cli.spreadsheet import print_csv
 from meterwell_cli.terminal import complain, show

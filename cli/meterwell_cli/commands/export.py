@@ -1,6 +1,6 @@
 """`meterwell export`."""
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import say, show
 

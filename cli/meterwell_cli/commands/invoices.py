@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import Amount, AsJson, CustomerName, InvoiceName, OnlyCustomer, Reason, RequestId, instant
 from meterwell_cli.terminal import show, show_all
 from meterwell_cli.views.invoices import coming_invoices, invoice_list, invoice_state, invoice_with_working
-from meterwell_cli.views.settlements import payment_list
+from meterwell_cli.views.payments import payment_list
 
 app = typer.Typer(name="invoices")
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, cast, get_args
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.extras import require_extra
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import complain, say, show, show_all, table
@@ -59,7 +59,7 @@ def bootstrap(
     This is how to get a deployment's first key, or replace a lost one. It needs lambda:InvokeFunction.
     """
     require_extra("functions")
-    from meterwell_cli.first_key import invoke_keys_function
+    from meterwell_cli.bootstrap_key import invoke_keys_function
 
     show(invoke_keys_function(function, name, profile, region), as_json, _secret)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import BadInput
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import complain, say, show
 from meterwell_cli.views.formats import moment

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure, moment

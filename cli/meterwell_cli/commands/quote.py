@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import NotFound
-from meterwell_cli.configuring import configuration_in
-from meterwell_cli.connecting import connect
+from meterwell_cli.configuration_file import configuration_in
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, Encoding, instant
 from meterwell_cli.terminal import complain, say, show, table
 from meterwell_cli.views.formats import figure, moment

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import MeterwellError
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsCsv, AsJson, Before, OnlyCustomer, Since, one_format
 from meterwell_cli.spreadsheet import print_csv
 from meterwell_cli.terminal import show_all, table

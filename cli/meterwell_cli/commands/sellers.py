@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsCsv, AsJson, Before, Since, one_format
 from meterwell_cli.views.reports import seller_totals, show_report
 

@@ -1,6 +1,6 @@
 """`meterwell settings`."""
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show
 from meterwell_cli.views.outline import outline

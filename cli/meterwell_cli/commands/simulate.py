@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import BadInput, MeterwellError
-from meterwell_cli.configuring import configuration_in
+from meterwell_cli.configuration_file import configuration_in
+from meterwell_cli.event_files import EventReader, reads_events
 from meterwell_cli.options import AsCsv, AsJson, instant, one_format
-from meterwell_cli.reading import Reading, reads_events
 from meterwell_cli.terminal import complain
 from meterwell_cli.views.comparison import show_comparison
 from meterwell_cli.views.simulation import report_left_out, show_invoices
@@ -27,7 +27,7 @@ def simulate(
     until: Annotated[
         datetime, typer.Option(metavar="INSTANT", parser=instant, help="Bill all that closes at or before this.")
     ],
-    reading: Reading,
+    reading: EventReader,
     against: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A proposed configuration: show the change in revenue.")
     ] = None,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, OnlyCustomer, RequestId, instant
 from meterwell_cli.terminal import complain, say, show, show_all
 from meterwell_cli.views.formats import moment

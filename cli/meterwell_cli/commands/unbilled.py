@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import moment

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import MeterwellError
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import complain, say, show_all
 

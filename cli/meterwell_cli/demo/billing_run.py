@@ -7,8 +7,8 @@ from meterwell.client import Client
 from meterwell.decimals import ZERO
 from meterwell.notifications import Notification
 from meterwell.records import Instant, Page, Record
-from meterwell_cli.demo.outcome import Outcome, Reading
-from meterwell_cli.demo.traffic import OPENS, Month, Use
+from meterwell_cli.demo.outcome import MeterTotal, Outcome
+from meterwell_cli.demo.traffic import OPENS, ApiCall, Month
 from meterwell_cli.terminal import complain
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.server import LocalServer
@@ -66,7 +66,7 @@ def decline_a_card(client: Client) -> None:
     client.call(_Card, "POST", f"{_DECLINED}/decline")
 
 
-def send(client: Client, deliveries: dict[datetime, list[Use]]) -> int:
+def send(client: Client, deliveries: dict[datetime, list[ApiCall]]) -> int:
     sent, all_told = 0, sum(map(len, deliveries.values()))
     for stop, uses in deliveries.items():
         advance(client, stop)
@@ -85,10 +85,10 @@ def advance(client: Client, to: datetime | None) -> None:
     client.call(_Clock, "POST", "/_local/advance", body={"to": to})
 
 
-def _readings(client: Client, month: Month) -> tuple[Reading, ...]:
+def _readings(client: Client, month: Month) -> tuple[MeterTotal, ...]:
     totals = month.totals()
     return tuple(
-        Reading(
+        MeterTotal(
             customer=customer.id,
             meter=meter.id,
             expected=totals.get((customer.id, meter.id), ZERO),

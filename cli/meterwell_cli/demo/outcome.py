@@ -11,7 +11,7 @@ COUNTING_METERS = ("recordings", "summaries")
 """Every event is counted by exactly one of these."""
 
 
-class Reading(Record):
+class MeterTotal(Record):
     customer: str
     meter: str
     expected: Figure
@@ -21,7 +21,7 @@ class Reading(Record):
 class Outcome(Record):
     sent: int
     late: int
-    readings: tuple[Reading, ...]
+    readings: tuple[MeterTotal, ...]
     alerts: tuple[Notification, ...]
     payments: tuple[Notification, ...]
     invoices: tuple[Invoice, ...]

@@ -11,7 +11,7 @@ from meterwell.client import Client
 from meterwell.files.documents import read_document
 from meterwell.validation import validated
 from meterwell_cli.demo.billing_run import decline_a_card, send
-from meterwell_cli.demo.traffic import Month, Use
+from meterwell_cli.demo.traffic import ApiCall, Month
 from meterwell_cli.terminal import complain
 
 NOW = datetime(2026, 4, 23, 18, tzinfo=UTC)
@@ -24,7 +24,7 @@ _LENGTHS = ["Brief", "Brief", "Standard", "Standard", "Standard", "Detailed"]
 
 
 @dataclass(frozen=True)
-class _Described(Use):
+class _Described(ApiCall):
     """A use with the properties that the showcase's meters group by."""
 
     def event(self) -> dict[str, object]:
@@ -47,14 +47,14 @@ def showcase_configuration() -> Configuration:
     return validated(Configuration, _extended(_read("pricing.yaml"), _read("showcase.yaml")))
 
 
-def deliveries(march: Month) -> dict[datetime, list[Use]]:
-    april: dict[datetime, list[Use]] = {stop: [] for stop in _STOPS}
+def deliveries(march: Month) -> dict[datetime, list[ApiCall]]:
+    april: dict[datetime, list[ApiCall]] = {stop: [] for stop in _STOPS}
     for use in _april(march):
         april[next(stop for stop in _STOPS if stop > use.time)].append(use)
     return {stop: [_Described(**vars(use)) for use in uses] for stop, uses in (march.deliveries | april).items()}
 
 
-def _april(march: Month) -> list[Use]:
+def _april(march: Month) -> list[ApiCall]:
     """March again on the same weekdays, and a quarter more of it."""
     random = Random(len(march.uses))
     moved = [replace(use, id=f"{use.id}_april", time=use.time + _FOUR_WEEKS) for use in march.uses]

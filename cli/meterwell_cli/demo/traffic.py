@@ -27,7 +27,7 @@ _RETRIED_PERCENT = 3
 
 
 @dataclass(frozen=True)
-class Use:
+class ApiCall:
     """One call to the example API: a transcription of so many minutes, or a summary of so many tokens."""
 
     id: str
@@ -46,12 +46,12 @@ class Use:
 @dataclass(frozen=True)
 class Month:
     configuration: Configuration
-    uses: list[Use]
-    deliveries: dict[datetime, list[Use]]
+    uses: list[ApiCall]
+    deliveries: dict[datetime, list[ApiCall]]
     """What is sent at each stop of the clock, repeats included. A customer's last stop is the end of its March."""
     late: int
     """How many uses are first sent a stop after those that followed them."""
-    straggler: Use
+    straggler: ApiCall
     """An archive transcribed in March that is first sent after March has been invoiced."""
 
     def totals(self) -> dict[tuple[str, str], Decimal]:
@@ -74,7 +74,7 @@ def example_month(seed: int) -> Month:
         for each in configuration.subscriptions
         for use in _uses(random, each.customer, zones[each.customer], each.start)
     ]
-    deliveries: dict[datetime, list[Use]] = defaultdict(list)
+    deliveries: dict[datetime, list[ApiCall]] = defaultdict(list)
     late = 0
     for use in uses:
         month_end = datetime(2026, 4, 1, tzinfo=zones[use.customer]).astimezone(UTC)
@@ -86,11 +86,11 @@ def example_month(seed: int) -> Month:
             deliveries[stops[1]].append(use)
     for delivery in deliveries.values():
         random.shuffle(delivery)
-    straggler = Use("req_straggler", "kotoba", datetime(2026, 3, 30, 3, tzinfo=UTC), minutes=Decimal(6000))
+    straggler = ApiCall("req_straggler", "kotoba", datetime(2026, 3, 30, 3, tzinfo=UTC), minutes=Decimal(6000))
     return Month(configuration, uses, dict(sorted(deliveries.items())), late, straggler)
 
 
-def _uses(random: Random, customer: str, zone: ZoneInfo, start: datetime) -> Iterator[Use]:
+def _uses(random: Random, customer: str, zone: ZoneInfo, start: datetime) -> Iterator[ApiCall]:
     """In the customer's own working hours, quiet at weekends, and growing through the month."""
     days = [day for day in _DAYS if day >= start.astimezone(zone).date()]
     weights = [(40 + day.day) * (1 if day.weekday() >= 5 else 4) for day in days]
@@ -99,6 +99,6 @@ def _uses(random: Random, customer: str, zone: ZoneInfo, start: datetime) -> Ite
         at = datetime.combine(day, time(hour), zone).astimezone(UTC) + timedelta(seconds=random.randrange(3600))
         id = f"req_{random.getrandbits(64):016x}"
         if random.randrange(4):
-            yield Use(id, customer, at, minutes=Decimal(random.randrange(50, 3600)).scaleb(-2))
+            yield ApiCall(id, customer, at, minutes=Decimal(random.randrange(50, 3600)).scaleb(-2))
         else:
-            yield Use(id, customer, at, tokens=random.randrange(400, 9000))
+            yield ApiCall(id, customer, at, tokens=random.randrange(400, 9000))

@@ -14,11 +14,11 @@ from aws_cdk import aws_sqs as sqs
 from constructs import Construct
 
 from meterwell.telemetry import SCHEDULE_RUNS
+from meterwell_infra.aws.logical_ids import pascal
 from meterwell_infra.aws.metrics import MAX_P99_MS, PERIOD_MINUTES, aws_metric, own_metric
-from meterwell_infra.aws.names import pascal
 from meterwell_infra.aws.resources import KEEP
-from meterwell_infra.kinds import Schedule
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Schedule
 
 _MAX_LAG_MS = 15 * 60 * 1000
 

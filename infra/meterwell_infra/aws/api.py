@@ -8,11 +8,11 @@ from aws_cdk import aws_iam as iam
 from aws_cdk import aws_lambda as lambda_
 from constructs import Construct
 
-from meterwell_infra.aws.exemptions import exempt
-from meterwell_infra.aws.names import pascal
+from meterwell_infra.aws.logical_ids import pascal
+from meterwell_infra.aws.nag_suppressions import suppress_rule
 from meterwell_infra.aws.resources import log_group
-from meterwell_infra.kinds import Route
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Route
 
 _ACCESS_LOG = {
     "request_id": "$context.requestId",
@@ -63,4 +63,4 @@ def add_route(api: apigatewayv2.HttpApi, route: Route, function: lambda_.Functio
         principal=iam.ServicePrincipal("apigateway.amazonaws.com"),
         source_arn=Stack.of(api).format_arn(service="execute-api", resource=api.api_id, resource_name="*"),
     )
-    exempt(built, "APIG4", "The function checks the caller itself: a scoped API key, or Stripe's signature.")
+    suppress_rule(built, "APIG4", "The function checks the caller itself: a scoped API key, or Stripe's signature.")

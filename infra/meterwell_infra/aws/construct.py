@@ -7,13 +7,13 @@ from aws_cdk import aws_iam as iam
 from aws_cdk import aws_lambda as lambda_
 from constructs import Construct
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.aws.alarms import Alarms
 from meterwell_infra.aws.analytics import Analytics
 from meterwell_infra.aws.api import add_route, build_api
 from meterwell_infra.aws.dashboard import build_dashboard, dashboard_url
 from meterwell_infra.aws.functions import build_function, bundled_code
-from meterwell_infra.aws.names import fix_logical_ids
+from meterwell_infra.aws.logical_ids import fix_logical_ids
 from meterwell_infra.aws.resources import Resources
 from meterwell_infra.aws.triggers import read_queue, read_stream, run_on_schedule
 from meterwell_infra.settings import Settings
@@ -76,18 +76,18 @@ class Meterwell(Construct):
             if isinstance(other, Meterwell) and other is not self and Stack.of(other) is stack:
                 raise ValueError(f"{other.node.path} is already in this stack. Give each Meterwell a stack of its own.")
 
-    def _connect(self, declared: kinds.Function, function: lambda_.Function) -> None:
+    def _connect(self, declared: specs.Function, function: lambda_.Function) -> None:
         for trigger in declared.triggers:
             match trigger:
-                case kinds.Route():
+                case specs.Route():
                     add_route(self.api, trigger, function)
-                case kinds.StreamSource():
+                case specs.StreamSource():
                     mapping = read_stream(function, trigger, self.resources, self.settings)
                     self._alarms.watch_stream_reader(declared.name, function, mapping)
-                case kinds.QueueSource():
+                case specs.QueueSource():
                     read_queue(function, trigger, self.resources)
                     self._alarms.watch_queue_reader(trigger.queue.name, function, self.resources.queues[trigger.queue])
-                case kinds.Schedule():
+                case specs.Schedule():
                     run_on_schedule(function, trigger)
                     self._alarms.watch_schedule(trigger)
                 case _:

@@ -12,8 +12,8 @@ from constructs import Construct
 from meterwell.telemetry import SCHEDULE_RUNS
 from meterwell_infra.aws.metrics import MAX_P99_MS, aws_metric, own_metric
 from meterwell_infra.aws.resources import Resources
-from meterwell_infra.kinds import Queue
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Queue
 
 _PAGE_WIDTH = 24
 _GRAPHS_PER_ROW = 3

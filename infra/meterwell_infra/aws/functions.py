@@ -8,12 +8,12 @@ from constructs import Construct
 
 from meterwell_infra.aws.bundles import LAMBDA, build_bundle
 from meterwell_infra.aws.bytecode import find_python
-from meterwell_infra.aws.exemptions import exempt
-from meterwell_infra.aws.names import pascal
+from meterwell_infra.aws.logical_ids import pascal
+from meterwell_infra.aws.nag_suppressions import suppress_rule
 from meterwell_infra.aws.resources import Resources, log_group
 from meterwell_infra.aws.roles import function_role
-from meterwell_infra.kinds import Function
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Function
 
 
 def bundled_code(scope: Construct, bundles: set[str]) -> dict[str, lambda_.Code]:
@@ -55,5 +55,5 @@ def build_function(
         # Lambda stops a chain after 16 invocations, which would cut short a job that sends itself its next page.
         recursive_loop=lambda_.RecursiveLoop.ALLOW if declared.feeds_itself else None,
     )
-    exempt(function, "L1", "The bundle's wheels and bytecode are built for this one version of Python.")
+    suppress_rule(function, "L1", "The bundle's wheels and bytecode are built for this one version of Python.")
     return function

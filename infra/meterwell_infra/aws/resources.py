@@ -13,9 +13,9 @@ from aws_cdk import aws_sns as sns
 from aws_cdk import aws_sqs as sqs
 from constructs import Construct
 
-from meterwell_infra import kinds, topology
-from meterwell_infra.aws.exemptions import exempt
-from meterwell_infra.aws.names import resource_id
+from meterwell_infra import specs, topology
+from meterwell_infra.aws.logical_ids import resource_id
+from meterwell_infra.aws.nag_suppressions import suppress_rule
 from meterwell_infra.aws.timing import visibility_seconds
 from meterwell_infra.settings import Settings
 
@@ -26,45 +26,45 @@ KEEP = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE
 class Resources:
     """What was built for each resource of the topology."""
 
-    def __init__(self, scope: Construct, declared: Iterable[kinds.Resource], settings: Settings) -> None:
-        self.tables: dict[kinds.Table, dynamodb.Table] = {}
-        self.streams: dict[kinds.Stream, kinesis.Stream] = {}
-        self.queues: dict[kinds.Queue, sqs.Queue] = {}
-        self.dead_letters: dict[kinds.Queue, sqs.Queue] = {}
-        self.topics: dict[kinds.Topic, sns.Topic] = {}
-        self.buckets: dict[kinds.Bucket, s3.Bucket] = {}
-        self.secrets: dict[kinds.Secret, secretsmanager.Secret] = {}
-        self.arns: dict[kinds.Resource, str] = {}
-        self.addresses: dict[kinds.Resource, str] = {}
+    def __init__(self, scope: Construct, declared: Iterable[specs.Resource], settings: Settings) -> None:
+        self.tables: dict[specs.Table, dynamodb.Table] = {}
+        self.streams: dict[specs.Stream, kinesis.Stream] = {}
+        self.queues: dict[specs.Queue, sqs.Queue] = {}
+        self.dead_letters: dict[specs.Queue, sqs.Queue] = {}
+        self.topics: dict[specs.Topic, sns.Topic] = {}
+        self.buckets: dict[specs.Bucket, s3.Bucket] = {}
+        self.secrets: dict[specs.Secret, secretsmanager.Secret] = {}
+        self.arns: dict[specs.Resource, str] = {}
+        self.addresses: dict[specs.Resource, str] = {}
         for resource in declared:
             self.arns[resource], self.addresses[resource] = self._build(scope, resource, settings)
 
-    def _build(self, scope: Construct, resource: kinds.Resource, settings: Settings) -> tuple[str, str]:
+    def _build(self, scope: Construct, resource: specs.Resource, settings: Settings) -> tuple[str, str]:
         """Return the resource's ARN, and the address that belongs in its environment variable."""
         match resource:
-            case kinds.Table():
+            case specs.Table():
                 table = self.tables[resource] = _table(scope, resource)
                 return table.table_arn, table.table_name
-            case kinds.Stream():
+            case specs.Stream():
                 stream = self.streams[resource] = _stream(scope, resource, settings)
                 return stream.stream_arn, stream.stream_name
-            case kinds.Queue():
+            case specs.Queue():
                 dead_letters = self.dead_letters[resource] = _dead_letters(scope, resource)
                 queue = self.queues[resource] = _queue(scope, resource, dead_letters)
                 return queue.queue_arn, queue.queue_url
-            case kinds.QueueDeadLetters():
+            case specs.QueueDeadLetters():
                 queue = next(built for owner, built in self.dead_letters.items() if owner.name == resource.name)
                 return queue.queue_arn, queue.queue_url
-            case kinds.Topic():
+            case specs.Topic():
                 topic = self.topics[resource] = _topic(scope, resource)
                 return topic.topic_arn, topic.topic_arn
-            case kinds.Topics():
+            case specs.Topics():
                 prefix = f"arn:{Aws.PARTITION}:sns:{Aws.REGION}:{Aws.ACCOUNT_ID}:{resource.prefix(settings.stage)}"
                 return f"{prefix}*", prefix
-            case kinds.Bucket():
+            case specs.Bucket():
                 bucket = self.buckets[resource] = _bucket(scope, resource)
                 return bucket.bucket_arn, bucket.bucket_name
-            case kinds.Secret():
+            case specs.Secret():
                 secret = self.secrets[resource] = (_random_secret if resource.generated else _secret)(scope, resource)
                 return secret.secret_arn, secret.secret_arn
         raise NotImplementedError(f"CDK has no recipe for {resource}")
@@ -78,7 +78,7 @@ def _string(name: str) -> dynamodb.Attribute:
     return dynamodb.Attribute(name=name, type=dynamodb.AttributeType.STRING)
 
 
-def _table(scope: Construct, declared: kinds.Table) -> dynamodb.Table:
+def _table(scope: Construct, declared: specs.Table) -> dynamodb.Table:
     table = dynamodb.Table(
         scope,
         resource_id(declared),
@@ -104,7 +104,7 @@ def _table(scope: Construct, declared: kinds.Table) -> dynamodb.Table:
     return table
 
 
-def _stream(scope: Construct, declared: kinds.Stream, settings: Settings) -> kinesis.Stream:
+def _stream(scope: Construct, declared: specs.Stream, settings: Settings) -> kinesis.Stream:
     provisioned = settings.stream_mode == "provisioned"
     return kinesis.Stream(
         scope,
@@ -117,7 +117,7 @@ def _stream(scope: Construct, declared: kinds.Stream, settings: Settings) -> kin
     )
 
 
-def _dead_letters(scope: Construct, declared: kinds.Queue) -> sqs.Queue:
+def _dead_letters(scope: Construct, declared: specs.Queue) -> sqs.Queue:
     return sqs.Queue(
         scope,
         f"{resource_id(declared)}DeadLetters",
@@ -128,7 +128,7 @@ def _dead_letters(scope: Construct, declared: kinds.Queue) -> sqs.Queue:
     )
 
 
-def _queue(scope: Construct, declared: kinds.Queue, dead_letters: sqs.Queue) -> sqs.Queue:
+def _queue(scope: Construct, declared: specs.Queue, dead_letters: sqs.Queue) -> sqs.Queue:
     return sqs.Queue(
         scope,
         resource_id(declared),
@@ -140,7 +140,7 @@ def _queue(scope: Construct, declared: kinds.Queue, dead_letters: sqs.Queue) -> 
     )
 
 
-def _topic(scope: Construct, declared: kinds.Topic) -> sns.Topic:
+def _topic(scope: Construct, declared: specs.Topic) -> sns.Topic:
     name = resource_id(declared)
     key = kms.Alias.from_alias_name(scope, f"{name}Key", "alias/aws/sns")
     topic = sns.Topic(scope, name, master_key=key, enforce_ssl=True)
@@ -148,7 +148,7 @@ def _topic(scope: Construct, declared: kinds.Topic) -> sns.Topic:
     return topic
 
 
-def _bucket(scope: Construct, declared: kinds.Bucket) -> s3.Bucket:
+def _bucket(scope: Construct, declared: specs.Bucket) -> s3.Bucket:
     bucket = s3.Bucket(
         scope,
         resource_id(declared),
@@ -161,11 +161,13 @@ def _bucket(scope: Construct, declared: kinds.Bucket) -> s3.Bucket:
         else None,
         removal_policy=KEEP,
     )
-    exempt(bucket, "S1", "The bucket is private and versioned; auditing reads is left to the account's CloudTrail.")
+    suppress_rule(
+        bucket, "S1", "The bucket is private and versioned; auditing reads is left to the account's CloudTrail."
+    )
     return bucket
 
 
-def _random_secret(scope: Construct, declared: kinds.Secret) -> secretsmanager.Secret:
+def _random_secret(scope: Construct, declared: specs.Secret) -> secretsmanager.Secret:
     secret = secretsmanager.Secret(
         scope,
         resource_id(declared),
@@ -174,11 +176,11 @@ def _random_secret(scope: Construct, declared: kinds.Secret) -> secretsmanager.S
         generate_secret_string=secretsmanager.SecretStringGenerator(password_length=64, exclude_punctuation=True),
         removal_policy=KEEP,
     )
-    exempt(secret, "SMG4", "A new key ends every link that customers hold, so the operator chooses when.")
+    suppress_rule(secret, "SMG4", "A new key ends every link that customers hold, so the operator chooses when.")
     return secret
 
 
-def _secret(scope: Construct, declared: kinds.Secret) -> secretsmanager.Secret:
+def _secret(scope: Construct, declared: specs.Secret) -> secretsmanager.Secret:
     secret = secretsmanager.Secret(
         scope,
         resource_id(declared),
@@ -187,5 +189,5 @@ def _secret(scope: Construct, declared: kinds.Secret) -> secretsmanager.Secret:
         secret_string_value=SecretValue.unsafe_plain_text("{}"),
         removal_policy=KEEP,
     )
-    exempt(secret, "SMG4", "A third party issues these keys, so Secrets Manager cannot rotate them.")
+    suppress_rule(secret, "SMG4", "A third party issues these keys, so Secrets Manager cannot rotate them.")
     return secret

@@ -6,10 +6,10 @@ from aws_cdk import aws_iam as iam
 from aws_cdk import aws_logs as logs
 from constructs import Construct
 
-from meterwell_infra.aws.exemptions import exempt
-from meterwell_infra.aws.names import logical_id
+from meterwell_infra.aws.logical_ids import logical_id
+from meterwell_infra.aws.nag_suppressions import suppress_rule
 from meterwell_infra.aws.resources import Resources
-from meterwell_infra.kinds import Bucket, Function, Grant, QueueSource, StreamSource, Topics
+from meterwell_infra.specs import Bucket, Function, Grant, QueueSource, StreamSource, Topics
 
 _READ_STREAM = (
     "DescribeStream",
@@ -41,11 +41,11 @@ def function_role(scope: Construct, function: Function, resources: Resources, lo
         inline_policies={"meterwell": iam.PolicyDocument(statements=statements)},
     )
     for bucket in dict.fromkeys(grant.resource for grant in grants if isinstance(grant.resource, Bucket)):
-        exempt(role, f"IAM5[Resource::<{logical_id(bucket)}.Arn>/*]", "Object keys are chosen at run time.")
+        suppress_rule(role, f"IAM5[Resource::<{logical_id(bucket)}.Arn>/*]", "Object keys are chosen at run time.")
     for topics in dict.fromkeys(grant.resource for grant in grants if isinstance(grant.resource, Topics)):
         names = resources.arns[topics].rpartition(":")[2]
         arn = f"arn:<AWS::Partition>:sns:<AWS::Region>:<AWS::AccountId>:{names}"
-        exempt(role, f"IAM5[Resource::{arn}]", "Each customer's topics are made at run time, under this prefix.")
+        suppress_rule(role, f"IAM5[Resource::{arn}]", "Each customer's topics are made at run time, under this prefix.")
     return role
 
 

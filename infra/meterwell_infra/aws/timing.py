@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import timedelta
 
-from meterwell_infra.kinds import Function, Queue, QueueSource, Schedule
+from meterwell_infra.specs import Function, Queue, QueueSource, Schedule
 
 
 def window_seconds(source: QueueSource) -> int:

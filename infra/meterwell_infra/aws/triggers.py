@@ -8,11 +8,11 @@ from aws_cdk import aws_lambda as lambda_
 from aws_cdk import aws_scheduler as scheduler
 from constructs import Construct
 
-from meterwell_infra.aws.names import pascal, resource_id
+from meterwell_infra.aws.logical_ids import pascal, resource_id
 from meterwell_infra.aws.resources import Resources
 from meterwell_infra.aws.timing import cron, window_seconds
-from meterwell_infra.kinds import QueueSource, Schedule, StreamSource
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import QueueSource, Schedule, StreamSource
 
 # The mappings are plain CloudFormation because CDK's event sources add permissions of their own to the role.
 Mapping = lambda_.CfnEventSourceMapping

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterable
 from secrets import token_hex
 
-from meterwell_infra.kinds import Bucket, Queue, QueueDeadLetters, Resource, Secret, Stream, Table, Topic, Topics
 from meterwell_infra.local.cloud.account import Account
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Bucket, Queue, QueueDeadLetters, Resource, Secret, Stream, Table, Topic, Topics
 
 MIN_SHARDS = 2
 """With one shard, a handler that wrongly relied on the order of the whole stream would pass its tests."""

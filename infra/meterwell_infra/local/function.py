@@ -13,14 +13,14 @@ from typing import Any
 from meterwell.clock import Clock
 from meterwell.stores.backend import Backend
 from meterwell_functions.wiring import using
-from meterwell_infra.kinds import Function
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud import clients
 from meterwell_infra.local.cloud.clients import Document
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.faults import Call, Death, Hooks
-from meterwell_infra.local.journal import Journal
+from meterwell_infra.local.logs import FunctionLogs
 from meterwell_infra.local.role import Role
+from meterwell_infra.specs import Function
 
 MAX_PAYLOAD_BYTES = 6 * 1024 * 1024
 
@@ -53,7 +53,7 @@ class LocalFunction:
         variables: Mapping[str, str],
         clock: Clock,
         hooks: Hooks,
-        journal: Journal,
+        function_logs: FunctionLogs,
     ) -> None:
         self.spec = spec
         self.arn = deployment.account.arn("lambda", f"function:meterwell-{deployment.settings.stage}-{spec.name}")
@@ -61,14 +61,14 @@ class LocalFunction:
         self._role = Role(spec.grants, deployment.address)
         self._clock = clock
         self._hooks = hooks
-        self._journal = journal
+        self._function_logs = function_logs
         self._backend = Backend({**deployment.environment(spec.resources), **variables}, clock, self._connect)
 
     def invoke(self, payload: object, timeout: timedelta | None = None) -> Any:
         """Run the handler on this thread. The payload and the result pass through JSON, as they do in Lambda."""
         event = json.loads(_encode(payload))
         try:
-            with self._journal.recording(), using(self._backend):
+            with self._function_logs.recording(), using(self._backend):
                 handler = pkgutil.resolve_name(self.spec.handler)
                 return json.loads(_encode(handler(event, self._context(timeout))))
         except (Exception, Death) as error:
@@ -76,7 +76,7 @@ class LocalFunction:
             raise InvocationFailed(f"{self.spec.name}: {error!r}") from error
 
     def report(self, cause: str, error: BaseException | None = None) -> None:
-        self._journal.fail(self.spec.name, cause, error)
+        self._function_logs.fail(self.spec.name, cause, error)
 
     def _context(self, timeout: timedelta | None) -> Context:
         deadline = self._elapsed_seconds() + (self.spec.timeout if timeout is None else timeout).total_seconds()

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from botocore.exceptions import ClientError
 
-from meterwell_infra.kinds import Grant, Resource, Topics
 from meterwell_infra.local.faults import Call
+from meterwell_infra.specs import Grant, Resource, Topics
 
 _TRANSACTION_ACTIONS = {
     "ConditionCheck": "ConditionCheckItem",

@@ -12,7 +12,6 @@ import httpx
 from meterwell.clock import SystemClock
 from meterwell.stores.backend import Backend
 from meterwell_infra import topology
-from meterwell_infra.kinds import Queue, QueueSource, Resource, Route, Schedule, Stream, StreamSource
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud.account import Account
 from meterwell_infra.local.cloud.clients import Document
@@ -23,14 +22,15 @@ from meterwell_infra.local.function import LocalFunction
 from meterwell_infra.local.http.gateway import Gateway
 from meterwell_infra.local.http.messages import Request, Response
 from meterwell_infra.local.http.transport import InProcessTransport
-from meterwell_infra.local.journal import Failure, Journal
+from meterwell_infra.local.logs import Failure, FunctionLogs
 from meterwell_infra.local.scheduler import Poller, Scheduler
 from meterwell_infra.local.stripe import StripeStandIn
 from meterwell_infra.local.triggers.queue import QueuePoller
 from meterwell_infra.local.triggers.schedule import Timer
 from meterwell_infra.local.triggers.stream import StreamPoller
-from meterwell_infra.local.triggers.webhooks import WebhookCourier
+from meterwell_infra.local.triggers.webhooks import WebhookSender
 from meterwell_infra.settings import Settings
+from meterwell_infra.specs import Queue, QueueSource, Resource, Route, Schedule, Stream, StreamSource
 
 _Trigger = TypeVar("_Trigger")
 
@@ -52,7 +52,7 @@ class LocalRuntime:
         self.api_key = api_key
         self.settings = settings
         self.stripe = StripeStandIn(self.clock) if stripe else None
-        self.journal = Journal()
+        self.function_logs = FunctionLogs()
         self._hooks = Hooks()
 
     def __enter__(self) -> Self:
@@ -74,12 +74,12 @@ class LocalRuntime:
 
     @property
     def failures(self) -> list[Failure]:
-        return self.journal.failures
+        return self.function_logs.failures
 
     @property
     def logs(self) -> deque[str]:
         """The latest lines that the functions logged, metrics included, as CloudWatch would get them."""
-        return self.journal.lines
+        return self.function_logs.lines
 
     def client(self, service: str) -> Any:
         """A boto3 client that no grant limits and no hook sees."""
@@ -130,7 +130,7 @@ class LocalRuntime:
     def _start_functions(self, variables: dict[str, str]) -> None:
         self.backend = Backend(self._deployment.environment(topology.RESOURCES) | variables, self.clock, self.client)
         self._functions = {
-            spec.name: LocalFunction(spec, self._deployment, variables, self.clock, self._hooks, self.journal)
+            spec.name: LocalFunction(spec, self._deployment, variables, self.clock, self._hooks, self.function_logs)
             for spec in topology.FUNCTIONS
         }
 
@@ -142,7 +142,7 @@ class LocalRuntime:
         self._pollers: dict[Resource, StreamPoller | QueuePoller] = dict([*streams.items(), *queues.items()])
         others: list[Poller] = [*queues.values()]
         if self.stripe:
-            others.append(WebhookCourier(self.stripe.take_webhooks, self._gateway.handle, clock, self.journal))
+            others.append(WebhookSender(self.stripe.take_webhooks, self._gateway.handle, clock, self.function_logs))
         timers = [Timer(schedule, function, clock) for schedule, function in self._triggers(Schedule)]
         self.scheduler = Scheduler(clock, [*streams.values()], others, timers, lambda: self.backend.work.next_due())
         self._controls = Controls(

@@ -29,7 +29,7 @@ class LocalServer:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.enter_context(self._runtime.journal.echoing(sys.stderr, self._level))
+            stack.enter_context(self._runtime.function_logs.echoing(sys.stderr, self._level))
             listener = stack.enter_context(Listener(self._port, self._runtime.handle))
             self.url = f"http://127.0.0.1:{listener.server_port}"
             self._start(stack, partial(listener.serve_forever, IDLE_SECONDS), listener.shutdown)

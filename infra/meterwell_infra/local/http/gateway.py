@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from urllib.parse import unquote
 
 from meterwell.clock import Clock
-from meterwell_infra.kinds import Route
 from meterwell_infra.local.function import InvocationFailed, LocalFunction, PayloadTooLarge
 from meterwell_infra.local.http import payloads
 from meterwell_infra.local.http.messages import Request, Response
+from meterwell_infra.specs import Route
 
 DEFAULT = "$default"
 TOO_LARGE = Response.problem(413, "The request is larger than the 6 MB that Lambda takes.")

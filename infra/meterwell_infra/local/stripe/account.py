@@ -7,11 +7,11 @@ from itertools import count
 import stripe
 
 from meterwell.clock import Clock
+from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.meters import Meters
 from meterwell_infra.local.stripe.objects import Customer, Invoice, Status, page
 from meterwell_infra.local.stripe.refunds import Refunds
 from meterwell_infra.local.stripe.tax import Tax
-from meterwell_infra.local.stripe.wire import Json, Refusal
 
 MAX_LINES = 250
 MAX_CHARGE = 99_999_999

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from urllib.parse import parse_qsl
 
 from meterwell.clock import Clock
-from meterwell_infra.local.stripe.wire import Refusal, Request, Response
+from meterwell_infra.local.stripe.messages import Refusal, Request, Response
 
 LIFETIME = timedelta(hours=24)
 MAX_KEY_LENGTH = 255

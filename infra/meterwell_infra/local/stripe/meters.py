@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
 from meterwell.clock import Clock
+from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import page
-from meterwell_infra.local.stripe.wire import Json, Refusal
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 

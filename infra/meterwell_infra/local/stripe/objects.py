@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from meterwell_infra.local.stripe.wire import Json, Refusal
+from meterwell_infra.local.stripe.messages import Json, Refusal
 
 Status = Literal["draft", "open", "paid", "uncollectible", "void"]
 

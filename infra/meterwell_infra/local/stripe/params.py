@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl
 
 from stripe import RequestOptions, StripeContext
 
-from meterwell_infra.local.stripe.wire import Json, Refusal
+from meterwell_infra.local.stripe.messages import Json, Refusal
 
 _NUMBERS = {int: re.compile(r"-?\d+"), Decimal: re.compile(r"-?\d+(\.\d{1,12})?")}
 

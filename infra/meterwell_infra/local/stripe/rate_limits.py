@@ -4,7 +4,7 @@ from collections import deque
 from datetime import datetime, timedelta
 
 from meterwell.clock import Clock
-from meterwell_infra.local.stripe.wire import Refusal
+from meterwell_infra.local.stripe.messages import Refusal
 
 LIVE, SANDBOX, ENDPOINT = 100, 25, 25
 

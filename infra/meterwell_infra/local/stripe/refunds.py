@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import Invoice, page
-from meterwell_infra.local.stripe.wire import Json, Refusal
 
 
 class Refunds:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from stripe import params as sdk
 
 from meterwell_infra.local.stripe.account import Account
+from meterwell_infra.local.stripe.messages import Json, Refusal, Request
 from meterwell_infra.local.stripe.params import read_params
 from meterwell_infra.local.stripe.tax_and_meter_routes import TAX_AND_METER_ROUTES
-from meterwell_infra.local.stripe.wire import Json, Refusal, Request
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 
-from meterwell_infra.local.stripe.wire import HangUp, Request, Response
+from meterwell_infra.local.stripe.messages import HangUp, Request, Response
 
 
 class LoopbackServer(ThreadingTCPServer):

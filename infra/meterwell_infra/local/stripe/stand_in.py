@@ -9,11 +9,11 @@ from typing import Literal, Self
 from meterwell.clock import Clock
 from meterwell_infra.local.stripe.account import Account, Charge
 from meterwell_infra.local.stripe.idempotency import IdempotencyKeys
+from meterwell_infra.local.stripe.messages import Json, Refusal, Request, Response
 from meterwell_infra.local.stripe.rate_limits import RateLimits
 from meterwell_infra.local.stripe.routes import find_route
 from meterwell_infra.local.stripe.server import LoopbackServer
 from meterwell_infra.local.stripe.webhooks import Webhook
-from meterwell_infra.local.stripe.wire import Json, Refusal, Request, Response
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from decimal import ROUND_HALF_UP, Decimal
 from itertools import count
 
 from meterwell.clock import Clock
+from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import page
-from meterwell_infra.local.stripe.wire import Json, Refusal
 
 NONTAXABLE = "txcd_00000000"
 _DAY = 86400

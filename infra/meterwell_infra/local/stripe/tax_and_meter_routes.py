@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from stripe.params import billing, tax
 
+from meterwell_infra.local.stripe.messages import Json
 from meterwell_infra.local.stripe.meters import Meters
 from meterwell_infra.local.stripe.tax import Tax
-from meterwell_infra.local.stripe.wire import Json
 
 _PAGED = "limit starting_after"
 

@@ -11,13 +11,13 @@ from typing import Any
 
 from meterwell.clock import Clock
 from meterwell_infra.aws.timing import visibility_seconds
-from meterwell_infra.kinds import QueueSource
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud.clients import REGION, Document
 from meterwell_infra.local.cloud.sqs import QueueMessage
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.function import LocalFunction
 from meterwell_infra.local.triggers import batch
+from meterwell_infra.specs import QueueSource
 
 
 @dataclass(order=True)

@@ -4,8 +4,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from meterwell.clock import Clock
-from meterwell_infra.kinds import Schedule
 from meterwell_infra.local.function import InvocationFailed, LocalFunction
+from meterwell_infra.specs import Schedule
 
 ASYNCHRONOUS_TRIES = 3
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

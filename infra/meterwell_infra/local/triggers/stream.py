@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from meterwell.clock import Clock
-from meterwell_infra.kinds import StreamSource
 from meterwell_infra.local.cloud.clients import REGION, Document
 from meterwell_infra.local.cloud.kinesis import StreamRecord
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.function import LocalFunction
 from meterwell_infra.local.triggers import batch
 from meterwell_infra.local.triggers.backoff import backoff
+from meterwell_infra.specs import StreamSource
 
 TRIES_AT_ONCE = 3
 FIRST_WAIT = timedelta(seconds=1)

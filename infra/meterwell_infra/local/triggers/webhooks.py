@@ -7,7 +7,7 @@ from typing import Protocol
 
 from meterwell.clock import Clock
 from meterwell_infra.local.http.messages import Request, Response
-from meterwell_infra.local.journal import Journal
+from meterwell_infra.local.logs import FunctionLogs
 from meterwell_infra.local.triggers.backoff import backoff
 
 PATH = "/v1/webhooks/stripe"
@@ -30,18 +30,18 @@ class _Delivery:
     failures: int = 0
 
 
-class WebhookCourier:
+class WebhookSender:
     def __init__(
         self,
         collect: Callable[[], Iterable[Webhook]],
         send: Callable[[Request], Response],
         clock: Clock,
-        journal: Journal,
+        function_logs: FunctionLogs,
     ) -> None:
         self._collect = collect
         self._send = send
         self._clock = clock
-        self._journal = journal
+        self._function_logs = function_logs
         self._deliveries: list[_Delivery] = []
 
     def poll(self) -> bool:
@@ -67,6 +67,6 @@ class WebhookCourier:
         delivery.due_at = now + backoff(delivery.failures, FIRST_WAIT)
         if delivery.due_at <= delivery.last_chance:
             self._deliveries.append(delivery)
-            self._journal.fail("stripe", f"a webhook was answered {status} and will be sent again")
+            self._function_logs.fail("stripe", f"a webhook was answered {status} and will be sent again")
         else:
-            self._journal.fail("stripe", f"a webhook was answered {status} and will not be sent again")
+            self._function_logs.fail("stripe", f"a webhook was answered {status} and will not be sent again")

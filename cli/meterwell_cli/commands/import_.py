@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.errors import BadInput, MeterwellError
-from meterwell_cli.connecting import connect
+from meterwell_cli.connection import connect
+from meterwell_cli.event_files import EventReader, reads_events
 from meterwell_cli.options import AsJson
-from meterwell_cli.reading import Reading, reads_events
 from meterwell_cli.terminal import complain, say
 
 if TYPE_CHECKING:
     from meterwell.catalog.meters import Meter
     from meterwell.client import Client
-    from meterwell_cli.uploading import Upload
+    from meterwell_cli.upload import Upload
 
 INTERRUPTED = 130
 
@@ -27,7 +27,7 @@ def import_events(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON, JSON Lines or xlsx; - is standard input.")
     ],
-    reading: Reading,
+    reading: EventReader,
     backfill: Annotated[bool, typer.Option("--backfill", help="Take events up to 365 days old, not 35.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Read and check the file, and send nothing.")] = False,
     as_json: AsJson = False,
@@ -36,7 +36,7 @@ def import_events(
 
     It exits 2 if a row is refused. The other rows are sent either way.
     """
-    from meterwell_cli.uploading import Upload
+    from meterwell_cli.upload import Upload
 
     with ExitStack() as stack:
         client = None if dry_run and not os.environ.get("METERWELL_URL") else stack.enter_context(connect())

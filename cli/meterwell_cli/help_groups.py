@@ -4,7 +4,7 @@ from typing import Any
 
 from typer.core import TyperGroup
 
-SUBJECTS = {
+HELP_GROUPS = {
     "Try it": "demo serve simulate quote backtest",
     "Configuration": "apply schema meters plans customers subscriptions experiments exchange-rates settings",
     "Usage": "import usage event corrections rejected unbilled pushes export",
@@ -15,12 +15,12 @@ SUBJECTS = {
 }
 
 
-class BySubject(TyperGroup):
+class GroupedHelp(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         """A command that has no subject is listed last."""
         left = dict(self.commands)
         widest = max(map(len, left))
-        for subject, names in (SUBJECTS | {"Other": " ".join(left)}).items():
+        for subject, names in (HELP_GROUPS | {"Other": " ".join(left)}).items():
             rows = [
                 (name.ljust(widest), left.pop(name).get_short_help_str(200)) for name in names.split() if name in left
             ]

@@ -9,7 +9,7 @@ import boto3
 from botocore.awsrequest import AWSResponse
 from urllib3 import HTTPResponse
 
-from bench.loads import METER, NOW
+from bench.workloads import METER, NOW
 from meterwell.access import ApiKey, hash_secret
 from meterwell.catalog.versions import MeterVersion
 from meterwell.stores.backend import CLIENT_CONFIG, Backend
@@ -44,7 +44,7 @@ def client(service, answer):
     return made
 
 
-class Canned:
+class StubbedAws:
     """Answers as an account with one key and one meter, in which every event is new."""
 
     def __init__(self):

@@ -3,7 +3,7 @@
 from itertools import count
 from random import Random
 
-from meterwell_infra import kinds, topology
+from meterwell_infra import specs, topology
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.faults import Call, Proceed
 from meterwell_infra.local.function import InvocationFailed
@@ -12,7 +12,7 @@ from meterwell_infra.local.stripe.webhooks import Webhook
 from meterwell_infra.local.triggers.webhooks import PATH
 from soak.faults import Document, Faults
 
-_SOURCES: dict[str, kinds.Stream | kinds.Queue] = {
+_SOURCES: dict[str, specs.Stream | specs.Queue] = {
     "aggregate": topology.EVENTS,
     "rate": topology.RATE,
     "invoice": topology.INVOICE,
@@ -24,7 +24,7 @@ _ROUNDS = 3
 _LATEST_RIVAL_CALL = 14
 
 
-class Courier:
+class UnreliableDelivery:
     def __init__(self, runtime: LocalRuntime, stripe: StripeStandIn, faults: Faults, random: Random) -> None:
         self._runtime, self._stripe, self._faults, self._random = runtime, stripe, faults, random
         self._webhooks: list[Webhook] = []

@@ -1,7 +1,7 @@
 """Reading an event file for a command: the options, the progress and the bad rows.
 
 @reads_events
-def count(file: Path, reading: Reading) -> None:
+def count(file: Path, reading: EventReader) -> None:
     print(sum(1 for _ in reading.events(file)))
     reading.check()
 """
@@ -34,7 +34,7 @@ MAX_REPORTED = 100
 
 
 @dataclass
-class Reading:
+class EventReader:
     options: ReadOptions
     rejects: Path | None = None
     read: int = 0
@@ -131,7 +131,7 @@ def _rejects_file(path: Path) -> Iterator[Rejects]:
 class _Progress:
     """One line that rewrites itself on a terminal, and a line every few seconds in a log."""
 
-    def __init__(self, name: str, reading: Reading) -> None:
+    def __init__(self, name: str, reading: EventReader) -> None:
         self._name, self._reading = name, reading
         self._live = sys.stderr.isatty()
         self._every = 0.2 if self._live else 5
@@ -177,10 +177,10 @@ def _reading(
         str | None, typer.Option(metavar="NAME", help="Keeps rows with no id apart from equal rows of other files.")
     ] = None,
     rejects: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the bad rows here.")] = None,
-) -> Reading:
+) -> EventReader:
     columns = _columns(column or [])
     options = ReadOptions(columns, _zone(zone), date_order, decimal_mark, encoding, format, sheet, source)
-    return Reading(options, rejects)
+    return EventReader(options, rejects)
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:
@@ -206,7 +206,7 @@ def _zone(name: str | None) -> tzinfo:
 
 
 def reads_events(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows typer the reading options in place of the command's `reading: Reading` parameter."""
+    """Shows typer the reading options in place of the command's `reading: EventReader` parameter."""
     shared = inspect.signature(_reading).parameters
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
     parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in (*own, *shared.values())]

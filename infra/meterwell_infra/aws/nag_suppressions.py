@@ -4,5 +4,5 @@ from aws_cdk import Acknowledgment, Validations
 from constructs import Construct
 
 
-def exempt(construct: Construct, rule: str, because: str) -> None:
+def suppress_rule(construct: Construct, rule: str, because: str) -> None:
     Validations.of(construct).acknowledge(Acknowledgment(id=f"AwsSolutions-{rule}", reason=because))

@@ -15,7 +15,7 @@ from meterwell.telemetry import log
 
 MAX_LINES = 10_000
 
-_recording: ContextVar["Journal | None"] = ContextVar("recording", default=None)
+_recording: ContextVar["FunctionLogs | None"] = ContextVar("recording", default=None)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Failure:
         return f"{self.function}: {self.cause}\n{trace}".rstrip()
 
 
-class Journal:
+class FunctionLogs:
     def __init__(self) -> None:
         self.failures: list[Failure] = []
         self.lines: deque[str] = deque(maxlen=MAX_LINES)
@@ -76,7 +76,7 @@ class Journal:
 
 
 def _divert(record: logging.LogRecord) -> bool:
-    journal = _recording.get()
-    if journal:
-        journal.write(record)
-    return journal is None
+    function_logs = _recording.get()
+    if function_logs:
+        function_logs.write(record)
+    return function_logs is None

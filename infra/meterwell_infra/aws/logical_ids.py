@@ -5,7 +5,7 @@ import re
 from aws_cdk import CfnResource
 from constructs import Construct
 
-from meterwell_infra.kinds import Resource
+from meterwell_infra.specs import Resource
 
 _PREFIX = "Meterwell"
 

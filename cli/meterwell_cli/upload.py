@@ -13,7 +13,7 @@ from meterwell.decimals import EXACT, ZERO, plain
 from meterwell.files.rows import BadRow
 from meterwell.instants import format_instant
 from meterwell.metering.events import Event
-from meterwell_cli.reading import Reading
+from meterwell_cli.event_files import EventReader
 
 _ON_ARRIVAL = datetime.min.replace(tzinfo=UTC)
 """Marks a row with no time, which the server's clock supplies. No row can give this time itself."""
@@ -22,7 +22,7 @@ _ON_ARRIVAL = datetime.min.replace(tzinfo=UTC)
 class Upload:
     """With no client it is a dry run."""
 
-    def __init__(self, reading: Reading, client: UsageClient | None, backfill: bool) -> None:
+    def __init__(self, reading: EventReader, client: UsageClient | None, backfill: bool) -> None:
         self._reading, self._client, self._backfill = reading, client, backfill
         self._batch = Batch()
         self._rows: list[tuple[Event, BadRow]] = []
