@@ -137,7 +137,10 @@ def meterwell(
     """Usage-based billing in your own AWS account.
 
     Start with `meterwell demo`. Most other commands work on the running system named by METERWELL_URL and
-    METERWELL_API_KEY.
+    METERWELL_API_KEY. An instant is RFC 3339 or a date, and is shown and read in UTC unless it has an offset.
+
+    Results go to standard output, and all else to standard error. The exit status is 1 if the job or check failed or
+    the server did not answer, and 2 for bad input: an argument, a file, an id, a missing variable or a refused key.
     """
 
 

@@ -66,7 +66,15 @@ def void_quantity(
     dry_run: DryRun = False,
     as_json: AsJson = False,
 ) -> None:
-    """Take a quantity off one meter, in the period that holds --at, or between --from and --to."""
+    """Take a quantity off one meter, in the period that holds --at, or between --from and --to.
+
+    It applies to the version of the meter that bills that period, and to any meter that differs only by id. It is dated
+    --at, or at the last instant of the range that has passed. With `group_by`, --group must leave one group with usage,
+    whose rate, tax region and seller apply. If another correction takes the units first, it takes the rest.
+
+    It is refused for more than was used, for part of a count, and where the money depends on which events are meant: a
+    price with a fee, floor or cap per event, or a multiplier with `hours`.
+    """
     values = _values("--group", group)
     if any(len(each) > 1 for each in values.values()):
         raise typer.BadParameter("give each property once", param_hint="--group")

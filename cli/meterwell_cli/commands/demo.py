@@ -19,7 +19,10 @@ def demo(
     """Bill an example month, from events to paid invoices.
 
     It runs the real handlers on this machine, needs no AWS account and leaves nothing behind. It exits 1 if the
-    usage counted differs from what was sent, or if the books do not balance.
+    usage counted or invoiced differs from what was sent, an invoice is unpaid, a function fails or the books do not
+    balance. Four customers in four time zones send 10,200 events for March 2026: shuffled, some retried and some late.
+
+    With --serve it goes on to 23 April, with a declined card and a draft, and prints links and an admin key.
     """
     if (serve and as_json) or (port and not serve):
         raise BadInput.at("--json", "cannot be used with --serve") if serve else BadInput.at("--port", "needs --serve")

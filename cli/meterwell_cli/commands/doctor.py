@@ -25,7 +25,13 @@ def doctor(
 ) -> None:
     """Check that a deployment counts, works and reaches Stripe.
 
-    It bills nobody, and exits 1 if a check fails.
+    It bills nobody, and exits 1 if a check fails. One fails if counting or due work is 5 minutes behind, anything waits
+    for a redrive, a queue holds over 10,000 messages, the minute's, hour's or day's schedule has not finished for 5
+    minutes, 75 minutes or 25 hours, or Stripe's key or webhook secret is unusable. Held invoices, shadow and new
+    schedules only warn.
+
+    Its probe is one event sent twice, which adds 4 to the Accepted metric, 3 to Counted and 1 to Duplicates. On a test
+    clock it also runs whatever is due.
     """
     from meterwell.diagnosis import Diagnosis
 

@@ -29,7 +29,9 @@ def explain(
 ) -> None:
     """Work an invoice out again from the log, and show the events behind it.
 
-    Exits with 1 if the invoice disagrees with the log.
+    Exits with 1 if the invoice disagrees with the log. Tax is added up but not assessed again. One-off charges and
+    sales of credit are checked against their records, and promotional credit and credit notes only against the
+    invoice's own working and totals.
     """
     if as_csv + as_jsonl + as_json > 1:
         raise typer.BadParameter("give only one of --json, --csv and --jsonl")

@@ -34,7 +34,31 @@ def import_events(
 ) -> None:
     """Send a file of events. It is safe to interrupt, and to run again on the same file: no row counts twice.
 
-    It exits 2 if a row is refused. The other rows are sent either way.
+    It exits 2 if a row is refused. The other rows are sent either way. JSON is an event on each line, an array, or
+    {"events": [...]}; a key may be in any case, and an unknown one makes a bad row.
+
+    Columns: the header is the first of the top 100 lines that names customer and type, in any case, between commas,
+    semicolons, tabs or bars. Titles, blank rows and repeated headers are passed over. Cells are trimmed, and empty ones
+    are left out, as is an id of `NULL` or `\\N`. A missing quantity is 1. A file that lacks time or quantity but has a
+    column like `Timestamp` or `Qty` needs --column. A `properties` column may hold a JSON object. A column takes the
+    spelling of a meter's property that differs only in case or spacing; otherwise `Model Name` becomes `model_name`,
+    and `inputTokens` stays. `TRUE` becomes `true`.
+
+    Workbooks: numbers are read to 15 digits and times to the millisecond, hidden rows included. An error cell or an
+    uncalculated formula makes a bad row. A `.xls` file is refused, as is one with day and month swapped in some dates.
+
+    Times: RFC 3339, Unix times, and the likes of `15.01.2026`, `1/15/26 1:30 PM`, `15-Jan-26` and `20260115133000`,
+    with English months and an offset, Z, UTC or GMT. One date such as `13/05/2026` settles the order for the file. With
+    none, or with both orders, a table is refused, and JSON is read up to the first row in doubt. A two-digit year is
+    2020 to 2069 unless the order is given. A time that daylight saving repeats or skips needs an offset.
+
+    Numbers: `1,234.5`, `1.234,5`, `1 234,5`, `1'234.5`, `1.2E+03`, `(5)` and `5-`, without units or currency signs.
+    JSON's are as for the API, unless --decimal-mark is given. Without that, a table's `1.234` or `1,234` follows the
+    clear numbers in its column, such as `0,5`. The usual mark is a point with commas between cells, and a comma with
+    semicolons; the other needs as many clear numbers as doubtful ones. Next it follows the other columns, if they
+    agree, though one that no meter adds up can only confirm the usual mark. Commas between cells settle `1.234`, but
+    not `"1,234"`. Otherwise the file is refused, as it is if a column has both marks. A property is read in the same
+    way if a meter reads it as a number, or if at least half of its column is numbers.
     """
     from meterwell_cli.uploading import Upload
 

@@ -38,7 +38,8 @@ def serve(
 ) -> None:
     """Run the whole system on 127.0.0.1, with temporary data.
 
-    It needs no AWS account, and payments go to a stand-in for Stripe.
+    It needs no AWS account, and payments go to a stand-in for Stripe. When it is ready it prints one line, which
+    ends with its URL. Ctrl-C or SIGTERM stops it, with status 0.
     """
     require_extra("local")
     signals = catch_stop_signals()

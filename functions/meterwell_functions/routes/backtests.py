@@ -20,7 +20,7 @@ class Backtesting(CustomerPaging):
     plan: str | None = Field(default=None, max_length=128, description="Move subscriptions to this plan.")
     instead_of: str | None = Field(default=None, max_length=128, description="Move only those on this plan.")
     invoices: bool = Field(default=False, description="Include both sets of invoices.")
-    limit: int = Field(default=10, ge=1, le=100)
+    limit: int = Field(default=10, ge=1, le=100, description="The customers in a page.")
 
 
 @router.post("/v1/backtest", reads=Configuration)

@@ -1,5 +1,7 @@
 """Applying configuration, and reading it back."""
 
+from pydantic import Field
+
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.customers import Alert, Customer
 from meterwell.catalog.differences import Applied
@@ -18,7 +20,7 @@ router = Router()
 
 
 class Applying(Record):
-    dry_run: bool = False
+    dry_run: bool = Field(default=False, description="Say what would change, and change nothing.")
 
 
 @router.post("/v1/apply", reads=Configuration)

@@ -20,16 +20,20 @@ router = Router()
 class UsageEvent(Record):
     """An event is identified by its customer and id alone, and the first one wins."""
 
-    id: str = Field(min_length=1, max_length=256)
-    customer: str = Field(min_length=1, max_length=256)
-    type: str = Field(min_length=1, max_length=256)
-    time: str | int | None = Field(default=None, description="RFC 3339, or Unix seconds or milliseconds.")
-    quantity: Any = Field(default=1, json_schema_extra={"type": ["string", "number", "null"]})
-    properties: dict[str, Any] | None = None
+    id: str = Field(min_length=1, max_length=256, description="Yours. An id that comes again is dropped.")
+    customer: str = Field(min_length=1, max_length=256, description="An id, an alias or a `stripe_customer`.")
+    type: str = Field(min_length=1, max_length=256, description="What a meter's `event` names.")
+    time: str | int | None = Field(default=None, description="RFC 3339, or Unix seconds or milliseconds. Or now.")
+    quantity: Any = Field(
+        default=1,
+        json_schema_extra={"type": ["string", "number", "null"]},
+        description="Rounded half even to 12 places.",
+    )
+    properties: dict[str, Any] | None = Field(default=None, description="Compared as text. Nested keys join with dots.")
 
 
 class UsageEvents(Record):
-    events: list[UsageEvent]
+    events: list[UsageEvent] = Field(description="Up to 1,000.")
 
 
 class Sending(Record):

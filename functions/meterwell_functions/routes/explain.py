@@ -23,8 +23,8 @@ class EventPaging(Paging):
 
 
 class EventExport(EventPaging):
-    format: Literal["csv", "jsonl"] = "csv"
-    limit: int = Field(default=1000, ge=1, le=1000)
+    format: Literal["csv", "jsonl"] = Field(default="csv", description="CSV or JSON Lines.")
+    limit: int = Field(default=1000, ge=1, le=1000, description="The size of a page.")
 
 
 @router.get("/v1/invoices/{id}/explanation")

@@ -1,5 +1,7 @@
 """Reading invoices, and changing their status. `{id}` is an invoice's id or its number."""
 
+from pydantic import Field
+
 from meterwell.billing.invoices import Invoice, Status
 from meterwell.billing.payments import Payment, Payout
 from meterwell.billing.requests import PaymentRequest, PayoutRequest, VoidRequest
@@ -19,7 +21,7 @@ router = Router()
 
 
 class InvoicePaging(CustomerPaging):
-    status: Status | None = None
+    status: Status | None = Field(default=None, description="Only those with this status.")
 
 
 @router.get("/v1/invoices")

@@ -16,12 +16,12 @@ router = Router()
 
 
 class KeyRequest(Record):
-    name: Text
-    scopes: tuple[Scope, ...] = Field(min_length=1, max_length=3)
+    name: Text = Field(description="What the key is for.")
+    scopes: tuple[Scope, ...] = Field(min_length=1, max_length=3, description="What it may do.")
 
 
 class TrailQuery(RangePaging):
-    limit: int = Field(default=100, ge=1, le=100)
+    limit: int = Field(default=100, ge=1, le=100, description="The size of a page.")
 
 
 @router.post("/v1/keys", status=201)

@@ -9,16 +9,16 @@ from meterwell.records import Instant, Record
 
 class Paging(Record):
     cursor: str | None = Field(default=None, description="The `next` of the page before.")
-    limit: int = Field(default=100, ge=1, le=1000)
+    limit: int = Field(default=100, ge=1, le=1000, description="The size of a page.")
 
 
 class CustomerPaging(Paging):
-    customer: str | None = Field(default=None, max_length=256)
+    customer: str | None = Field(default=None, max_length=256, description="Only this customer's.")
 
 
 class RangePaging(Paging):
-    start: Instant | None = Field(default=None, alias="from")
-    end: Instant | None = Field(default=None, alias="to")
+    start: Instant | None = Field(default=None, alias="from", description="Included.")
+    end: Instant | None = Field(default=None, alias="to", description="Not included.")
 
     @model_validator(mode="after")
     def _runs_forwards(self) -> Self:

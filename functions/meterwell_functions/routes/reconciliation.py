@@ -14,7 +14,7 @@ router = Router()
 
 
 class Verifying(Record):
-    customer: str | None = Field(default=None, max_length=256)
+    customer: str | None = Field(default=None, max_length=256, description="Only this customer.")
     rebuild: bool = Field(default=False, description="Rebuild the counters and summaries that disagree with the log.")
     cursor: str | None = Field(default=None, max_length=4096, description="The `next` of the answer before.")
 

@@ -12,7 +12,7 @@ router = Router()
 
 
 class ShortPaging(Paging):
-    limit: int = Field(default=20, ge=1, le=100)
+    limit: int = Field(default=20, ge=1, le=100, description="The size of a page.")
 
 
 @router.get("/v1/rejected")

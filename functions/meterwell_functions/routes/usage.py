@@ -14,9 +14,9 @@ router = Router()
 
 
 class Measuring(Record):
-    meter: str = Field(max_length=128)
-    start: Instant = Field(alias="from")
-    end: Instant = Field(alias="to")
+    meter: str = Field(max_length=128, description="A meter's id. Its latest version is read.")
+    start: Instant = Field(alias="from", description="Included.")
+    end: Instant = Field(alias="to", description="Not included.")
 
 
 @router.get("/v1/customers/{id}/usage")

@@ -16,7 +16,7 @@ class _Request(Record):
 
 class TimedRequest(_Request):
     when: Literal["now", "period_end"] | None = Field(default=None, description="`now`, unless `at` is given.")
-    at: Instant | None = None
+    at: Instant | None = Field(default=None, description="Any instant after the last one invoiced.")
 
     @model_validator(mode="after")
     def _has_one_time(self) -> Self:
@@ -35,7 +35,7 @@ class CancelRequest(TimedRequest):
 
 class WithdrawRequest(_Request):
     change: Instant | None = Field(default=None, description="The `at` of the change to withdraw.")
-    cancellation: bool = False
+    cancellation: bool = Field(default=False, description="Withdraw the subscription's end instead.")
 
     @model_validator(mode="after")
     def _names_one(self) -> Self:

@@ -23,7 +23,7 @@ from meterwell.records import Figure, Instant, Record, digest
 
 class NoteRequest(Record):
     id: Id = Field(description="Yours. Sending it again returns the same note.")
-    reason: Text
+    reason: Text = Field(description="Why. It is kept with the document.")
     amount: Positive | None = Field(default=None, description="Tax included. All that is left, if left out.")
     lines: tuple[Whole, ...] = Field(default=(), description="Positions from 0, to credit only those lines.")
     refund: bool = Field(default=False, description="Pay back what was paid, instead of adding to the balance.")

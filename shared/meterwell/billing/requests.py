@@ -12,12 +12,12 @@ from meterwell.records import Instant, Record
 
 
 class VoidRequest(Record):
-    reason: Text
+    reason: Text = Field(description="Why. It is kept with the document.")
 
 
 class PaymentRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this invoice returns the same payment.")
-    amount: Positive
+    amount: Positive = Field(description="In the invoice's currency.")
     reference: Text | None = Field(default=None, description="Such as the bank's.")
     time: Instant | None = Field(default=None, description="When it was paid. Now, if left out.")
     excess_to_balance: bool = Field(default=False, description="Take more than is owed, and add that to the balance.")
@@ -25,18 +25,18 @@ class PaymentRequest(Record):
 
 class PayoutRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this customer returns the same payout.")
-    amount: Positive
-    currency: Currency
+    amount: Positive = Field(description="What you paid back.")
+    currency: Currency = Field(description="The currency of the balance.")
     reference: Text | None = Field(default=None, description="Such as the bank's.")
 
 
 class ChargeRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this customer returns the same charge.")
-    description: Text
+    description: Text = Field(description="As the invoice will show it.")
     amount: Positive = Field(description="For each unit, before tax.")
-    currency: Currency
-    quantity: Positive = ONE
-    tax_code: Id | None = None
+    currency: Currency = Field(description="It waits for an invoice in this currency.")
+    quantity: Positive = Field(default=ONE, description="Units, each at `amount`.")
+    tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
     invoice_now: bool = Field(default=False, description="Give it an invoice of its own, instead of the next one.")
 
 
@@ -48,9 +48,9 @@ class ChargeState(OneOff):
 
 class PurchaseRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this customer returns the same invoice.")
-    amount: Positive
-    currency: Currency
-    expires: Instant | None = None
+    amount: Positive = Field(description="The credit to sell.")
+    currency: Currency = Field(description="It pays only invoices in this currency.")
+    expires: Instant | None = Field(default=None, description="Never, if left out.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
 
     @model_validator(mode="after")

@@ -45,7 +45,7 @@ def _url(text: str) -> str:
 
 
 class Destination(Record):
-    channel: Channel
+    channel: Channel = Field(description="How alerts are sent.")
     address: str = Field(max_length=1000, description="An email address, an E.164 phone number or an https URL.")
 
     @field_validator("address")

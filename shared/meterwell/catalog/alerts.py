@@ -22,17 +22,17 @@ _FIRE_ONCE = ("projected_spend", "credit_low", "limit")
 
 
 class AlertRule(Record):
-    id: Id
+    id: Id = Field(description="Names the alert.")
     kind: AlertKind = Field(default="spend", description="`usage` if there is a `meter`, and otherwise `spend`.")
-    meter: Id | None = None
+    meter: Id | None = Field(default=None, description="The meter that a `usage` alert watches.")
     charge: Id | None = Field(default=None, description="Whose commitment to watch. Without it, the term's.")
     feature: Id | None = Field(default=None, description="Whose limit and spend cap to watch. Without it, all.")
-    threshold: Positive | None = Field(default=None, description="A commitment or a limit is its own threshold.")
+    threshold: Positive | None = Field(default=None, description="What 100% is. Not for `commitment` or `limit`.")
     at_percent: tuple[Annotated[Whole, Field(ge=1)], ...] = Field(
         default=(50, 80, 100),
         min_length=1,
         max_length=20,
-        description="For `projected_spend`, `credit_low` and `limit` the default is 100 alone.",
+        description="The percents at which it fires. For `projected_spend`, `credit_low` and `limit`, 100 alone.",
     )
     tell_customer: bool = Field(default=True, description="If false, only the operator sees it and hears of it.")
 

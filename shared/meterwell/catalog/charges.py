@@ -22,15 +22,15 @@ def spelt(conditions: Conditions) -> str:
 class Rate(Record):
     """A price of its own, on a line of its own, for the usage with these values of the meter's `group_by`."""
 
-    when: Conditions = Field(min_length=1)
-    price: Price
+    when: Conditions = Field(min_length=1, description="The value that each of these properties must have.")
+    price: Price = Field(description="The price of the usage that matches.")
 
 
 class Hours(Record):
     """A daily window in the customer's zone. One that ends at or before its start runs past midnight."""
 
-    start: TimeOfDay = Field(alias="from")
-    end: TimeOfDay = Field(alias="to")
+    start: TimeOfDay = Field(alias="from", description="Such as 22:00. Included.")
+    end: TimeOfDay = Field(alias="to", description="Such as 06:00. Not included.")
     days: tuple[Weekday, ...] = Field(default=(), description="The days on which it opens. Every day if empty.")
 
     @model_validator(mode="after")
@@ -41,9 +41,9 @@ class Hours(Record):
 
 
 class Multiplier(Record):
-    when: Conditions = {}
-    hours: Hours | None = None
-    factor: Number
+    when: Conditions = Field(default={}, description="Only usage with these values of the meter's `group_by`.")
+    hours: Hours | None = Field(default=None, description="Only usage at these times. For a `count` or `sum` meter.")
+    factor: Number = Field(description="Multiplies the matching usage's share of the amount.")
 
     @property
     def scope(self) -> str:
@@ -56,17 +56,17 @@ class Multiplier(Record):
 class Allowance(Record):
     """`units` are free for each `per` of another meter, in proportion."""
 
-    meter: Id
-    per: Positive
-    units: Number
+    meter: Id = Field(description="The meter that earns the free units.")
+    per: Positive = Field(description="The quantity of that meter that earns `units`.")
+    units: Number = Field(description="The free units earned.")
 
 
 class Commitment(Record):
     """`amount` is always due and covers `quantity`. The charge's price applies to the excess."""
 
-    quantity: Number
-    amount: Number
-    rollover: bool = False
+    quantity: Number = Field(description="The units that it covers in each period.")
+    amount: Number = Field(description="Due with each period's usage.")
+    rollover: bool = Field(default=False, description="Unused units add to the next period only.")
 
 
 class Delivery(Record):
@@ -77,33 +77,33 @@ class Delivery(Record):
 
 
 class TakeRate(Record):
-    when: Conditions = Field(min_length=1)
-    take_percent: Percent
+    when: Conditions = Field(min_length=1, description="The rate with the most matching conditions wins.")
+    take_percent: Percent = Field(description="The platform's share of those sales.")
 
 
 class Split(Record):
     """The platform keeps `take_percent` of the charge, and owes the rest to the seller that each event names."""
 
     seller: Name = Field(description="A property in the meter's `group_by`.")
-    take_percent: Percent
-    rates: tuple[TakeRate, ...] = Field(default=(), max_length=500)
+    take_percent: Percent = Field(description="The platform's share.")
+    rates: tuple[TakeRate, ...] = Field(default=(), max_length=500, description="Other shares for some sales.")
 
 
 class Charge(Record):
-    id: Id
-    name: Text | None = None
-    meter: Id
-    included: Number = ZERO
-    included_per: Allowance | None = None
-    commitment: Commitment | None = None
-    price: Price
-    rates: tuple[Rate, ...] = Field(default=(), max_length=500)
-    multipliers: tuple[Multiplier, ...] = Field(default=(), max_length=100)
-    minimum: Number = ZERO
-    maximum: Number | None = None
-    tax_code: Id | None = None
-    delivery: Delivery | None = None
-    split: Split | None = None
+    id: Id = Field(description="No other fee or charge of the plan may have it.")
+    name: Text | None = Field(default=None, description="Shown on invoices and in the portal.")
+    meter: Id = Field(description="The meter whose quantity it prices.")
+    included: Number = Field(default=ZERO, description="Free units in each period. Tiers start after them.")
+    included_per: Allowance | None = Field(default=None, description="Free units that another meter earns.")
+    commitment: Commitment | None = Field(default=None, description="Committed use.")
+    price: Price = Field(description="The price of usage that matches no rate.")
+    rates: tuple[Rate, ...] = Field(default=(), max_length=500, description="Prices for some groups.")
+    multipliers: tuple[Multiplier, ...] = Field(default=(), max_length=100, description="Surcharges and discounts.")
+    minimum: Number = Field(default=ZERO, description="The least that all its lines cost in a period.")
+    maximum: Number | None = Field(default=None, description="The most. It cuts each line in proportion.")
+    tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
+    delivery: Delivery | None = Field(default=None, description="Tax by the place of delivery.")
+    split: Split | None = Field(default=None, description="Marketplace sellers' shares.")
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

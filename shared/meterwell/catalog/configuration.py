@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from meterwell.catalog.coupons import Coupon
 from meterwell.catalog.credits import Credit, TopUp
@@ -25,18 +25,18 @@ OwnedRow = Subscription | Alert | Coupon | Credit | TopUp
 
 
 class Configuration(Record):
-    meters: tuple[Meter, ...] = ()
-    plans: tuple[Plan, ...] = ()
-    experiments: tuple[Experiment, ...] = ()
-    exchange_rates: tuple[ExchangeRate, ...] = ()
-    customers: tuple[Customer, ...] = ()
-    subscriptions: tuple[Subscription, ...] = ()
-    alerts: tuple[Alert, ...] = ()
-    coupons: tuple[Coupon, ...] = ()
-    credits: tuple[Credit, ...] = ()
-    top_ups: tuple[TopUp, ...] = ()
-    tax_rates: tuple[TaxRate, ...] = ()
-    settings: Policies = Policies()
+    meters: tuple[Meter, ...] = Field(default=(), description="A meter makes a quantity of events.")
+    plans: tuple[Plan, ...] = Field(default=(), description="A plan is a price list: fees, and charges for usage.")
+    experiments: tuple[Experiment, ...] = Field(default=(), description="Price tests on new subscriptions.")
+    exchange_rates: tuple[ExchangeRate, ...] = Field(default=(), description="For billing in another currency.")
+    customers: tuple[Customer, ...] = Field(default=(), description="Those whom you bill.")
+    subscriptions: tuple[Subscription, ...] = Field(default=(), description="Each puts a customer on a plan.")
+    alerts: tuple[Alert, ...] = Field(default=(), description="One customer's. It replaces a plan's with the same id.")
+    coupons: tuple[Coupon, ...] = Field(default=(), description="Discounts, each for one customer.")
+    credits: tuple[Credit, ...] = Field(default=(), description="Grants of promotional or prepaid credit.")
+    top_ups: tuple[TopUp, ...] = Field(default=(), description="Rules that buy more credit.")
+    tax_rates: tuple[TaxRate, ...] = Field(default=(), description="Tax by place, code and date.")
+    settings: Policies = Field(default=Policies(), description="An apply replaces only the keys that it names.")
 
     @field_validator(*LISTS, mode="before")
     @classmethod

@@ -9,10 +9,10 @@ from meterwell.records import Instant, Record
 
 
 class Coupon(Record):
-    id: Id
-    customer: Name
-    name: Text | None = None
-    percent: Positive | None = None
+    id: Id = Field(description="Names the coupon.")
+    customer: Name = Field(description="The customer who has it.")
+    name: Text | None = Field(default=None, description="Shown on invoices.")
+    percent: Positive | None = Field(default=None, description="Off each period. Give this or `amount`.")
     amount: Positive | None = Field(default=None, description="Off each period, in the currency that is billed.")
     currency: Currency | None = Field(default=None, description="Only for subscriptions billed in this currency.")
     subscription: Id | None = Field(default=None, description="Only for this subscription.")

@@ -19,14 +19,14 @@ def check_payable(name: str, amount: Decimal, currency: str) -> None:
 
 
 class Credit(Record):
-    id: Id
-    customer: Name
-    name: Text | None = None
-    amount: Positive
-    currency: Currency
+    id: Id = Field(description="Names the credit.")
+    customer: Name = Field(description="The customer who has it.")
+    name: Text | None = Field(default=None, description="A name to show.")
+    amount: Positive = Field(description="The money granted.")
+    currency: Currency = Field(description="It pays only invoices in this currency.")
     paid: bool = Field(default=False, description="Paid credit is used after tax, and promotional credit before it.")
     effective: Instant | None = Field(default=None, description="When it is applied, if left out.")
-    expires: Instant | None = None
+    expires: Instant | None = Field(default=None, description="It pays invoices that close up to and at this instant.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
 
     @model_validator(mode="after")
@@ -40,12 +40,14 @@ class Credit(Record):
 class TopUp(Record):
     """When the credit left falls below `below`, an invoice is issued for `amount` more. Zero turns it off."""
 
-    id: Id
-    customer: Name
-    currency: Currency
-    below: Number
-    amount: Number
-    expires_after_days: Whole | None = Field(default=None, ge=1, le=36_500)
+    id: Id = Field(description="Names the rule.")
+    customer: Name = Field(description="The customer who buys.")
+    currency: Currency = Field(description="The currency of the credit.")
+    below: Number = Field(description="The credit left under which more is bought.")
+    amount: Number = Field(description="Bought as many times over as it takes to get back to `below`.")
+    expires_after_days: Whole | None = Field(
+        default=None, ge=1, le=36_500, description="The credit expires at the first period's end this far off."
+    )
 
     @model_validator(mode="after")
     def _is_payable(self) -> Self:

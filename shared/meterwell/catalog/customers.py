@@ -14,20 +14,22 @@ TaxStatus = Literal["taxable", "exempt", "reverse_charge"]
 
 
 class Customer(Record):
-    id: Name
-    name: Text | None = None
-    email: Annotated[str, Field(pattern=r"^[^@\s]+@[^@\s]+$", max_length=254)] | None = None
-    timezone: Zone = "UTC"
+    id: Name = Field(description="What events call the customer.")
+    name: Text | None = Field(default=None, description="Shown on invoices.")
+    email: Annotated[str, Field(pattern=r"^[^@\s]+@[^@\s]+$", max_length=254)] | None = Field(
+        default=None, description="Shown on invoices. Alerts go only to addresses that are added."
+    )
+    timezone: Zone = Field(default="UTC", description="An IANA name. An invoiced subscription keeps its zone.")
     locale: LocaleName = Field(default="en", description="How its numbers and dates are written, such as de_DE.")
     address: tuple[Text, ...] = Field(default=(), max_length=8, description="Its lines, as an invoice shows them.")
-    country: Country | None = None
-    state: State | None = None
-    postal_code: Text | None = None
-    tax_id: Text | None = None
-    tax_status: TaxStatus = "taxable"
-    aliases: tuple[Name, ...] = Field(default=(), max_length=1000)
-    stripe_customer: Name | None = None
-    lanes: Whole = Field(default=1, ge=1, le=64, description="Raise it for a very busy customer. It changes no result.")
+    country: Country | None = Field(default=None, description="Two capital letters. No country, no tax.")
+    state: State | None = Field(default=None, description="For tax, such as BC.")
+    postal_code: Text | None = Field(default=None, description="Stripe Tax needs it for a US address.")
+    tax_id: Text | None = Field(default=None, description="Shown on invoices, and not checked.")
+    tax_status: TaxStatus = Field(default="taxable", description="Only `taxable` is taxed. The invoice says which.")
+    aliases: tuple[Name, ...] = Field(default=(), max_length=1000, description="Other names in events, kept for ever.")
+    stripe_customer: Name | None = Field(default=None, description="Its id at Stripe. Events may use it too.")
+    lanes: Whole = Field(default=1, ge=1, le=64, description="Raise it past one shard's 1 MB/s. It changes no result.")
 
     @property
     def jurisdiction(self) -> str | None:
@@ -46,4 +48,4 @@ class Customer(Record):
 
 
 class Alert(AlertRule):
-    customer: Name
+    customer: Name = Field(description="The customer whom it watches.")

@@ -18,8 +18,8 @@ class DunningPolicy(Record):
     retry_days: tuple[Days, ...] = Field(default=(1, 3, 7), max_length=12, description="When the card is tried again.")
     action: Action = Field(default="past_due", description="What happens when the grace time ends.")
     plan: Id | None = Field(default=None, description="The plan to downgrade to.")
-    fee_grace_days: Days | None = Field(default=None, description="Until the last retry, if left out.")
-    usage_grace_days: Days | None = Field(default=None, description="Until the last retry, if left out.")
+    fee_grace_days: Days | None = Field(default=None, description="When `action` applies. By default, the last retry.")
+    usage_grace_days: Days | None = Field(default=None, description="The same, for an invoice with usage.")
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

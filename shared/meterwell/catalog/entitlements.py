@@ -9,15 +9,15 @@ from meterwell.records import Record
 
 
 class Entitlement(Record):
-    feature: Id
-    enabled: bool = True
-    meter: Id | None = None
-    limit: Number | None = Field(default=None, description="The meter's quantity for each period.")
-    spend_cap: Number | None = Field(default=None, description="The subscription's cost for each period.")
+    feature: Id = Field(description="The name that your app checks.")
+    enabled: bool = Field(default=True, description="False turns a plan's feature off for one subscription.")
+    meter: Id | None = Field(default=None, description="The meter that `limit` is measured by.")
+    limit: Number | None = Field(default=None, description="Allowed while the period's quantity is below this.")
+    spend_cap: Number | None = Field(default=None, description="Allowed while the period's cost, with fees, is below.")
     prepaid: bool = Field(default=False, description="Allowed only while the customer has credit left.")
     mode: Literal["hard", "soft"] = Field(default="hard", description="A soft limit or cap notifies, and still allows.")
     throttle: bool = Field(default=False, description="Past a soft limit, tell the app to slow the customer down.")
-    when_suspended: Literal["allow", "deny"] = "deny"
+    when_suspended: Literal["allow", "deny"] = Field(default="deny", description="While dunning has suspended them.")
     when_down: Literal["allow", "deny"] = Field(default="allow", description="Once stale data is too old to use.")
 
     @model_validator(mode="after")

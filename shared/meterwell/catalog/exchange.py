@@ -11,10 +11,10 @@ from meterwell.records import Record
 class ExchangeRate(Record):
     """From `date` on, one unit of `from` is `rate` units of `to`."""
 
-    source: Currency = Field(alias="from")
-    target: Currency = Field(alias="to")
-    date: Day
-    rate: Positive
+    source: Currency = Field(alias="from", description="The plan's currency.")
+    target: Currency = Field(alias="to", description="The currency that is billed.")
+    date: Day = Field(description="The first day of the rate.")
+    rate: Positive = Field(description="It is never inverted or chained.")
 
     @model_validator(mode="after")
     def _converts(self) -> Self:

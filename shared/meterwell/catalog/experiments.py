@@ -10,13 +10,13 @@ from meterwell.records import Record
 
 
 class Side(Record):
-    plan: Id
-    weight: Whole = 1
+    plan: Id = Field(description="A plan's id.")
+    weight: Whole = Field(default=1, description="Its share of new subscriptions, against the other weights.")
 
 
 class Experiment(Record):
-    id: Id
-    plans: tuple[Side, ...] = Field(min_length=1, max_length=20)
+    id: Id = Field(description="What a subscription's `experiment` names.")
+    plans: tuple[Side, ...] = Field(min_length=1, max_length=20, description="The plans to choose between.")
 
     @model_validator(mode="after")
     def _can_choose(self) -> Self:

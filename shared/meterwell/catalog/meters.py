@@ -18,12 +18,14 @@ OneOrMore = Annotated[
 
 
 class Meter(Record):
-    id: Id
+    id: Id = Field(description="What charges, entitlements and alerts call it.")
     event: Name = Field(description="The event type that it reads.")
-    aggregation: Literal["count", "sum", "max", "latest", "unique_count", "time_weighted"]
+    aggregation: Literal["count", "sum", "max", "latest", "unique_count", "time_weighted"] = Field(
+        description="How the events of a period become one quantity."
+    )
     value: Name | None = Field(default=None, description="A property to read instead of the event's quantity.")
     filter: dict[Name, OneOrMore] = Field(default={}, description="Only events with one of these values count.")
-    group_by: tuple[Name, ...] = Field(default=(), max_length=8)
+    group_by: tuple[Name, ...] = Field(default=(), max_length=8, description="Properties to break usage down by.")
     values: Literal["levels", "deltas"] = Field(default="levels", description="What a time-weighted event reports.")
     resource: Name | None = Field(default=None, description="A property that tells apart things with their own level.")
     unit: Literal["period", "hour", "second"] = Field(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Multiplier, Rate
 from meterwell.catalog.fields import Id, Number, refuse_repeats
@@ -16,27 +16,27 @@ Item = TypeVar("Item", Fee, Charge)
 
 
 class FeeOverride(Record):
-    id: Id
-    amount: Number
+    id: Id = Field(description="The id of one of the plan's fees.")
+    amount: Number = Field(description="Replaces the fee's.")
 
 
 class ChargeOverride(Record):
-    id: Id
-    included: Number | None = None
-    included_per: Allowance | None = None
-    commitment: Commitment | None = None
-    price: Price | None = None
-    rates: tuple[Rate, ...] | None = None
-    multipliers: tuple[Multiplier, ...] | None = None
-    minimum: Number | None = None
-    maximum: Number | None = None
+    id: Id = Field(description="The id of one of the plan's charges.")
+    included: Number | None = Field(default=None, description="Replaces the charge's.")
+    included_per: Allowance | None = Field(default=None, description="Replaces the charge's.")
+    commitment: Commitment | None = Field(default=None, description="Replaces the charge's.")
+    price: Price | None = Field(default=None, description="Replaces the charge's.")
+    rates: tuple[Rate, ...] | None = Field(default=None, description="Replaces all the charge's.")
+    multipliers: tuple[Multiplier, ...] | None = Field(default=None, description="Replaces all the charge's.")
+    minimum: Number | None = Field(default=None, description="Replaces the charge's.")
+    maximum: Number | None = Field(default=None, description="Replaces the charge's.")
 
 
 class Overrides(Record):
-    minimum_spend: Number | None = None
-    term_commitment: TermCommitment | None = None
-    fees: tuple[FeeOverride, ...] = ()
-    charges: tuple[ChargeOverride, ...] = ()
+    minimum_spend: Number | None = Field(default=None, description="Replaces the plan's.")
+    term_commitment: TermCommitment | None = Field(default=None, description="Replaces the plan's.")
+    fees: tuple[FeeOverride, ...] = Field(default=(), description="Other amounts for the plan's fees.")
+    charges: tuple[ChargeOverride, ...] = Field(default=(), description="Other terms for the plan's charges.")
 
     @model_validator(mode="after")
     def _items_are_distinct(self) -> Self:

@@ -19,14 +19,14 @@ _LONGEST_DAYS = {"day": 1, "week": 7, "month": 31, "quarter": 92, "year": 366}
 
 
 class Fee(Record):
-    id: Id
-    name: Text | None = None
-    amount: Number
-    timing: Literal["advance", "arrears"] = "advance"
-    tax_code: Id | None = None
-    per_seat: bool = False
+    id: Id = Field(description="No other fee or charge of the plan may have it.")
+    name: Text | None = Field(default=None, description="Shown on invoices.")
+    amount: Number = Field(description="In major units.")
+    timing: Literal["advance", "arrears"] = Field(default="advance", description="Billed at the start, or at the end.")
+    tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
+    per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
     every: Whole = Field(default=1, ge=1, le=366, description="The number of periods that `amount` pays for.")
-    once: bool = Field(default=False, description="Billed in full when a subscription first joins the plan.")
+    once: bool = Field(default=False, description="Billed in full on first joining the plan, and never given back.")
     standalone_price: Positive | None = Field(
         default=None, description="What `amount` would be if the fee were sold alone. It changes only revenue."
     )
@@ -41,24 +41,26 @@ class Fee(Record):
 class TermCommitment(Record):
     """If the fees and usage of a term come to less than `amount`, the rest is billed at its end."""
 
-    amount: Positive
-    periods: Whole = Field(default=12, ge=1, le=366)
+    amount: Positive = Field(description="The least that a term costs.")
+    periods: Whole = Field(default=12, ge=1, le=366, description="Its length. Required unless the plan is monthly.")
 
 
 class Plan(Record):
-    id: Id
-    name: Text | None = None
-    currency: Currency
-    interval: Interval = "month"
-    interval_count: Whole = Field(default=1, ge=1, le=366)
-    proration: Proration = "day"
-    rounding: Rounding = "half_up"
-    minimum_spend: Number = ZERO
-    term_commitment: TermCommitment | None = None
-    fees: tuple[Fee, ...] = ()
-    charges: tuple[Charge, ...] = ()
-    entitlements: Entitlements = ()
-    alerts: AlertRules = ()
+    id: Id = Field(description="What subscriptions call it.")
+    name: Text | None = Field(default=None, description="Shown on invoices.")
+    currency: Currency = Field(description="An ISO 4217 code. It cannot change between versions.")
+    interval: Interval = Field(default="month", description="A period's length. It cannot change between versions.")
+    interval_count: Whole = Field(default=1, ge=1, le=366, description="Multiplies `interval`.")
+    proration: Proration = Field(
+        default="day", description="How part of a period is measured. With `none` it is whole."
+    )
+    rounding: Rounding = Field(default="half_up", description="How an invoice is rounded to the minor unit.")
+    minimum_spend: Number = Field(default=ZERO, description="The least that a period's fees and usage cost together.")
+    term_commitment: TermCommitment | None = Field(default=None, description="A minimum over several periods.")
+    fees: tuple[Fee, ...] = Field(default=(), description="Fixed amounts.")
+    charges: tuple[Charge, ...] = Field(default=(), description="Each prices one meter's usage.")
+    entitlements: Entitlements = Field(default=(), description="The features that it gives, and their limits.")
+    alerts: AlertRules = Field(default=(), description="They watch each subscription on the plan.")
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

@@ -13,21 +13,21 @@ from meterwell.records import Record
 class Party(Record):
     """The seller or the buyer, as an invoice shows them."""
 
-    name: Text | None = None
-    address: tuple[Text, ...] = Field(default=(), max_length=8)
-    email: Text | None = None
-    tax_id: Text | None = None
+    name: Text | None = Field(default=None, description="Your name also heads the portal and signs alerts.")
+    address: tuple[Text, ...] = Field(default=(), max_length=8, description="Its lines, as an invoice shows them.")
+    email: Text | None = Field(default=None, description="Shown on invoices.")
+    tax_id: Text | None = Field(default=None, description="Shown on invoices.")
 
 
 class Review(Record):
     """Which invoices wait as drafts until someone approves them."""
 
-    always: bool = False
-    above: dict[Currency, Number] = Field(default={}, description="A total, for each currency that has a limit.")
+    always: bool = Field(default=False, description="Every invoice waits.")
+    above: dict[Currency, Number] = Field(default={}, description="By currency, the largest total that need not wait.")
 
 
 class TaxPolicy(Record):
-    provider: Literal["configured", "stripe"] = "configured"
+    provider: Literal["configured", "stripe"] = Field(default="configured", description="`tax_rates`, or Stripe Tax.")
     fallback: bool = Field(default=False, description="Use the configured rates while the provider is down.")
     codes: dict[Id, Annotated[str, Field(pattern=r"^txcd_[0-9]+$")]] = Field(
         default={}, description="Stripe's tax code for each of yours."
@@ -45,9 +45,9 @@ class StripeMeters(Record):
 
 
 class Policies(Record):
-    seller: Party = Party()
-    review: Review = Review()
+    seller: Party = Field(default=Party(), description="Your own details.")
+    review: Review = Field(default=Review(), description="Approval of invoices.")
     gl_codes: dict[LedgerAccount, Id] = Field(default={}, description="Your general ledger's code for each account.")
-    tax: TaxPolicy = TaxPolicy()
-    dunning: DunningPolicy = DunningPolicy()
-    stripe_meters: StripeMeters = StripeMeters()
+    tax: TaxPolicy = Field(default=TaxPolicy(), description="Where tax rates come from.")
+    dunning: DunningPolicy = Field(default=DunningPolicy(), description="What follows a failed payment.")
+    stripe_meters: StripeMeters = Field(default=StripeMeters(), description="Pushing usage to Stripe.")

@@ -13,7 +13,7 @@ from meterwell.records import Record
 
 class Band(Record):
     up_to: Positive | None = Field(default=None, description="Inclusive. Null on the last tier.")
-    flat_fee: Number = ZERO
+    flat_fee: Number = Field(default=ZERO, description="Due in full for any usage in the tier.")
 
     @model_validator(mode="after")
     def _has_a_price(self) -> Self:
@@ -24,11 +24,11 @@ class Band(Record):
 
 
 class Tier(Band):
-    unit_price: Number = ZERO
+    unit_price: Number = Field(default=ZERO, description="For each unit.")
 
 
 class PercentTier(Band):
-    percent: Number = ZERO
+    percent: Number = Field(default=ZERO, description="Of the quantity in the tier.")
 
 
 def _in_order(tiers: Sequence[Band]) -> Sequence[Band]:
@@ -46,39 +46,39 @@ Tiers = Annotated[tuple[Tier, ...], Field(min_length=1, max_length=100), AfterVa
 
 class PerUnit(Record):
     model: Literal["per_unit"]
-    unit_price: Number
+    unit_price: Number = Field(description="The same for every unit.")
 
 
 class Graduated(Record):
     """Each unit costs the rate of the tier that it falls in."""
 
     model: Literal["graduated"]
-    tiers: Tiers
+    tiers: Tiers = Field(description="In rising order. Each must state a price, even if it is 0.")
 
 
 class Volume(Record):
     """Every unit costs the rate of the tier that the total falls in."""
 
     model: Literal["volume"]
-    tiers: Tiers
+    tiers: Tiers = Field(description="In rising order. Only the flat fee of the total's tier is due.")
 
 
 class Package(Record):
     """Each started package of `size` units costs `price`."""
 
     model: Literal["package"]
-    size: Positive
-    price: Number
+    size: Positive = Field(description="The units in a package.")
+    price: Number = Field(description="For each package.")
 
 
 class Percentage(Record):
     """The floor and the cap cover an event's percentage and its fixed fee together."""
 
     model: Literal["percentage"]
-    percent: Number
-    fixed_fee: Number = ZERO
-    min_per_event: Number = ZERO
-    max_per_event: Number | None = None
+    percent: Number = Field(description="Of the quantity: 2.9 is 2.9%.")
+    fixed_fee: Number = Field(default=ZERO, description="For each event. Needs a `sum` meter.")
+    min_per_event: Number = Field(default=ZERO, description="The floor. Needs a `sum` meter.")
+    max_per_event: Number | None = Field(default=None, description="The cap. Needs a `sum` meter.")
 
     @model_validator(mode="after")
     def _floor_is_below_cap(self) -> Self:
@@ -94,7 +94,9 @@ class Percentage(Record):
 
 class GraduatedPercentage(Record):
     model: Literal["graduated_percentage"]
-    tiers: Annotated[tuple[PercentTier, ...], Field(min_length=1, max_length=100), AfterValidator(_in_order)]
+    tiers: Annotated[tuple[PercentTier, ...], Field(min_length=1, max_length=100), AfterValidator(_in_order)] = Field(
+        description="As for `graduated`, with a percentage for each tier."
+    )
 
 
 Price = Annotated[

@@ -16,9 +16,9 @@ from meterwell.records import Instant, Record
 
 
 class NewTerms(Record):
-    plan: Id | None = None
-    overrides: Overrides | None = None
-    seats: Whole | None = None
+    plan: Id | None = Field(default=None, description="The plan to move to.")
+    overrides: Overrides | None = Field(default=None, description="They replace all the old ones. `{}` removes them.")
+    seats: Whole | None = Field(default=None, description="The new number of seats.")
     prorate: bool = Field(default=True, description="If false, the new is charged in full and the old not refunded.")
 
     @model_validator(mode="after")
@@ -31,21 +31,23 @@ class NewTerms(Record):
 class Change(NewTerms):
     """From `at` on, another plan, other overrides, or another number of seats."""
 
-    at: Instant
+    at: Instant = Field(description="When it takes effect.")
 
 
 class _Terms(Record):
-    id: Id
-    customer: Name
-    experiment: Id | None = None
-    start: Instant
-    end: Instant | None = None
+    id: Id = Field(description="Names the subscription.")
+    customer: Name = Field(description="The customer who pays.")
+    experiment: Id | None = Field(default=None, description="An experiment that picks the plan.")
+    start: Instant = Field(description="One in the past bills every period since.")
+    end: Instant | None = Field(default=None, description="It must be after the last instant invoiced.")
     prorate_end: bool = Field(default=True, description="If false, the last period is charged in full.")
-    alignment: Literal["calendar", "anniversary"] = "calendar"
-    anchor: Instant | None = None
-    trial_days: Whole = Field(default=0, le=3660)
-    seats: Whole = 1
-    overrides: Overrides | None = None
+    alignment: Literal["calendar", "anniversary"] = Field(
+        default="calendar", description="Periods follow the calendar, or the start's date."
+    )
+    anchor: Instant | None = Field(default=None, description="Periods run from this instant instead.")
+    trial_days: Whole = Field(default=0, le=3660, description="Local days in which nothing is billed.")
+    seats: Whole = Field(default=1, description="What a `per_seat` fee is multiplied by.")
+    overrides: Overrides | None = Field(default=None, description="Its own prices, until its plan changes.")
     exchange_rate: Positive | None = Field(default=None, description="A contracted rate, instead of the table's.")
     entitlements: Entitlements = Field(default=(), description="They replace the plan's, feature by feature.")
     invoice_threshold: Positive | None = Field(default=None, description="Invoice when unbilled usage reaches this.")
@@ -54,9 +56,9 @@ class _Terms(Record):
 
 
 class Subscription(_Terms):
-    plan: Id | None = None
+    plan: Id | None = Field(default=None, description="The plan that it starts on. Give this or `experiment`.")
     currency: Currency | None = Field(default=None, description="The currency to bill in, if not the plan's.")
-    changes: tuple[Change, ...] = ()
+    changes: tuple[Change, ...] = Field(default=(), description="Later plans, seats and overrides.")
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

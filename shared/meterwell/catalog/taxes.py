@@ -19,11 +19,11 @@ class TaxAddress(Record):
 
 
 class TaxRate(Record):
-    id: Id
-    name: Text | None = None
-    country: Country
+    id: Id = Field(description="Names the rate.")
+    name: Text | None = Field(default=None, description="Shown on invoices, such as VAT.")
+    country: Country = Field(description="Two capital letters.")
     state: State | None = Field(default=None, description="A state's rate is added to its country's.")
-    percent: Number
+    percent: Number = Field(description="19 is 19%.")
     tax_code: Id | None = Field(default=None, description="Replaces the general rate for items with this code.")
     effective: Day | None = Field(default=None, description="Its first day.")
     expires: Day | None = Field(default=None, description="The first day without it.")

@@ -24,9 +24,9 @@ Way = Literal["ids", "filter", "quantity"]
 
 
 class EventFilter(Record):
-    start: Instant = Field(alias="from")
-    end: Instant = Field(alias="to")
-    type: Name | None = None
+    start: Instant = Field(alias="from", description="Included.")
+    end: Instant = Field(alias="to", description="Not included.")
+    type: Name | None = Field(default=None, description="Only events of this type.")
     properties: dict[Name, OneOrMore] = Field(default={}, description="Only events with one of these values for each.")
 
     @model_validator(mode="after")
@@ -45,12 +45,12 @@ class EventFilter(Record):
 
 
 class QuantityVoid(Record):
-    meter: Id
-    quantity: Positive
+    meter: Id = Field(description="A `sum` or `count` meter.")
+    quantity: Positive = Field(description="In the meter's units.")
     at: Instant | None = Field(default=None, description="Take it off the billing period that holds this instant.")
     start: Instant | None = Field(default=None, alias="from", description="Or take it off this range.")
-    end: Instant | None = Field(default=None, alias="to")
-    group: dict[Name, PropertyValue | None] = Field(default={}, description="Values of the meter's `group_by`.")
+    end: Instant | None = Field(default=None, alias="to", description="Not included. Within one period and plan.")
+    group: dict[Name, PropertyValue | None] = Field(default={}, description="By `group_by`. Null is a missing one.")
 
     @model_validator(mode="after")
     def _has_one_time(self) -> Self:
@@ -65,10 +65,10 @@ class QuantityVoid(Record):
 
 class CorrectionRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this customer changes nothing.")
-    reason: Text
+    reason: Text = Field(description="Why. It is kept with the correction.")
     void: tuple[EventId, ...] | None = Field(default=None, min_length=1, max_length=MAX_IDS, description="Event ids.")
-    filter: EventFilter | None = None
-    quantity: QuantityVoid | None = None
+    filter: EventFilter | None = Field(default=None, description="Or void the counted events that match.")
+    quantity: QuantityVoid | None = Field(default=None, description="Or take units off one meter.")
 
     @model_validator(mode="after")
     def _voids_one_way(self) -> Self:
