@@ -3,7 +3,7 @@ BIN := .venv/bin
 CDK_VERSION := 2.1149.0
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: bench install demo test test-api test-deploy test-install test-mutants test-sdks soak lint format lock
+.PHONY: bench docs install demo test test-api test-deploy test-install test-mutants test-sdks soak lint format lock
 
 install: .venv/installed
 
@@ -51,6 +51,10 @@ soak: install
 
 test-mutants: install
 	$(BIN)/pytest -n 2 -m mutants tests/soak
+
+docs: install
+	$(BIN)/meterwell schema > configuration.schema.json
+	$(BIN)/python -m docs.generate
 
 lint: install
 	$(BIN)/ruff check .

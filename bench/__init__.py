@@ -1,4 +1,4 @@
-"""Speed and cost, each beside its baseline in one run. `make bench` runs it all; docs/performance.md has the method."""
+"""Speed and cost, each beside its baseline in one run. `make bench` runs it all; docs/run/cost.md has the method."""
 
 import os
 

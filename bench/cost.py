@@ -1,4 +1,4 @@
-"""The monthly AWS bill, from counted units and list prices. docs/performance.md states what is assumed."""
+"""The monthly AWS bill, from counted units and list prices. docs/run/cost.md states what is assumed."""
 
 from typing import NamedTuple
 

@@ -1,1 +1,1 @@
-"""Runs the real handlers under seeded faults, and audits what comes out. See docs/faults.md."""
+"""Runs the real handlers under seeded faults, and audits what comes out. See CONTRIBUTING.md."""

@@ -1,8 +1,10 @@
-"""docs/notifications.md lists every type that the source can send, once."""
+"""docs/reference/api.md lists every type that the source can send, once."""
 
 import ast
 import re
 from pathlib import Path
+
+from tests.manual import section
 
 ROOT = Path(__file__).parents[2]
 SENDERS = ("notification", "tell", "tell_of", "_tell")
@@ -46,6 +48,6 @@ def types_sent(source):
 def test_every_type_that_is_sent_is_documented_once_and_no_other():
     sources = (path.read_text() for folder in ("shared", "functions") for path in (ROOT / folder).rglob("*.py"))
     sent = {each for source in sources if re.search(r"(notification|tell\w*)\(", source) for each in types_sent(source)}
-    first_cells = re.findall(r"^\| ([^|]+) \|", (ROOT / "docs/notifications.md").read_text(), re.MULTILINE)
+    first_cells = re.findall(r"^\| ([^|]+) \|", section("reference/api.md", "Notifications"), re.MULTILINE)
     documented = [each for cell in first_cells for each in re.findall(f"`({TYPE})`", cell)]
     assert sorted(documented) == sorted(sent)

@@ -6,7 +6,6 @@ import re
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
@@ -20,9 +19,11 @@ from meterwell_infra.local.function import InvocationFailed
 from meterwell_infra.local.server import LocalServer
 from tests.corrections.voiding import ALL_JANUARY, void
 from tests.driver import Once, at, deaths, event
+from tests.manual import section
 from tests.reconciliation.rig import Rig
 
-MANUAL = (Path(__file__).parents[2] / "docs/analytics.md").read_text()
+QUERIES = section("guides/support-and-month-end.md", "Query the data")
+COLUMNS = section("reference/api.md", "Export tables")
 
 
 class Exporting(Rig):
@@ -92,7 +93,7 @@ def test_duckdb_gets_the_invoices_quantities_after_late_events_voids_and_a_secon
 
     database = duckdb_over(objects, tmp_path)
     used, billed, regions, invoiced, days = (
-        database.execute(query).fetchall() for query in re.findall(r"```sql\n(.*?)```", MANUAL, re.S)
+        database.execute(query).fetchall() for query in re.findall(r"```sql\n(.*?)```", QUERIES, re.S)
     )
     january = [line for each in invoices for line in each["lines"] if line["from"] == ALL_JANUARY["from"]]
     assert [line["kind"] for line in january] == ["usage", "true_up"]
@@ -124,7 +125,7 @@ def test_duckdb_gets_the_invoices_quantities_after_late_events_voids_and_a_secon
 
 def test_the_manual_lists_each_column_with_its_type():
     declared = [(column.name, column.kind.name) for table in TABLES for column in table.columns]
-    assert re.findall(r"^\| `(\w+)` \| `(\S+)` \|", MANUAL, re.M) == declared
+    assert re.findall(r"^\| `(\w+)` \| `(\S+)` \|", COLUMNS, re.M) == declared
 
 
 def test_a_customer_with_no_change_costs_three_reads(rig):

@@ -1,12 +1,12 @@
-"""The OpenAPI document and docs/api.md say what the functions serve."""
+"""The OpenAPI document and docs/reference/api.md say what the functions serve."""
 
 import re
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 from meterwell_infra import kinds, topology
+from tests.manual import page
 
 
 def operations(document):
@@ -36,7 +36,7 @@ def test_every_operation_has_a_name_a_summary_and_a_type_for_its_answer(document
 
 
 def test_the_manual_names_every_route_and_no_other(document):
-    manual = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+    manual = page("reference/api.md")
     assert set(re.findall(r"`((?:GET|POST|PUT|PATCH|DELETE) /(?:api/)?v1/[^`? ]+)", manual)) == set(
         operations(document)
     )

@@ -1,4 +1,4 @@
-"""The effects of the restore in docs/operations.md: the tables go back in time, and the stream and Stripe do not."""
+"""The restore in docs/run/operating.md: the tables go back in time, and the stream and Stripe do not."""
 
 import pytest
 

@@ -3,7 +3,6 @@
 import json
 import re
 import zipfile
-from pathlib import Path
 
 import pytest
 
@@ -13,6 +12,7 @@ from meterwell_infra.settings import Settings
 from meterwell_infra.topology import FUNCTIONS, RESOURCES
 from tests.infrastructure.emitted import emitted_metrics
 from tests.infrastructure.template import function_id, listed, logical_id, metric_of, text
+from tests.manual import section
 
 each_function = pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.name)
 
@@ -27,11 +27,9 @@ def triggers(kind):
     return [(function, each) for function in FUNCTIONS for each in function.triggers if isinstance(each, kind)]
 
 
-def in_the_runbook(heading):
+def in_the_runbook(page, heading):
     """The names in the first column of a section's tables, from the rows that leave no cell empty."""
-    runbook = (Path(__file__).parents[2] / "docs/operations.md").read_text()
-    section = runbook.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
+    rows = [line.split("|")[1:-1] for line in section(page, heading).splitlines() if line.startswith("| `")]
     return [name for row in rows if all(map(str.strip, row)) for name in re.findall("`(.+?)`", row[0])]
 
 
@@ -360,13 +358,13 @@ class TestWatching:
     def test_the_runbook_has_a_row_for_every_alarm_and_for_no_other(self, template):
         each_of = {"<Function>": FUNCTIONS, "<Queue>": declared(kinds.Queue)}
         documented = []
-        for name in in_the_runbook("Alarms"):
+        for name in in_the_runbook("run/operating.md", "Alarms"):
             kind, rest = re.fullmatch(r"(<\w+>)?(\w+)", name).groups()
             documented += [each.name.title().replace("_", "") + rest for each in each_of[kind]] if kind else [rest]
         assert sorted(f"MeterwellAlarms{each}" for each in documented) == sorted(template.of_type("CloudWatch::Alarm"))
 
     def test_the_runbook_has_a_row_for_every_metric_and_for_no_other(self, emitted):
-        assert sorted(in_the_runbook("Metrics")) == sorted(name for _, name, _ in emitted)
+        assert sorted(in_the_runbook("reference/api.md", "Metrics")) == sorted(name for _, name, _ in emitted)
 
 
 class TestInYourOwnApp:

@@ -1,9 +1,10 @@
-"""The table in docs/limits.md, from which the tests take their numbers."""
+"""The table of limits in docs/reference/api.md, from which the tests take their numbers."""
 
 import re
-from pathlib import Path
 
-_PAGE = (Path(__file__).parents[2] / "docs" / "limits.md").read_text().partition("\n## ")[0]
+from tests.manual import section
+
+_PAGE = section("reference/api.md", "Limits")
 _ROW = re.compile(r"^\| ([^|]+?) \| (?:About )?([\d,]+)( [KM]B)?[^|]*\| ([^|]+) \|$", re.M)
 _UNITS = {"": 1, " KB": 2**10, " MB": 2**20}
 
@@ -11,7 +12,7 @@ STATED = {
     name: (int(number.replace(",", "")) * _UNITS[unit], refusal) for name, number, unit, refusal in _ROW.findall(_PAGE)
 }
 """Each limit's number, and the refusal that the page promises."""
-assert len(STATED) == _PAGE.count("\n| ") - 1, "a row of docs/limits.md cannot be read"
+assert len(STATED) == _PAGE.count("\n| ") - 1, "a row of the table of limits cannot be read"
 
 
 def limit(name):

@@ -1,8 +1,7 @@
-"""Who may call what. The routes come from the functions, and what to expect of each from docs/api.md."""
+"""Who may call what. The routes come from the functions, and what to expect of each from docs/reference/api.md."""
 
 import re
 from importlib import import_module
-from pathlib import Path
 
 import httpx
 import pytest
@@ -10,6 +9,7 @@ import pytest
 from meterwell_infra import kinds, topology
 from meterwell_infra.local.http.transport import InProcessTransport
 from tests.console.operating import Operator
+from tests.manual import section
 from tests.portal.visiting import Visitor
 
 SCOPES = ("ingest", "read", "admin")
@@ -32,12 +32,9 @@ API = [route for route in ROUTES if route not in (*CONSOLE, *PORTAL) and route[1
 
 
 def documented():
-    """The scope that the manual's table gives each route. `read; admin` gives one for each in turn."""
-    scopes = {("POST", "/v1/events"): "ingest"}  # it has a section of its own
-    for row in re.findall(r"^\| `[A-Z]+ /.*", (Path(__file__).parents[2] / "docs" / "api.md").read_text(), re.M):
-        routes, each = re.findall(r"`([A-Z]+) (/[^`? ]+)", row), row.split(" | ")[1].split("; ")
-        scopes |= dict(zip(routes, each if len(each) > 1 else each * len(routes), strict=True))
-    return scopes
+    """The scope that the manual's table gives each route."""
+    rows = re.findall(r"^\| \[`([A-Z]+) (/[^`]+)`\]\S+ \| ([^|]+) \|", section("reference/api.md", "Routes"), re.M)
+    return {(method, path): scope for method, path, scope in rows}
 
 
 DOCUMENTED = documented()

@@ -1,4 +1,4 @@
-"""Each number in docs/limits.md is accepted, and one more gets the refusal that the page promises."""
+"""Each limit in docs/reference/api.md is accepted, and one more gets the refusal that the page promises."""
 
 import base64
 import json

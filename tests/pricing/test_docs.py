@@ -1,4 +1,4 @@
-"""The pricing reference's examples, and the schema that editors check configurations with."""
+"""The pricing guide's examples, and the schema that editors check configurations with."""
 
 import json
 import re
@@ -15,12 +15,14 @@ from meterwell.catalog.diagnosis import read_configuration
 from meterwell.catalog.schema import configuration_schema
 from meterwell.files.yaml_nodes import read_yaml
 from meterwell.instants import DAY, parse_instant
+from tests.manual import page
 from tests.pricing.scenario import billed, document, worked_out
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = ROOT / "configuration.schema.json"
 BLOCK = r"```yaml\n(.*?)```\n"
-EXAMPLES = re.findall(BLOCK + r"\n((?:\|[^\n]*\n)*)", (ROOT / "docs/pricing.md").read_text(), re.DOTALL)
+EXAMPLES = re.findall(r"```yaml\n([^`]*)```\n\n((?:\|[^\n]*\n)+)", page("guides/pricing.md"))
+assert len(EXAMPLES) == page("guides/pricing.md").count("| Invoice | Usage |") >= 12, "an example cannot be read"
 
 
 class EditorLoader(yaml.SafeLoader):
@@ -59,19 +61,19 @@ def test_an_example_is_billed_as_its_table_says(keys, table):
 
 
 def test_the_configuration_pages_example_is_sound():
-    text = re.search(BLOCK, (ROOT / "docs/configuration.md").read_text(), re.DOTALL)[1]
+    text = re.search(BLOCK, page("guides/pricing.md"), re.DOTALL)[1]
     assert read_configuration(read_yaml(text).value()).subscriptions
 
 
 def test_the_shipped_schema_is_current():
-    assert SCHEMA.read_text() == configuration_schema(), "run: meterwell schema > configuration.schema.json"
+    assert SCHEMA.read_text() == configuration_schema(), "run: make docs"
 
 
 def test_an_editor_accepts_every_configuration_in_the_docs_and_examples():
     files = [*ROOT.glob("examples/**/*.yaml"), *ROOT.glob("cli/**/pricing.yaml"), ROOT / "events/body.apply.json"]
     texts = [(path, path.read_text()) for path in files]
-    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/*.md")]:
-        texts += [(page, block) for block in re.findall(BLOCK, page.read_text(), re.DOTALL)]
+    for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.md")]:
+        texts += [(path, block) for block in re.findall(BLOCK, path.read_text(), re.DOTALL)]
     read = [(path, yaml.load(text, EditorLoader)) for path, text in texts]
     whole = [(path, each) for path, each in read if isinstance(each, dict) and each.keys() & Configuration.model_fields]
     assert len(whole) >= 4

@@ -1,4 +1,4 @@
-"""Runs the examples of docs/migrating.md with each product's own client, against a server on loopback."""
+"""Runs the examples of docs/guides/moving-over.md with each product's own client, against a server on loopback."""
 
 import os
 import re
@@ -10,11 +10,12 @@ import pytest
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.server import LocalServer
 from tests.driver import METER, Driver, Once, configuration
+from tests.manual import page
 
 pytestmark = pytest.mark.sdks
 
 ROOT = Path(__file__).parents[2]
-EXAMPLES = dict(re.findall(r"## (\w+)\n\n```python\n(.*?)```", (ROOT / "docs/migrating.md").read_text(), re.DOTALL))
+EXAMPLES = dict(re.findall(r"## (\w+)\n\n```python\n(.*?)```", page("guides/moving-over.md"), re.DOTALL))
 
 # What each client raises for a bad key and for a bad event, and a call that sends a bad event.
 REFUSALS = {

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.manual import page
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 EXPECTED = {
@@ -73,4 +75,4 @@ def test_the_proposed_llm_prices_move_revenue_as_the_manual_shows(command):
         "globex USD 0.20 5.00 +4.80 +2,400.00",
         "Total USD 42.00 41.80 -0.20 -0.48",
     ]
-    assert run.out in (EXAMPLES.parent / "docs" / "simulation.md").read_text()
+    assert run.out in page("guides/pricing.md")

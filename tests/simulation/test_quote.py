@@ -14,6 +14,7 @@ from meterwell.metering.events import Event
 from meterwell.simulation.engine import simulate
 from meterwell.simulation.quoting import Use, quote
 from tests.driver import FEBRUARY, JANUARY, at, configuration
+from tests.manual import page
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -30,7 +31,7 @@ def test_a_quote_shows_each_tier(command):
         "Tier 2, above 10000 1,000 0.005 5",
         "Total 154.00",
     ]
-    assert run.out in (EXAMPLES.parent / "docs" / "simulation.md").read_text()
+    assert run.out in page("guides/pricing.md")
 
 
 @pytest.mark.parametrize(

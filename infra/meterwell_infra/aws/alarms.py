@@ -1,4 +1,4 @@
-"""What the operator is told about, and the topic that tells them. docs/operations.md has a row for each alarm."""
+"""What the operator is told about, and the topic that tells them. docs/run/operating.md has a row for each alarm."""
 
 from datetime import timedelta
 
