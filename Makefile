@@ -29,7 +29,7 @@ test-api: install
 	touch $@
 
 test-deploy: install .venv/cdk/$(CDK_VERSION)
-	$(BIN)/pytest -m deploy tests/deploy
+	$(BIN)/pytest -m deploy tests/infra/deploy
 
 test-install: install
 	$(BIN)/pytest -n 2 -m install tests/cli/test_install.py

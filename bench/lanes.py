@@ -9,9 +9,9 @@ from itertools import pairwise
 
 from bench import stubs, workloads
 from bench.results import Row
-from meterwell.clock import SystemClock
+from meterwell.base.clock import SystemClock
 from meterwell.metering.events import parse_event
-from meterwell.stores.stream import Parcel, pack_parcel
+from meterwell.stores.metering.stream import EventBatch, pack_batch
 from meterwell_functions import aggregate
 from meterwell_functions.wiring import using
 
@@ -79,7 +79,7 @@ def _events_a_second(lanes):
 
     def consume(number):
         events = [parse_event(each, None) for each in workloads.events(EVENTS_EACH, ["busy"], number)]
-        batch = stubs.kinesis_event(pack_parcel(Parcel("busy", number % lanes, workloads.NOW, events)))
+        batch = stubs.kinesis_event(pack_batch(EventBatch("busy", number % lanes, workloads.NOW, events)))
         with using(backend):
             for _ in range(100):
                 if not aggregate.handler(batch, stubs.CONTEXT)["batchItemFailures"]:

@@ -10,10 +10,10 @@ from botocore.awsrequest import AWSResponse
 from urllib3 import HTTPResponse
 
 from bench.workloads import METER, NOW
-from meterwell.access import ApiKey, hash_secret
 from meterwell.catalog.versions import MeterVersion
+from meterwell.operations.api_keys import ApiKey, hash_secret
+from meterwell.stores.aws.items import key, pack, text
 from meterwell.stores.backend import CLIENT_CONFIG, Backend
-from meterwell.stores.items import key, pack, text
 from meterwell_infra import topology
 from meterwell_infra.local import ManualClock
 from meterwell_infra.settings import Settings

@@ -6,7 +6,7 @@ from typing import Any
 
 from botocore.exceptions import ReadTimeoutError
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local import Death, stripe
 from meterwell_infra.local.faults import Call, Proceed
 

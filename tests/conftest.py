@@ -20,6 +20,8 @@ os.environ.update(
     CDK_DISABLE_CLI_TELEMETRY="true",
 )
 
+pytest_plugins = ["tests.fixtures"]
+
 # botocore and moto keep a great many objects alive, and the default collector keeps walking them.
 gc.set_threshold(50_000, 20, 100)
 

@@ -14,8 +14,8 @@ from botocore.exceptions import (
     ProfileNotFound,
 )
 
-from meterwell.access import NewApiKey
-from meterwell.errors import BadInput, MeterwellError
+from meterwell.base.errors import BadInput, MeterwellError
+from meterwell.operations.api_keys import NewApiKey
 
 # A repeat after a lost answer would leave a live admin key that nobody holds.
 _ONCE = Config(retries={"total_max_attempts": 1}, connect_timeout=10)

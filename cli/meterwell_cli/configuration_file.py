@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 def configuration_in(path: Path, encoding: str | None) -> "Configuration":
     """Raises BadInput with every fault, each at its line."""
-    from meterwell.catalog.diagnosis import read_configuration
+    from meterwell.catalog.document_faults import read_configuration
     from meterwell.files.documents import read_document
 
     document = read_document(path, encoding)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 
 if TYPE_CHECKING:
     from meterwell.client import Client

@@ -19,12 +19,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell.files.options import FIELDS, PROPERTY, DateOrder, DecimalMark, Format, ReadOptions
 from meterwell.files.rejects import Rejects
 from meterwell.files.rows import BadRow
 from meterwell_cli.options import Encoding
-from meterwell_cli.terminal import complain, harmless
+from meterwell_cli.terminal import complain, escape_controls
 
 if TYPE_CHECKING:
     from meterwell.catalog.meters import Meter
@@ -145,7 +145,7 @@ class _Progress:
         rows = self._reading.read + self._reading.bad
         text = f"{self._name}: {share:.0%} " + (f"read, {rows:,} rows" if rows else "checked")
         if self._live:
-            print(harmless(text).ljust(self._width), end="\r", file=sys.stderr, flush=True)
+            print(escape_controls(text).ljust(self._width), end="\r", file=sys.stderr, flush=True)
             self._width = len(text)
         else:
             complain(text)

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Literal
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 
 _MODULES = {"functions": ("boto3",), "local": ("aws_lambda_powertools", "boto3", "moto", "stripe")}
 

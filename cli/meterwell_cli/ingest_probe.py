@@ -6,11 +6,11 @@ from datetime import timedelta
 from functools import partial
 from uuid import uuid4
 
+from meterwell.base.errors import BadInput, NotFound, Unavailable
+from meterwell.base.records import Instant, Record
 from meterwell.client import Client
 from meterwell.client.errors import UnexpectedAnswer
-from meterwell.diagnosis import PROBE_COPIES, Checked, Probe, probe_events
-from meterwell.errors import BadInput, NotFound, Unavailable
-from meterwell.records import Instant, Record
+from meterwell.operations.doctor import PROBE_COPIES, CheckResult, Probe, probe_events
 
 _POLL_SECONDS = 0.5
 
@@ -19,7 +19,7 @@ class _Advanced(Record):
     now: Instant
 
 
-def send_probe(client: Client, timeout_seconds: int) -> Checked:
+def send_probe(client: Client, timeout_seconds: int) -> CheckResult:
     """The second copy waits for the first, so that only a stored claim can tell that it is a duplicate."""
     id = uuid4().hex
     now = client.probe(id).now
@@ -39,7 +39,7 @@ def send_probe(client: Client, timeout_seconds: int) -> Checked:
         if seen.counted != 1:
             remedy = "usage is being miscounted: check the claims table, and approve no invoice until this passes"
             return _failed(f"counted {seen.counted} times after copy {copy}", remedy)
-    return Checked(check="probe", status="ok", detail="sent twice, consumed twice, counted once")
+    return CheckResult(check="probe", status="ok", detail="sent twice, consumed twice, counted once")
 
 
 def _once_consumed(read: Callable[[], Probe], copy: int, deadline: float) -> Probe | None:
@@ -50,5 +50,5 @@ def _once_consumed(read: Callable[[], Probe], copy: int, deadline: float) -> Pro
     return seen
 
 
-def _failed(detail: str, remedy: str) -> Checked:
-    return Checked(check="probe", status="fail", detail=detail, remedy=remedy)
+def _failed(detail: str, remedy: str) -> CheckResult:
+    return CheckResult(check="probe", status="fail", detail=detail, remedy=remedy)

@@ -4,7 +4,7 @@ import signal
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 
 if TYPE_CHECKING:
     from meterwell_infra.local import LocalRuntime

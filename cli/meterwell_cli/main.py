@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell.errors import BadInput, MeterwellError, NotFound
+from meterwell.base.errors import BadInput, MeterwellError, NotFound
 from meterwell_cli.commands import (
     addresses,
     alerts,

@@ -8,8 +8,8 @@ from uuid import uuid4
 
 import typer
 
-from meterwell.errors import Unavailable
-from meterwell.instants import parse_instant
+from meterwell.base.errors import Unavailable
+from meterwell.base.instants import parse_instant
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")]

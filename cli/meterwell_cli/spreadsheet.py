@@ -4,8 +4,8 @@ import io
 import sys
 from collections.abc import Iterable, Sequence
 
-from meterwell.spreadsheet import Cell as Cell
-from meterwell.spreadsheet import write_csv
+from meterwell.base.spreadsheet import Cell as Cell
+from meterwell.base.spreadsheet import write_csv
 
 
 def print_csv(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
-from meterwell.printable import harmless as harmless
+from meterwell.base.safe_text import escape_controls as escape_controls
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -24,12 +24,12 @@ def console(*, stderr: bool = False) -> "Console":
 
 
 def say(text: str = "", style: str | None = None) -> None:
-    console().print(harmless(text), style=style)
+    console().print(escape_controls(text), style=style)
 
 
 def complain(text: str) -> None:
     """Progress, a warning or an error."""
-    print(harmless(text), file=sys.stderr, flush=True)
+    print(escape_controls(text), file=sys.stderr, flush=True)
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -37,7 +37,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     from rich.cells import cell_len
 
     lines = [[name.removeprefix(">") for name in headings]]
-    lines += [["" if cell is None else harmless(str(cell)) for cell in row] for row in rows]
+    lines += [["" if cell is None else escape_controls(str(cell)) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
 
     def laid_out(line: list[str]) -> str:

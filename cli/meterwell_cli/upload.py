@@ -6,12 +6,12 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from meterwell.base.decimals import EXACT, ZERO, plain
+from meterwell.base.instants import format_instant
 from meterwell.catalog.meters import Meter
 from meterwell.client import UsageClient
 from meterwell.client.batches import Batch, encoded
-from meterwell.decimals import EXACT, ZERO, plain
 from meterwell.files.rows import BadRow
-from meterwell.instants import format_instant
 from meterwell.metering.events import Event
 from meterwell_cli.event_files import EventReader
 

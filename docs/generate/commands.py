@@ -8,13 +8,13 @@ from typing import Any
 import typer.main
 
 from docs.generate.markdown import anchor, table
+from meterwell_cli.help_groups import HELP_GROUPS
 from meterwell_cli.main import app
-from meterwell_cli.subjects import SUBJECTS
 
 
 def blocks() -> list[str]:
     root: Any = typer.main.get_command(app)
-    subjects = {subject: names.split() for subject, names in SUBJECTS.items()}
+    subjects = {subject: names.split() for subject, names in HELP_GROUPS.items()}
     index = (
         [subject, ", ".join(f"[`{name}`]({anchor(f'meterwell {name}')})" for name in names)]
         for subject, names in subjects.items()

@@ -5,17 +5,17 @@ import base64
 from decimal import Decimal
 from typing import Any
 
-from meterwell.instants import parse_instant
-from meterwell.services.aggregate import aggregate
-from meterwell.stores.stream import Delivery
-from meterwell.telemetry import milliseconds
+from meterwell.base.instants import parse_instant
+from meterwell.base.telemetry import milliseconds
+from meterwell.services.metering.aggregate import aggregate
+from meterwell.stores.metering.stream import StreamRecord
 from meterwell_functions.tracing import traced
 from meterwell_functions.wiring import Context, current_backend, with_seconds_left
 
 
-def _delivery(record: dict[str, Any]) -> Delivery:
+def _delivery(record: dict[str, Any]) -> StreamRecord:
     arrived = parse_instant(Decimal(str(record["approximateArrivalTimestamp"])))
-    return Delivery(base64.b64decode(record["data"]), record["partitionKey"], arrived)
+    return StreamRecord(base64.b64decode(record["data"]), record["partitionKey"], arrived)
 
 
 def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:

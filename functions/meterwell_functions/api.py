@@ -4,7 +4,7 @@ import json
 from functools import cache
 from typing import Any, Literal
 
-from meterwell.records import Record
+from meterwell.base.records import Record
 from meterwell.stores.backend import Backend
 from meterwell_functions import dialects
 from meterwell_functions.routes import (

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from meterwell.telemetry import about, milliseconds
+from meterwell.base.telemetry import log_fields, milliseconds
 from meterwell_functions import dialects
 from meterwell_functions.routes import events
 from meterwell_functions.tracing import traced
@@ -17,6 +17,6 @@ def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
     began = backend.clock.now()
     with traced(event, context):
         answer = router.handle(event)
-        with about(status=answer["statusCode"]):
+        with log_fields(status=answer["statusCode"]):
             backend.metrics(IngestLatency=milliseconds(began, backend.clock.now()))
     return answer

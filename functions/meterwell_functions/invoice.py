@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from meterwell.services.balance import apply_balance
-from meterwell.services.close import close
-from meterwell.services.dunning import adjust_plan
-from meterwell.services.recognize import recognize
-from meterwell.services.statements import write_statements
-from meterwell.services.workers import perform
+from meterwell.services.collection.customer_balance import apply_balance
+from meterwell.services.collection.dunning import adjust_plan
+from meterwell.services.invoicing.close import close
+from meterwell.services.operations.due_work import perform
+from meterwell.services.reporting.month_end import recognize
+from meterwell.services.reporting.seller_statements import write_statements
 from meterwell_functions.jobs import run_jobs
 from meterwell_functions.wiring import Context
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from aws_lambda_powertools.utilities.batch import BatchProcessor, EventType
 
+from meterwell.base.telemetry import log, log_fields, milliseconds
+from meterwell.stores.aws.queues import Job, Kind
 from meterwell.stores.backend import Backend
-from meterwell.stores.queues import Job, Kind
-from meterwell.telemetry import about, log, milliseconds
 from meterwell_functions.tracing import traced
 from meterwell_functions.wiring import Context, current_backend, with_seconds_left
 
@@ -29,10 +29,10 @@ def run_jobs(event: Mapping[str, Any], context: Context, workers: Workers) -> di
 
 def _run(backend: Backend, message: Mapping[str, Any], workers: Workers, in_time: Callable[[], bool]) -> None:
     began = backend.clock.now()
-    with about(message_id=message["messageId"]), ExitStack() as once_read:
+    with log_fields(message_id=message["messageId"]), ExitStack() as once_read:
         try:
             job = Job.read(message["body"])
-            once_read.enter_context(about(job=job.kind, customer=job.customer, subject=job.subject))
+            once_read.enter_context(log_fields(job=job.kind, customer=job.customer, subject=job.subject))
             if not in_time():
                 raise TimeoutError("the invocation is nearly out of time")
             workers[job.kind](backend, job)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from meterwell.base.records import Record
+from meterwell.base.validation import validated
 from meterwell.catalog.fields import Text
-from meterwell.records import Record
-from meterwell.services.keys import create_key
-from meterwell.services.trail import begin_change, end_change
-from meterwell.validation import validated
+from meterwell.services.operations.api_keys import create_key
+from meterwell.services.operations.audit_trail import begin_change, end_change
 from meterwell_functions.tracing import traced
 from meterwell_functions.wiring import Context, current_backend
 

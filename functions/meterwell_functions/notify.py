@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from meterwell.services.delivery import deliver, subscribe
-from meterwell.services.workers import perform, publish
+from meterwell.services.messaging.alert_delivery import deliver, subscribe
+from meterwell.services.messaging.operator_topic import publish
+from meterwell.services.operations.due_work import perform
 from meterwell_functions.jobs import run_jobs
 from meterwell_functions.wiring import Context
 

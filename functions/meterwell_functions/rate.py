@@ -1,15 +1,17 @@
 """Stores standings and raises alerts, from the rate queue."""
 
+from datetime import datetime
 from typing import Any
 
-from meterwell.services.adopt import adopt
-from meterwell.services.overdue import held_closes
-from meterwell.services.refresh import refresh, refresh_all
-from meterwell.services.void import void
-from meterwell.services.workers import perform
+from meterwell.base.telemetry import milliseconds
+from meterwell.services.metering.alias_events import move_alias_events
+from meterwell.services.metering.void_usage import void_usage
+from meterwell.services.operations.due_work import perform
+from meterwell.services.operations.late_closes import held_closes
+from meterwell.services.standing.refresh import refresh, refresh_all
+from meterwell.stores.aws.due_work import Work
+from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import Backend
-from meterwell.stores.queues import Job
-from meterwell.telemetry import milliseconds
 from meterwell_functions.jobs import run_jobs
 from meterwell_functions.wiring import Context
 
@@ -26,6 +28,10 @@ def _hourly(backend: Backend, job: Job) -> None:
         backend.metrics(HeldCloses=held_closes(backend))
 
 
+def _move_alias_events(backend: Backend, work: Work) -> datetime | None:
+    return move_alias_events(backend, work.job.customer)
+
+
 def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
     return run_jobs(
         event,
@@ -33,7 +39,7 @@ def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
         {
             "refresh": _timed_refresh,
             "refresh_all": _hourly,
-            "adopt": perform(lambda backend, work: adopt(backend, work.job.customer)),
-            "void": perform(void),
+            "adopt": perform(_move_alias_events),
+            "void": perform(void_usage),
         },
     )

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from meterwell.services.export import export, export_all
-from meterwell.services.reconcile import reconcile, reconcile_all
+from meterwell.services.reconciliation.daily import reconcile, reconcile_all
+from meterwell.services.reporting.export import export, export_all
 from meterwell_functions.jobs import run_jobs
 from meterwell_functions.wiring import Context
 

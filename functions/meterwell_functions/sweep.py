@@ -2,21 +2,21 @@
 
 from typing import Any
 
-from meterwell.services.overdue import overdue_closes
-from meterwell.services.workers import sweep
+from meterwell.base.telemetry import SCHEDULE_RUNS, log_fields
+from meterwell.services.operations.due_work import sweep
+from meterwell.services.operations.late_closes import overdue_closes
+from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import Backend
-from meterwell.stores.queues import Job
-from meterwell.telemetry import SCHEDULE_RUNS, about
 from meterwell_functions.tracing import traced
 from meterwell_functions.wiring import Context, current_backend, with_seconds_left
 
 
 def handler(event: dict[str, Any], context: Context) -> dict[str, int]:
     backend, schedule = current_backend(), event["job"]
-    with traced(event, context), about(job=schedule):
+    with traced(event, context), log_fields(job=schedule):
         sent = _run(backend, schedule, context)
         backend.metrics(**{SCHEDULE_RUNS[schedule]: 1})
-        backend.firings.record(schedule, backend.clock.now())  # for `doctor`, which cannot read CloudWatch
+        backend.schedule_runs.record(schedule, backend.clock.now())  # for `doctor`, which cannot read CloudWatch
     return {"sent": sent}
 
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from meterwell.services.collect import collect
-from meterwell.services.push import push
-from meterwell.services.refunds import refund
-from meterwell.services.tax import file_tax
-from meterwell.services.workers import perform
+from meterwell.services.collection.collect import collect
+from meterwell.services.collection.refunds import refund
+from meterwell.services.collection.stripe_meters import push
+from meterwell.services.invoicing.tax_filings import file_tax
+from meterwell.services.operations.due_work import perform
 from meterwell_functions.jobs import run_jobs
 from meterwell_functions.wiring import Context
 

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager
 
-from meterwell.telemetry import about
+from meterwell.base.telemetry import log_fields
 
 
 def traced(event: object, context: object) -> AbstractContextManager[None]:
@@ -10,5 +10,5 @@ def traced(event: object, context: object) -> AbstractContextManager[None]:
     invocation_id = getattr(context, "aws_request_id", None)
     match event:
         case {"requestContext": {"requestId": str(request_id)}}:
-            return about(afresh=True, request_id=request_id, invocation_id=invocation_id)
-    return about(afresh=True, request_id=invocation_id)
+            return log_fields(afresh=True, request_id=request_id, invocation_id=invocation_id)
+    return log_fields(afresh=True, request_id=invocation_id)

@@ -2,13 +2,13 @@
 
 from typing import Any, Literal
 
-from meterwell.errors import BadInput
-from meterwell.payments.provider import RefundReport
+from meterwell.base.errors import BadInput
+from meterwell.base.records import Record
+from meterwell.payments.provider import RefundEvent
 from meterwell.payments.stripe_keys import StripeKeys
-from meterwell.payments.stripe_webhooks import check_signature, read_report
-from meterwell.records import Record
-from meterwell.services.payments import take_report
-from meterwell.services.refunds import take_refund_report
+from meterwell.payments.stripe_webhooks import check_signature, read_event
+from meterwell.services.collection.refunds import handle_refund_event
+from meterwell.services.collection.stripe_payments import handle_invoice_event
 from meterwell.stores.backend import Backend
 from meterwell_functions.tracing import traced
 from meterwell_functions.web.messages import Problem, Request
@@ -33,13 +33,13 @@ def receive_stripe_event(backend: Backend, request: Request) -> Received:
         raise Problem(503, "the Stripe secret has no webhook_secret yet")
     try:
         check_signature(request.raw_body, signature, secret, backend.clock.now())
-        report = read_report(request.raw_body, backend.deployment)
+        report = read_event(request.raw_body, backend.deployment)
     except BadInput as error:
         raise Problem(400, str(error)) from None
-    if isinstance(report, RefundReport):
-        take_refund_report(backend, report)
+    if isinstance(report, RefundEvent):
+        handle_refund_event(backend, report)
     elif report:
-        take_report(backend, report)
+        handle_invoice_event(backend, report)
     return Received()
 
 

@@ -11,7 +11,7 @@ import boto3
 from aws_lambda_powertools import Logger
 from botocore.config import Config
 
-from meterwell.clock import SystemClock
+from meterwell.base.clock import SystemClock
 from meterwell.stores.backend import CLIENT_CONFIG, Backend
 
 _local: ContextVar[Backend | None] = ContextVar("backend", default=None)

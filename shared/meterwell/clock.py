@@ -1,21 +1,4 @@
-"""The one source of time."""
+"""Where the clock that a client takes was released."""
 
-import time
-from datetime import UTC, datetime
-from typing import Protocol
-
-
-class Clock(Protocol):
-    def now(self) -> datetime:
-        """The current instant, in UTC."""
-
-    def sleep(self, seconds: float) -> None:
-        """Wait before a retry."""
-
-
-class SystemClock:
-    def now(self) -> datetime:
-        return datetime.now(UTC)
-
-    def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
+from meterwell.base.clock import Clock as Clock
+from meterwell.base.clock import SystemClock as SystemClock

@@ -1,7 +1,5 @@
 """A real server on loopback, and the command run against it."""
 
-import json
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -9,28 +7,10 @@ import pytest
 
 from meterwell.client import Client
 from meterwell.files.documents import read_document
-from meterwell_cli.main import main
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.server import LocalServer
 
 KEY = "test-admin"
-
-
-@dataclass(frozen=True)
-class Run:
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out)
-
-    @property
-    def rows(self):
-        assert self.status == 0, self.err
-        return [" ".join(line.split()) for line in self.out.splitlines()]
 
 
 @pytest.fixture(scope="session")
@@ -62,17 +42,6 @@ def url(runtime, example):
 def client(url):
     with Client(url, KEY) as client:
         yield client
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments):
-        capsys.readouterr()
-        with pytest.raises(SystemExit) as stopped:
-            main([str(each) for each in arguments])
-        return Run(stopped.value.code, *capsys.readouterr())
-
-    return run
 
 
 @pytest.fixture

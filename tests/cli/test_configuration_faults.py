@@ -2,7 +2,7 @@
 
 import json
 
-from tests.pricing.test_faults import BAD, ITS_FAULTS, assert_are
+from tests.catalog.test_configuration_faults import BAD, ITS_FAULTS, assert_are
 
 
 def test_simulate_reports_every_fault_with_its_line(command, tmp_path):

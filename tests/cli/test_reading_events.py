@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import typer
 
+from meterwell.base.errors import BadInput
 from meterwell.catalog.meters import Meter
-from meterwell.errors import BadInput
 from meterwell.files.options import ReadOptions
 from meterwell_cli.event_files import EventReader, reads_events
 

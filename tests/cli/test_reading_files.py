@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell.files.documents import read_document
 
 

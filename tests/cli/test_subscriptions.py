@@ -5,8 +5,8 @@ import pytest
 
 from meterwell.client import Client, connection
 from meterwell_infra.local.http.transport import InProcessTransport
+from tests.billing.contracts import CATALOG, subscribers
 from tests.cli.conftest import KEY
-from tests.integration.contracts import CATALOG, subscribers
 
 START = {"start": "2026-02-01"}
 

@@ -35,6 +35,9 @@ def api_facts(document):
         for method, operation in operations.items():
             route = _route(method, path)
             yield route
+            yield from (
+                f"{route} takes a key for {each['key']}" for each in operation.get("security", ()) if "key" in each
+            )
             yield from _request_facts(route, operation, document)
             for status, response in operation["responses"].items():
                 yield from _response_facts(route, status, response, document)

@@ -33,7 +33,7 @@ _OTHERS = (
 )
 # An alias does not know its module, so it cannot be found from the signatures that use it.
 _TAKEN_ALIASES = (
-    "meterwell.access:Scope",
+    "meterwell.operations.api_keys:Scope",
     "meterwell.billing.invoices:Status",
     "meterwell.catalog.prices:Price",
     "meterwell.client.checks:Verdict",
@@ -69,7 +69,7 @@ def _class_alone(module, name):
         raise ModuleNotFoundError(module)
     tree = ast.parse(Path(spec.origin).read_text())
     definition = next(each for each in tree.body if isinstance(each, ast.ClassDef) and each.name == name)
-    definition.bases, tree.body = [], [definition]
+    definition.invoice_terms, tree.body = [], [definition]
     scope = {"__name__": module}
     exec(compile(tree, spec.origin, "exec", __future__.annotations.compiler_flag), scope)
     return scope[name]
@@ -143,14 +143,13 @@ def signature_facts(subject, parameters):
 
 
 def _members(kind):
-    """Fields, and whatever our own classes define or assign to `self`."""
+    """A record's fields, or whatever our own classes define or assign to `self`."""
     members = {}
     for base in reversed(kind.__mro__):
         if base is kind or _ours(base):
             members |= {name: None for each in vars(base).values() for name in _assigned(each)} | dict(vars(base))
     if issubclass(kind, BaseModel):
-        own = {name: member for name, member in members.items() if not hasattr(BaseModel, name)}
-        return own | dict.fromkeys(kind.model_fields)
+        return dict.fromkeys(kind.model_fields)
     if dataclasses.is_dataclass(kind):
         return members | {field.name: None for field in dataclasses.fields(kind)}
     return members

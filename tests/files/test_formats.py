@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
+from meterwell.base.instants import parse_instant
 from meterwell.files import source
 from meterwell.files.events import BadRow, ReadOptions, read_events
-from meterwell.instants import parse_instant
 from meterwell.metering.events import Event
 
 EVENTS = [

@@ -2,7 +2,7 @@
 
 import pytest
 
-from meterwell.instants import parse_instant
+from meterwell.base.instants import parse_instant
 
 HEADER = "customer,type,time,quantity\n"
 ONE, TWO = "acme,call,2026-01-25,1.5\n", "acme,call,2026-01-25,2\n"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from meterwell.errors import BadInput
-from meterwell.instants import parse_instant
+from meterwell.base.errors import BadInput
+from meterwell.base.instants import parse_instant
 from tests.files.test_workbooks import texts, workbook
 
 HEADER = "id,customer,type,time,quantity,note\n"

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from meterwell.errors import BadInput
-from meterwell.instants import parse_instant
+from meterwell.base.errors import BadInput
+from meterwell.base.instants import parse_instant
 
 
 def times(*cells):

@@ -7,8 +7,8 @@ from zipfile import ZipFile
 
 import pytest
 
-from meterwell.errors import BadInput
-from meterwell.instants import parse_instant
+from meterwell.base.errors import BadInput
+from meterwell.base.instants import parse_instant
 from meterwell.metering.events import Event
 
 MAIN = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'

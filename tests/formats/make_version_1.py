@@ -15,11 +15,11 @@ from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.stripe import StripeStandIn
 from meterwell_infra.local.stripe.messages import Refusal
-from tests.corrections import voiding
 from tests.driver import JANUARY, METER, PLAN, Driver, at, event
 from tests.formats import dump
 from tests.formats.version_1 import ADMIN_KEY, DUMP, EMAIL, PHONE, prepare_stripe
-from tests.invoices.desk import USE, WHY
+from tests.invoicing.desk import USE, WHY
+from tests.metering import voiding
 
 
 def per_unit(meter, price):
@@ -138,14 +138,14 @@ def sundries(system):
 def february(system):
     system.advance("2026-02-01T02:00:00Z")
     # Thresholds are lowered here, so that the file need not be large to hold what a large document becomes.
-    with patch("meterwell.stores.overflow._ITEM_BYTES", 500):
+    with patch("meterwell.stores.aws.large_items._ITEM_BYTES", 500):
         charge(system, "market", "small", "5", invoice_now=True)
         system.runtime.drain()
     system.post("/v1/invoices/late-0001/reissue", WHY)
     system.advance("2026-02-10T00:00:00Z")
     fifth = "2026-02-05T12:00:00Z"
     system.send(event("counted", 40, fifth), event("to-void", 25, fifth))
-    with patch("meterwell.stores.summaries.MAX_ITEM_BYTES", 0):
+    with patch("meterwell.stores.metering.summaries.MAX_ITEM_BYTES", 0):
         system.send(*(event(f"february-{user}", 1, fifth, type="login", user=user) for user in "ad"))
     charge(system, "acme", "waiting", "50")
 
@@ -162,7 +162,7 @@ def leave_waiting(system):
 
 def missing_kinds(made):
     """The partition keys that the stores make, of which the dump has none."""
-    sources = "".join(path.read_text() for path in Path(meterwell.stores.__file__).parent.glob("*.py"))
+    sources = "".join(path.read_text() for path in Path(meterwell.stores.__file__).parent.rglob("*.py"))
     known = set(re.findall(r'(?:\bkey\(|\.query\(|\.page\()f?"([a-z_]+)[#"]', sources))
     return sorted(known - {each["item"]["pk"]["S"].partition("#")[0] for each in made["items"]})
 

@@ -6,10 +6,10 @@ from decimal import Decimal
 import pytest
 
 from meterwell_infra.local import LocalRuntime
-from tests.corrections import voiding
 from tests.driver import FEBRUARY, MARCH, Driver, at, event
 from tests.formats import dump
 from tests.formats.version_1 import ADMIN_KEY, DUMP, EMAIL, PHONE, prepare_stripe
+from tests.metering import voiding
 
 CUSTOMERS = ("acme", "euro", "held", "late", "market", "pushed", "taxed")
 LISTS = """alerts audit coupons credit_notes credits customers dunning exchange_rates experiments holds invoices keys

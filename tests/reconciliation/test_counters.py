@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from meterwell.stores import spans
+from meterwell.stores.reconciliation import spans
 from tests.driver import Once, at_once
 
 DAY = "calls 2026-01-10"

@@ -5,7 +5,8 @@ from contextlib import suppress
 
 from botocore.exceptions import EndpointConnectionError
 
-from meterwell.services import checks, reconcile
+from meterwell.services.invoicing.checks import run as checks
+from meterwell.services.reconciliation import daily as reconcile
 from meterwell_infra.local.function import InvocationFailed
 from tests.driver import Once, deaths
 

@@ -53,7 +53,7 @@ def test_a_correction_and_a_reissue_are_held_too(own):
 
 
 def test_what_a_wrong_counter_billed_is_trued_up_after_a_rebuild(own, monkeypatch):
-    monkeypatch.setattr("meterwell.services.vouch._CHEAP_TO_CHECK_AGAIN", 0)
+    monkeypatch.setattr("meterwell.services.invoicing.checks.before_issue._CHEAP_TO_CHECK_AGAIN", 0)
     billed, spared = (own.with_calls(end="2026-01-20T00:00:00Z") for _ in range(2))
     own.daily(billed)
     own.corrupt_counter(billed, "200")

@@ -6,7 +6,7 @@ from random import Random
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from meterwell.catalog.diagnosis import read_configuration
+from meterwell.catalog.document_faults import read_configuration
 from meterwell.metering.events import parse_event
 from meterwell.simulation.engine import simulate
 from meterwell_infra.local import LocalRuntime

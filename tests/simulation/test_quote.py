@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meterwell.catalog.diagnosis import read_configuration
-from meterwell.catalog.revising import Existing, Revision
-from meterwell.instants import EPOCH
+from meterwell.base.instants import EPOCH
+from meterwell.catalog.document_faults import read_configuration
+from meterwell.catalog.revision import Existing, Revision
 from meterwell.metering.events import Event
 from meterwell.simulation.engine import simulate
-from meterwell.simulation.quoting import Use, quote
+from meterwell.simulation.quotes import QuotedUsage, quote
 from tests.driver import FEBRUARY, JANUARY, at, configuration
 from tests.manual import page
 
@@ -83,6 +83,6 @@ def test_a_quote_for_events_is_what_they_would_be_billed(runs, included):
     document, start = read_configuration(configuration(plan={"charges": [charge]})), at(JANUARY)
     values = [Decimal(value) for count, value in runs for _ in range(count)]
     events = [Event(str(n), "acme", "call", start + timedelta(n), value, {}) for n, value in enumerate(values)]
-    uses = [Use(Decimal(value), events=count) for count, value in runs]
+    uses = [QuotedUsage(Decimal(value), events=count) for count, value in runs]
     priced = quote(Revision(document, Existing(), 1, EPOCH).catalog, "pro", uses, 1, start)
     assert priced.lines == simulate(document, events, at(FEBRUARY)).invoices[0].lines

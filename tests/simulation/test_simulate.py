@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from meterwell.billing import periods
-from meterwell.catalog.diagnosis import read_configuration
+from meterwell.catalog.document_faults import read_configuration
 from meterwell.metering.events import parse_event
 from meterwell.metering.levels import Levels
 from meterwell.simulation.engine import simulate
@@ -140,7 +140,7 @@ def test_a_comparison_reads_a_pipe_once_and_loads_no_aws_or_http_library(argumen
     assert json.loads(done.stdout)["totals"][0]["change"] == "-5.00"
 
 
-@pytest.mark.parametrize(("owner", "name"), [(periods, "_extend_runs"), (Levels, "merge")])
+@pytest.mark.parametrize(("owner", "name"), [(periods, "_extend_terms"), (Levels, "merge")])
 def test_twice_the_periods_take_twice_the_work(monkeypatch, owner, name):
     calls, real = [], getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *given, **named: (calls.append(1), real(*given, **named))[1])

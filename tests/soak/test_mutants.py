@@ -6,8 +6,8 @@ import textwrap
 
 import pytest
 
-from meterwell.services import collect
-from meterwell.stores import claims, counting
+from meterwell.services.collection import collect
+from meterwell.stores.metering import claims, counting
 from soak.simulator import simulate
 
 pytestmark = pytest.mark.mutants

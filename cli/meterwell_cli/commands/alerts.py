@@ -11,9 +11,9 @@ from meterwell_cli.views.formats import figure
 from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
-    from meterwell.billing.alert_sources import AlertInForce
     from meterwell.catalog.alerts import AlertRule
     from meterwell.catalog.customers import Alert
+    from meterwell.standing.alerts_in_force import AlertInForce
 
 app = typer.Typer(name="alerts", help="List alerts, or show one.", no_args_is_help=True)
 

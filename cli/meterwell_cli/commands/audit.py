@@ -10,7 +10,7 @@ from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import moment
 
 if TYPE_CHECKING:
-    from meterwell.access import AdminChange
+    from meterwell.operations.api_keys import AdminChange
 
 
 def audit(

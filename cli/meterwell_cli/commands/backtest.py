@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import BadInput, MeterwellError
+from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsCsv, AsJson, Encoding, OnlyCustomer, instant, one_format
 from meterwell_cli.terminal import complain, say

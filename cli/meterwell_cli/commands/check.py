@@ -10,7 +10,7 @@ from meterwell_cli.terminal import say, show
 from meterwell_cli.views.formats import figure, moment
 
 if TYPE_CHECKING:
-    from meterwell.entitlements.decisions import Decision
+    from meterwell.standing.entitlements import Decision
 
 
 def check(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell.errors import BadInput, MeterwellError
+from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.extras import require_extra
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import complain, show

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import say, show
 
 if TYPE_CHECKING:
     from meterwell.client import Client
-    from meterwell.diagnosis import Checked, Diagnosis
+    from meterwell.operations.doctor import CheckResult, Diagnosis
 
 _STYLES = {"ok": None, "warn": "yellow", "fail": "bold red"}
 
@@ -33,7 +33,7 @@ def doctor(
     Its probe is one event sent twice, which adds 4 to the Accepted metric, 3 to Counted and 1 to Duplicates. On a test
     clock it also runs whatever is due.
     """
-    from meterwell.diagnosis import Diagnosis
+    from meterwell.operations.doctor import Diagnosis
 
     with connect() as client:
         diagnosis = Diagnosis(checks=tuple(_checks(client, timeout)))
@@ -43,10 +43,10 @@ def doctor(
         raise MeterwellError(f"failed: {', '.join(names)}")
 
 
-def _checks(client: "Client", timeout: int) -> Iterator["Checked"]:
+def _checks(client: "Client", timeout: int) -> Iterator["CheckResult"]:
+    from meterwell.base.errors import Unavailable
     from meterwell.client.errors import UnexpectedAnswer
-    from meterwell.diagnosis import Checked
-    from meterwell.errors import Unavailable
+    from meterwell.operations.doctor import CheckResult
     from meterwell_cli.ingest_probe import send_probe
 
     try:
@@ -54,7 +54,7 @@ def _checks(client: "Client", timeout: int) -> Iterator["Checked"]:
         yield from client.diagnosis().checks
     except (Unavailable, UnexpectedAnswer) as error:
         remedy = "check METERWELL_URL, and read the log of `api`"
-        yield Checked(check="api", status="fail", detail=str(error), remedy=remedy)
+        yield CheckResult(check="api", status="fail", detail=str(error), remedy=remedy)
 
 
 def _lines(diagnosis: "Diagnosis") -> None:

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from meterwell.errors import BadInput
-from meterwell.printable import file_name
+from meterwell.base.errors import BadInput
+from meterwell.base.safe_text import file_name
 from meterwell_cli.commands import credit_notes, invoices
 from meterwell_cli.commands.credit_notes import NoteName
 from meterwell_cli.connection import connect

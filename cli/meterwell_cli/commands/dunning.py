@@ -10,7 +10,7 @@ from meterwell_cli.terminal import say, show, show_all, table
 from meterwell_cli.views.formats import moment, money
 
 if TYPE_CHECKING:
-    from meterwell.billing.dunning import Overdue
+    from meterwell.ledger.overdue import Overdue
 
 app = typer.Typer(name="dunning", help="Follow up failed payments.", no_args_is_help=True)
 

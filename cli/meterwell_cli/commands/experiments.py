@@ -12,7 +12,7 @@ from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
     from meterwell.catalog.versions import ExperimentVersion
-    from meterwell.ledger.results import SideResult
+    from meterwell.reporting.experiments import VariantResult
 
 app = typer.Typer(name="experiments", help="List price experiments, or report on one.", no_args_is_help=True)
 
@@ -50,7 +50,7 @@ def _listing(experiments: "list[ExperimentVersion]") -> None:
     table(("Id", ">Version", "Plans (weight)"), rows)
 
 
-def _report(sides: "list[SideResult]") -> None:
+def _report(sides: "list[VariantResult]") -> None:
     rows = (
         (each.plan, each.subscriptions, each.ended, each.invoices, money(each.revenue, each.currency)) for each in sides
     )

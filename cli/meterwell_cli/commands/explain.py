@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import BadInput, MeterwellError
+from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, CustomerName, InvoiceName
 from meterwell_cli.spreadsheet import print_csv
@@ -14,7 +14,7 @@ from meterwell_cli.terminal import complain, show
 from meterwell_cli.views.explanations import explanation, line_event_list, logged_event
 
 if TYPE_CHECKING:
-    from meterwell.billing.explanation import LineEvent
+    from meterwell.invoicing.explanation import LineEvent
 
 _EVENTS_SHOWN = 50
 
@@ -57,7 +57,7 @@ def explain(
 
 
 def _export(events: Iterator["LineEvent"], as_csv: bool) -> None:
-    from meterwell.billing.explanation import EVENT_COLUMNS
+    from meterwell.invoicing.explanation import EVENT_COLUMNS
 
     if as_csv:
         print_csv(EVENT_COLUMNS, (each.cells for each in events))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import BadInput, MeterwellError
+from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.event_files import EventReader, reads_events
 from meterwell_cli.options import AsJson

@@ -10,7 +10,7 @@ from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import complain, say, show, show_all, table
 
 if TYPE_CHECKING:
-    from meterwell.access import ApiKey, NewApiKey
+    from meterwell.operations.api_keys import ApiKey, NewApiKey
 
 app = typer.Typer(name="keys", help="Create, list and revoke API keys.", no_args_is_help=True)
 
@@ -22,7 +22,7 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Make a key and print its secret, once."""
-    from meterwell.access import Scope
+    from meterwell.operations.api_keys import Scope
 
     if unknown := [scope for scope in scopes if scope not in get_args(Scope)]:
         raise typer.BadParameter(f"{unknown[0]!r} is not one of {', '.join(get_args(Scope))}", param_hint="'--scope'")

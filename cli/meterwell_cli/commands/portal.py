@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import complain, say, show
 from meterwell_cli.views.formats import moment
 
 if TYPE_CHECKING:
-    from meterwell.portal.links import PortalLink
+    from meterwell.operations.portal_links import PortalLink
 
 
 def portal(

@@ -10,7 +10,7 @@ from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure, moment
 
 if TYPE_CHECKING:
-    from meterwell.billing.pushes import Push, Rejected
+    from meterwell.collection.stripe_meters import Push, RejectedUsage
 
 app = typer.Typer(name="pushes", help="Show the usage pushed to Stripe's meters.", no_args_is_help=True)
 
@@ -43,6 +43,6 @@ def _pushes(pushes: "list[Push]") -> None:
     table(("Dated", "Event", ">Quantity", "Used", "Status"), rows)
 
 
-def _rejected(found: "list[Rejected]") -> None:
+def _rejected(found: "list[RejectedUsage]") -> None:
     rows = ((moment(each.usage.start), each.usage.meter, figure(each.usage.quantity), each.reason) for each in found)
     table(("Used", "Meter", ">Quantity", "Reason"), rows)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import NotFound
+from meterwell.base.errors import NotFound
 from meterwell_cli.configuration_file import configuration_in
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, Encoding, instant
@@ -16,7 +16,7 @@ from meterwell_cli.views.invoices import working_rows
 
 if TYPE_CHECKING:
     from meterwell.catalog.versions import Catalog
-    from meterwell.simulation.quoting import Quote
+    from meterwell.simulation.quotes import Quote
 
 
 def quote(
@@ -40,7 +40,7 @@ def quote(
     USAGE is a quantity (1500), with its meter if the plan has several (tokens=1500), and any dimensions
     (tokens=1500,model=large,kind=input). For a price per event, 20x25 is twenty events of 25.
     """
-    from meterwell.simulation import quoting
+    from meterwell.simulation import quotes as quoting
     from meterwell.simulation.typed_usage import parse_use
 
     uses = [parse_use(text) for text in usage or ()]
@@ -52,9 +52,9 @@ def quote(
 
 
 def _catalog_in(path: Path, encoding: str | None, plan: str) -> "Catalog":
-    from meterwell.catalog.revising import Existing, Revision
-    from meterwell.instants import EPOCH
-    from meterwell.spelling import suggestion
+    from meterwell.base.instants import EPOCH
+    from meterwell.base.spelling import suggestion
+    from meterwell.catalog.revision import Existing, Revision
 
     revision = Revision(configuration_in(path, encoding), Existing(), 1, EPOCH)
     if plan not in revision.plans:

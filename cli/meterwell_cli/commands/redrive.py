@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import say, show
 
 if TYPE_CHECKING:
-    from meterwell.redriving import Redriven
+    from meterwell.operations.redrive import RedriveItem
 
 
 def redrive(
@@ -33,7 +33,7 @@ def redrive(
 
 
 def _replay(dry_run: bool, as_json: bool) -> None:
-    items: dict[str, Redriven] = {}  # a run can meet an object that it made itself
+    items: dict[str, RedriveItem] = {}  # a run can meet an object that it made itself
     counted = duplicates = 0
     with connect() as client:
         for share in client.redrive(dry_run=dry_run):
@@ -55,7 +55,7 @@ def _replay(dry_run: bool, as_json: bool) -> None:
         raise MeterwellError(f"{remaining:,} {'remains' if remaining == 1 else 'remain'} set aside")
 
 
-def _show(item: "Redriven") -> None:
+def _show(item: "RedriveItem") -> None:
     say(f"{item.outcome:8}  {item.id}  {item.holds}")
     if item.reason != item.obstacle:
         say(f"  set aside: {item.reason}")

@@ -11,7 +11,7 @@ from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import moment
 
 if TYPE_CHECKING:
-    from meterwell.metering.answers import RejectedBatch
+    from meterwell.metering.responses import RejectedBatch
 
 
 def rejected(

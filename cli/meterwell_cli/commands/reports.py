@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsCsv, AsJson, Before, OnlyCustomer, Since, one_format
 from meterwell_cli.spreadsheet import print_csv
@@ -23,7 +23,7 @@ def journal(
     as_csv: AsCsv = False,
 ) -> None:
     """Show or export the journal, with a row for each posting."""
-    from meterwell.ledger.export import HEADINGS, journal_rows
+    from meterwell.reporting.journal_export import HEADINGS, journal_rows
 
     def postings(entries: "list[Entry]") -> None:
         table([f">{each}" if each in ("debit", "credit") else each for each in HEADINGS], journal_rows(entries))
@@ -45,7 +45,7 @@ def revenue(
     as_csv: AsCsv = False,
 ) -> None:
     """Show billed, recognized, deferred and unbilled revenue by month."""
-    from meterwell.revenue.report import MonthRevenue
+    from meterwell.reporting.revenue import MonthRevenue
 
     one_format(as_json, as_csv)
     with connect() as client:
@@ -54,7 +54,7 @@ def revenue(
 
 def ageing(customer: OnlyCustomer = None, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
     """Show what customers owe, by the age of their open invoices. Fails if that differs from the ledger."""
-    from meterwell.revenue.ageing import Ageing
+    from meterwell.reporting.ageing import Ageing
 
     one_format(as_json, as_csv)
     with connect() as client:

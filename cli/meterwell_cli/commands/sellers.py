@@ -14,7 +14,7 @@ app = typer.Typer(name="sellers", help="See what a marketplace owes its sellers.
 @app.command()
 def balances(start: Since = None, end: Before = None, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
     """Show each seller's share. Together they are what was posted to seller_payable."""
-    from meterwell.revenue.sellers import SellerBalance
+    from meterwell.reporting.sellers import SellerBalance
 
     one_format(as_json, as_csv)
     with connect() as client:
@@ -31,7 +31,7 @@ def statement(
     as_csv: AsCsv = False,
 ) -> None:
     """Show one seller's share of each invoice, void and credit note, across customers."""
-    from meterwell.revenue.sellers import SellerLine
+    from meterwell.reporting.sellers import SellerLine
 
     one_format(as_json, as_csv)
     with connect() as client:

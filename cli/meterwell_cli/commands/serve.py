@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell.instants import format_instant
+from meterwell.base.instants import format_instant
 from meterwell_cli.extras import require_extra
 from meterwell_cli.local_server import catch_stop_signals, listen
 from meterwell_cli.options import instant

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import BadInput, MeterwellError
+from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.configuration_file import configuration_in
 from meterwell_cli.event_files import EventReader, reads_events
 from meterwell_cli.options import AsCsv, AsJson, instant, one_format

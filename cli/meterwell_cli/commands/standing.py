@@ -8,7 +8,7 @@ from meterwell_cli.terminal import say, show, table
 from meterwell_cli.views.formats import figure, moment, money
 
 if TYPE_CHECKING:
-    from meterwell.billing.standing import Standing
+    from meterwell.standing.period_costs import Standing
 
 
 def standing(customer: CustomerName, as_json: AsJson = False) -> None:

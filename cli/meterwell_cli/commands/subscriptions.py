@@ -18,7 +18,7 @@ from meterwell_cli.views.formats import moment
 from meterwell_cli.views.subscriptions import money_preview, subscription_list, subscription_terms
 
 if TYPE_CHECKING:
-    from meterwell.billing.amendments import Amended
+    from meterwell.invoicing.amendments import Amended
 
 app = typer.Typer(name="subscriptions", help="List, change or cancel subscriptions.", no_args_is_help=True)
 

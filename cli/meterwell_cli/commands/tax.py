@@ -10,8 +10,8 @@ from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure
 
 if TYPE_CHECKING:
-    from meterwell.billing.filings import Filing
     from meterwell.catalog.taxes import TaxRate
+    from meterwell.invoicing.tax_filings import Filing
 
 app = typer.Typer(name="tax", help="List tax rates, and what Stripe Tax has been told.", no_args_is_help=True)
 

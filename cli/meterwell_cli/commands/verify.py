@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 from meterwell_cli.connection import connect
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import complain, say, show_all
 
 if TYPE_CHECKING:
-    from meterwell.findings import Finding, Report, Verified
+    from meterwell.reconciliation.findings import Finding, Report, VerifyPage
 
 _REPORT_EVERY = 100
 
@@ -26,7 +26,7 @@ def verify(
 
     It exits 1 if a finding remains, or if a check could not be made.
     """
-    shares: list[Verified] = []
+    shares: list[VerifyPage] = []
     with connect() as client:
         for share in client.verify(customer, rebuild=rebuild):
             shares.append(share)

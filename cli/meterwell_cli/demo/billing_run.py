@@ -3,10 +3,10 @@
 import secrets
 from datetime import UTC, datetime
 
+from meterwell.base.decimals import ZERO
+from meterwell.base.notifications import Notification
+from meterwell.base.records import Instant, Page, Record
 from meterwell.client import Client
-from meterwell.decimals import ZERO
-from meterwell.notifications import Notification
-from meterwell.records import Instant, Page, Record
 from meterwell_cli.demo.outcome import MeterTotal, Outcome
 from meterwell_cli.demo.traffic import OPENS, ApiCall, Month
 from meterwell_cli.terminal import complain

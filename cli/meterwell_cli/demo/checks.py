@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 
-from meterwell.decimals import total
+from meterwell.base.decimals import total
 from meterwell_cli.demo.outcome import Outcome
 
 

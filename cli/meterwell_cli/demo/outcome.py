@@ -2,10 +2,10 @@
 
 from pydantic import computed_field
 
+from meterwell.base.notifications import Notification
+from meterwell.base.records import Figure, Record
 from meterwell.billing.invoices import Invoice
 from meterwell.ledger.journal import Balance
-from meterwell.notifications import Notification
-from meterwell.records import Figure, Record
 
 COUNTING_METERS = ("recordings", "summaries")
 """Every event is counted by exactly one of these."""

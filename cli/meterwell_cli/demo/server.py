@@ -4,8 +4,8 @@ import secrets
 import time
 from contextlib import ExitStack
 
+from meterwell.base.instants import format_instant
 from meterwell.client import Client
-from meterwell.instants import format_instant
 from meterwell_cli.demo import showcase
 from meterwell_cli.demo.billing_run import advance
 from meterwell_cli.demo.traffic import OPENS, Month

@@ -6,10 +6,10 @@ from importlib.resources import as_file, files
 from random import Random
 from typing import Any
 
+from meterwell.base.validation import validated
 from meterwell.catalog.configuration import Configuration
 from meterwell.client import Client
 from meterwell.files.documents import read_document
-from meterwell.validation import validated
 from meterwell_cli.demo.billing_run import decline_a_card, send
 from meterwell_cli.demo.traffic import ApiCall, Month
 from meterwell_cli.terminal import complain

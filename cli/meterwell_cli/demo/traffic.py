@@ -9,9 +9,9 @@ from importlib.resources import as_file, files
 from random import Random
 from zoneinfo import ZoneInfo
 
+from meterwell.base.validation import validated
 from meterwell.catalog.configuration import Configuration
 from meterwell.files.documents import read_document
-from meterwell.validation import validated
 
 EVENTS_BY_CUSTOMER = {"northwind": 5200, "fjord": 2600, "kotoba": 1700, "chai": 700}
 OPENS = datetime(2026, 2, 28, 12, tzinfo=UTC)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from meterwell.decimals import total
+from meterwell.base.decimals import total
 from meterwell_cli.terminal import table
 from meterwell_cli.views.formats import figure
 

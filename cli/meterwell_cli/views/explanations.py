@@ -8,8 +8,8 @@ from meterwell_cli.views.formats import figure, moment
 from meterwell_cli.views.invoices import working_rows
 
 if TYPE_CHECKING:
-    from meterwell.billing.explanation import ExplainedLine, Explanation, LineEvent
-    from meterwell.metering.answers import LoggedEvent
+    from meterwell.invoicing.explanation import ExplainedLine, Explanation, LineEvent
+    from meterwell.metering.responses import LoggedEvent
 
 
 def explanation(found: "Explanation") -> None:

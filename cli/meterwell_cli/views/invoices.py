@@ -9,7 +9,7 @@ from meterwell_cli.views.formats import figure, moment, money
 
 if TYPE_CHECKING:
     from meterwell.billing.invoices import Invoice, Line
-    from meterwell.ledger.upcoming import NextInvoices
+    from meterwell.invoicing.previews import NextInvoices
 
 
 def invoice_list(invoices: Sequence["Invoice"]) -> None:

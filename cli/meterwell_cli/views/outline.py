@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from meterwell_cli.terminal import harmless
+from meterwell_cli.terminal import escape_controls
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def outline(record: "BaseModel") -> None:
     for line in _lines(record.model_dump(mode="json")):
-        print(harmless(line))
+        print(escape_controls(line))
 
 
 def _lines(members: dict[str, object]) -> Iterator[str]:

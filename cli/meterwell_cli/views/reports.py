@@ -5,16 +5,16 @@ from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from meterwell.instants import format_instant
-from meterwell.spreadsheet import Cell
+from meterwell.base.instants import format_instant
+from meterwell.base.spreadsheet import Cell
 from meterwell_cli.spreadsheet import print_csv
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure
 
 if TYPE_CHECKING:
-    from meterwell.records import Record
-    from meterwell.revenue.ageing import Ageing
-    from meterwell.revenue.sellers import SellerBalance
+    from meterwell.base.records import Record
+    from meterwell.reporting.ageing import Ageing
+    from meterwell.reporting.sellers import SellerBalance
 
 
 def show_report(
@@ -45,12 +45,12 @@ def _cell(value: Cell | datetime) -> Cell:
 
 
 def ageing_totals(rows: "Sequence[Ageing]") -> "list[Ageing]":
-    from meterwell.revenue.totals import totals_by
+    from meterwell.reporting.totals import totals_by
 
     return totals_by((each.but(customer="Total") for each in rows), lambda each: (each.currency,))
 
 
 def seller_totals(rows: "Sequence[SellerBalance]") -> "list[SellerBalance]":
-    from meterwell.revenue.sellers import by_seller
+    from meterwell.reporting.sellers import by_seller
 
     return by_seller(each.but(seller="Total") for each in rows)

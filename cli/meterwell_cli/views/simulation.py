@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from meterwell.decimals import total
-from meterwell.instants import format_instant
+from meterwell.base.decimals import total
+from meterwell.base.instants import format_instant
 from meterwell_cli.spreadsheet import Cell, print_csv
 from meterwell_cli.terminal import complain, table
 from meterwell_cli.views.formats import figure, moment, money

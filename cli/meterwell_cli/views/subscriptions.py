@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from meterwell.decimals import EXACT
+from meterwell.base.decimals import EXACT
 from meterwell_cli.terminal import say, table
 from meterwell_cli.views.formats import figure, moment, money
 from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
-    from meterwell.billing.amendments import Forecast, Preview
     from meterwell.billing.invoices import Invoice
     from meterwell.catalog.subscriptions import Agreement
+    from meterwell.invoicing.amendments import Forecast, Preview
 
 
 def subscription_list(subscriptions: Sequence["Agreement"]) -> None:

@@ -2,8 +2,8 @@
 
 from itertools import islice
 
-from meterwell.services.lookups import customer_id, profile_named
-from meterwell.services.refresh import current_standing
+from meterwell.services.catalog.lookups import customer_id, profile_named
+from meterwell.services.standing.refresh import current_standing
 from meterwell.stores.backend import Backend
 from meterwell_functions.console_pages.sessions import Session
 from meterwell_functions.routes.portal_links import make_portal_link

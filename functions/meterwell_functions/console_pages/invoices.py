@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from urllib.parse import urlencode
 
+from meterwell.base.errors import NotAllowed
+from meterwell.base.validation import validated
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.requests import VoidRequest
-from meterwell.errors import NotAllowed
-from meterwell.services import invoices
-from meterwell.services.dunning import retry_now
+from meterwell.services.collection.dunning import retry_now
+from meterwell.services.invoicing import invoices
 from meterwell.stores.backend import Backend
-from meterwell.validation import validated
 from meterwell_functions.console_pages.sessions import Session, url
 from meterwell_functions.pages.responses import redirect
 from meterwell_functions.routes.documents import Rendering, get_invoice_html, get_invoice_pdf
@@ -32,7 +32,9 @@ def list_drafts(backend: Backend, request: Request) -> Response:
 @router.get("/console/payments", scope=None)
 def list_failed_payments(backend: Backend, request: Request) -> Response:
     session = Session.of(backend, request)
-    return session.page("payments", overdue=backend.dunning.page(session.cursor, PAGE_SIZE), done=_just_done(session))
+    return session.page(
+        "payments", overdue=backend.overdue_invoices.page(session.cursor, PAGE_SIZE), done=_just_done(session)
+    )
 
 
 @router.get("/console/invoices/{id}", scope=None)

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from babel.dates import format_timedelta
 
-from meterwell.instants import parse_instant
-from meterwell.revenue.report import MonthRevenue
-from meterwell.services import reports
-from meterwell.services.health import pipeline_health
-from meterwell.services.unbilled import unbilled_events
+from meterwell.base.instants import parse_instant
+from meterwell.reporting.revenue import MonthRevenue
+from meterwell.services.operations.health import pipeline_health
+from meterwell.services.reporting import ledger_reports as reports
+from meterwell.services.standing.unbilled_events import unbilled_events
 from meterwell.stores.backend import Backend
 from meterwell_functions.console_pages.sessions import Session
 from meterwell_functions.pages.charts import percent
@@ -40,7 +40,7 @@ def show_overview(backend: Backend, request: Request) -> Response:
         receivable={each.currency: each.net_debit for each in balances.data if each.account == "accounts_receivable"},
         only_first=CUSTOMERS_ADDED_UP if revenue.next or balances.next else None,
         drafts=backend.invoices.page_with("draft", None, None, _COUNTED),
-        failed=backend.dunning.page(None, _COUNTED),
+        failed=backend.overdue_invoices.page(None, _COUNTED),
         unbilled=unbilled_events(backend, None, _COUNTED),
         findings=backend.reconciliations.page(None, _COUNTED),
         month_name=lambda month: f"{parse_instant(f'{month}-01T00:00:00Z'):%b %Y}",

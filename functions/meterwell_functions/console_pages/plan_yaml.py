@@ -2,12 +2,12 @@
 
 import yaml
 
+from meterwell.base.errors import BadInput
 from meterwell.catalog.versions import PlanVersion, Version
-from meterwell.errors import BadInput
 from meterwell.files.documents import Document
 from meterwell.files.nodes import Unreadable
 from meterwell.files.yaml_nodes import read_yaml
-from meterwell.services.trials import Proposed, read_proposed
+from meterwell.services.simulation.plan_comparison import ProposedPlan, read_proposed
 from meterwell.stores.backend import Backend
 
 _NAME = "YAML"
@@ -21,7 +21,7 @@ def as_yaml(plan: PlanVersion) -> str:
     return yaml.safe_dump({"plans": [written]}, sort_keys=False, allow_unicode=True)
 
 
-def proposed_in(backend: Backend, text: str) -> Proposed:
+def proposed_in(backend: Backend, text: str) -> ProposedPlan:
     """Raises BadInput with every fault, each at its line."""
     if len(text) > _MAX_CHARACTERS:
         raise BadInput.at(_NAME, f"may have at most {_MAX_CHARACTERS:,} characters")

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Self
 from urllib.parse import urlencode
 
-from meterwell.access import ApiKey
+from meterwell.operations.api_keys import ApiKey
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.forms import checked_form, csrf_token
 from meterwell_functions.pages.responses import page

@@ -1,8 +1,8 @@
 """Trading an admin key for a session, and ending it."""
 
-from meterwell.services.keys import authenticate
+from meterwell.base.telemetry import log
+from meterwell.services.operations.api_keys import authenticate
 from meterwell.stores.backend import Backend
-from meterwell.telemetry import log
 from meterwell_functions.console_pages.sessions import SIGN_IN, Session, ending_cookie, starting_cookie, url
 from meterwell_functions.pages.forms import read_form
 from meterwell_functions.pages.responses import page, redirect

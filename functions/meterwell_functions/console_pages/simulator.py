@@ -7,18 +7,18 @@ from typing import Literal
 
 from pydantic import Field
 
+from meterwell.base.errors import BadInput, Fault, NotFound
+from meterwell.base.instants import DAY, TICK, hour_start
+from meterwell.base.records import Record
+from meterwell.base.validation import validated
 from meterwell.billing.invoices import Invoice
 from meterwell.catalog.fields import Whole
 from meterwell.catalog.versions import PlanVersion
-from meterwell.errors import BadInput, Fault, NotFound
-from meterwell.instants import DAY, TICK, hour_start
-from meterwell.records import Record
-from meterwell.services.trials import Proposed, bill_both, quote_both
+from meterwell.services.simulation.plan_comparison import ProposedPlan, bill_both, quote_both
 from meterwell.simulation.comparison import BothInvoices, revenue_change
-from meterwell.simulation.quoting import Use
+from meterwell.simulation.quotes import QuotedUsage
 from meterwell.simulation.typed_usage import parse_use
 from meterwell.stores.backend import Backend
-from meterwell.validation import validated
 from meterwell_functions.console_pages.plan_yaml import as_yaml, proposed_in
 from meterwell_functions.console_pages.sessions import Session
 from meterwell_functions.web.messages import Request, Response
@@ -74,7 +74,7 @@ def simulate(backend: Backend, request: Request) -> Response:
         trial = validated(Trial, {name: value for name, value in form.items() if value})
         if trial.do == "load":
             return _page(session, plans, form | {"yaml": as_yaml(backend.catalog().latest_plan(trial.proposed))})
-        proposed = proposed_in(backend, trial.yaml) if trial.do == "yaml" else Proposed(trial.proposed, {})
+        proposed = proposed_in(backend, trial.yaml) if trial.do == "yaml" else ProposedPlan(trial.proposed, {})
         result = (_typed if trial.source == "typed" else _history)(backend, trial, proposed)
     except BadInput as error:
         return _page(session, plans, form, faults=error.faults)
@@ -95,7 +95,7 @@ def _page(
     return session.page("simulator", 422 if faults else 200, **values)
 
 
-def _typed(backend: Backend, trial: Trial, proposed: Proposed) -> dict[str, object]:
+def _typed(backend: Backend, trial: Trial, proposed: ProposedPlan) -> dict[str, object]:
     if trial.plan is None:
         raise BadInput.at("plan", "is required")
     current, other = quote_both(backend, trial.plan, proposed, _uses(trial.usage), trial.seats)
@@ -104,8 +104,8 @@ def _typed(backend: Backend, trial: Trial, proposed: Proposed) -> dict[str, obje
     return {"quotes": (current, other), "revenue": revenue}
 
 
-def _uses(text: str) -> list[Use]:
-    lines, uses, faults = text.splitlines(), list[Use](), list[Fault]()
+def _uses(text: str) -> list[QuotedUsage]:
+    lines, uses, faults = text.splitlines(), list[QuotedUsage](), list[Fault]()
     if len(lines) > _MAX_USES:
         raise BadInput.at("usage", f"may have at most {_MAX_USES} lines")
     for number, line in enumerate(lines, 1):
@@ -118,7 +118,7 @@ def _uses(text: str) -> list[Use]:
     return uses
 
 
-def _history(backend: Backend, trial: Trial, proposed: Proposed) -> dict[str, object]:
+def _history(backend: Backend, trial: Trial, proposed: ProposedPlan) -> dict[str, object]:
     if trial.customer is None or trial.first is None or trial.last is None:
         given = {"customer": trial.customer, "from": trial.first, "through": trial.last}
         raise BadInput(Fault(name, "is required") for name, value in given.items() if value is None)

@@ -4,10 +4,10 @@ import base64
 from typing import Any, Literal
 from urllib.parse import unquote
 
-from meterwell.decimals import parse_json, quoted
-from meterwell.json_size import TOO_MANY_VALUES, has_too_many_values
+from meterwell.base.decimals import parse_json, quoted
+from meterwell.base.json_size import TOO_MANY_VALUES, has_too_many_values
+from meterwell.base.records import Record, digest
 from meterwell.metering.events import MAX_NAME_LENGTH, BadEvent
-from meterwell.records import Record, digest
 from meterwell.stores.backend import Backend
 from meterwell_functions.dialects.translation import Translated, renamed, take
 from meterwell_functions.web.messages import Problem, Request, Response

@@ -7,10 +7,10 @@ from functools import partial
 from http import HTTPStatus
 from typing import Any
 
-from meterwell.metering.answers import Rejection
+from meterwell.base.records import Record, digest
 from meterwell.metering.events import Event
-from meterwell.records import Record, digest
-from meterwell.services.ingest import MAX_BATCH
+from meterwell.metering.responses import Rejection
+from meterwell.services.metering.ingest import MAX_BATCH
 from meterwell.stores.backend import Backend
 from meterwell_functions.dialects.translation import Translated, field_of, name_in, renamed, take
 from meterwell_functions.web.conventions import Conventions

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
+from meterwell.base.records import Record
 from meterwell.metering.events import BadEvent
-from meterwell.records import Record
 from meterwell.stores.backend import Backend
 from meterwell_functions.dialects.translation import Translated, refuse_unknown_keys, renamed, take
 from meterwell_functions.web.conventions import Conventions

@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import Field
 
-from meterwell.metering.answers import Receipt
-from meterwell.metering.screening import batch_in
-from meterwell.records import Record
+from meterwell.base.records import Record
+from meterwell.metering.batches import batch_in
+from meterwell.metering.responses import Receipt
 from meterwell.stores.backend import Backend
 from meterwell_functions.dialects.translation import Translated, refuse_unknown_keys, renamed, take
 from meterwell_functions.routes.events import all_accepted

@@ -8,9 +8,9 @@ from urllib.parse import parse_qsl
 
 from pydantic import ConfigDict, Field
 
-from meterwell.decimals import plain, quoted
-from meterwell.instants import to_micros
-from meterwell.records import Record
+from meterwell.base.decimals import plain, quoted
+from meterwell.base.instants import to_micros
+from meterwell.base.records import Record
 from meterwell.stores.backend import Backend
 from meterwell_functions.dialects.translation import Translated, field_of, refuse_unknown_keys, renamed, take
 from meterwell_functions.web.conventions import Conventions

@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from meterwell.decimals import quoted
-from meterwell.metering.answers import Receipt, Rejection
+from meterwell.base.decimals import quoted
+from meterwell.metering.batches import ValidatedBatch, validate_batch
 from meterwell.metering.events import MAX_NAME_LENGTH, BadEvent, Event
-from meterwell.metering.screening import Screened, screen
-from meterwell.services.ingest import ingest
+from meterwell.metering.responses import Receipt, Rejection
+from meterwell.services.metering.ingest import ingest
 from meterwell.stores.backend import Backend
 
 Fields = Mapping[str, str]
@@ -37,23 +37,23 @@ def take(
     """`translate` may raise BadEvent. Like ours, its message starts with the field that is wrong."""
     events: list[Event] = []
 
-    def screen_translated(given: Sequence[object], now: datetime, max_age: timedelta) -> Screened:
+    def screen_translated(given: Sequence[object], now: datetime, max_age: timedelta) -> ValidatedBatch:
         rejected = []
         for index, raw in enumerate(given):
             try:
                 events.append(_event(raw, translate, now, max_age))
             except BadEvent as error:
                 rejected.append(Rejection(index=index, id=name_in(raw, id_field), error=str(error)))
-        return Screened(events, rejected)
+        return ValidatedBatch(events, rejected)
 
-    return Outcome(ingest(backend, batch, all_or_none=all_or_none, screen=screen_translated), events)
+    return Outcome(ingest(backend, batch, all_or_none=all_or_none, validate=screen_translated), events)
 
 
 def _event(raw: object, translate: Callable[[dict[str, Any]], Translated], now: datetime, max_age: timedelta) -> Event:
     if not isinstance(raw, dict):
         raise BadEvent(f"event must be an object, not {quoted(raw)}")
     event, fields = translate(raw)
-    events, rejected = screen([event], now, max_age)
+    events, rejected = validate_batch([event], now, max_age)
     if rejected:
         ours, _, cause = rejected[0].error.partition(" ")
         raise BadEvent(f"{fields.get(ours, ours)} {cause}")

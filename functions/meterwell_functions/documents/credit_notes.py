@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
+from meterwell.base.decimals import total
+from meterwell.base.money import apportion
 from meterwell.billing.credit_notes import CreditNote, NotePiece
-from meterwell.billing.owed import spread, summed
-from meterwell.decimals import total
-from meterwell.money import apportion
+from meterwell.billing.exact_lines import allocate, sum_by_key
 from meterwell_functions.documents.formats import Formats
 from meterwell_functions.documents.view import Document, Fact, Item, Row, Total, paper, parties, tax_notes, tax_percents
 
@@ -68,9 +68,9 @@ def _taxes(note: CreditNote, formats: Formats) -> dict[str, Decimal]:
     """A piece's tax is divided between its rates as the invoice's was, and the rates add up to the note's tax."""
     shares: list[tuple[tuple[str, Decimal] | None, Fraction]] = []
     for piece in note.pieces:
-        weights = summed(((rate.name, rate.percent), Fraction(rate.borne)) for rate in piece.rates)
-        shares += spread(Fraction(piece.tax), weights).items() or [(None, Fraction(piece.tax))]
-    exact = {rate: amount for rate, amount in summed(shares).items() if amount}
+        weights = sum_by_key(((rate.name, rate.percent), Fraction(rate.borne)) for rate in piece.rates)
+        shares += allocate(Fraction(piece.tax), weights).items() or [(None, Fraction(piece.tax))]
+    exact = {rate: amount for rate, amount in sum_by_key(shares).items() if amount}
     taxes = {}
     for rate, amount in zip(exact, apportion(list(exact.values()), note.tax, note.currency), strict=True):
         base = total(each.amount for each in note.pieces if any((one.name, one.percent) == rate for one in each.rates))

@@ -10,8 +10,8 @@ from babel import Locale
 from babel.dates import format_date, format_time
 from babel.numbers import NumberPattern, get_currency_symbol
 
-from meterwell.decimals import EXACT, QUANTITY_PLACES, plain, to_decimal
-from meterwell.money import minor_places
+from meterwell.base.decimals import EXACT, QUANTITY_PLACES, plain, to_decimal
+from meterwell.base.money import minor_places
 from meterwell_functions.documents.locales import find_locale
 
 Legible = Callable[[str], bool]

@@ -4,7 +4,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from meterwell_functions.documents.characters import tidied
+from meterwell_functions.documents.characters import printable_text
 from meterwell_functions.documents.view import Document
 
 
@@ -18,7 +18,7 @@ def _template() -> Template:
         loader=PackageLoader("meterwell_functions.documents"),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=tidied,
+        finalize=printable_text,
         trim_blocks=True,
         lstrip_blocks=True,
     ).get_template("document.html")

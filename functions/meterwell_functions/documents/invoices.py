@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
+from meterwell.base.decimals import EXACT, total
 from meterwell.billing.invoices import Invoice, Line, invoice_number
-from meterwell.decimals import EXACT, total
 from meterwell_functions.documents.formats import Formats
 from meterwell_functions.documents.view import Document, Fact, Item, Row, Total, paper, parties, tax_notes, tax_percents
 

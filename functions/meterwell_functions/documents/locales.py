@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from babel import Locale, UnknownLocaleError
 
+from meterwell.base.errors import Fault
 from meterwell.catalog.configuration import Configuration
-from meterwell.errors import Fault
 
 
 def find_locale(name: str) -> Locale | None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from fpdf import FPDF
 
-from meterwell_functions.documents.characters import tidied
+from meterwell_functions.documents.characters import printable_text
 from meterwell_functions.documents.formats import Legible
 from meterwell_functions.documents.typesetting import INK, MISSING, Colour, Style, Typesetter
 from meterwell_functions.documents.view import Address, Document, Item, Row
@@ -52,7 +52,7 @@ def as_pdf(view: Callable[[Legible], Document]) -> bytes:
     pdf.c_margin = 0
     typesetter = Typesetter(pdf)
     document = view(typesetter.legible)
-    pdf.set_title(tidied(document.title))
+    pdf.set_title(printable_text(document.title))
     pdf.set_lang("en")
     pdf.set_creation_date(document.issued_at)
     _Layout(pdf, typesetter, document).draw()

@@ -9,7 +9,7 @@ from typing import Literal, cast
 from fpdf import FPDF
 from fpdf.fonts import TTFFont
 
-from meterwell_functions.documents.characters import tidied
+from meterwell_functions.documents.characters import printable_text
 
 Colour = tuple[int, int, int]
 
@@ -75,7 +75,7 @@ class Typesetter:
         return self._pdf.get_string_width(text)
 
     def _drawn(self, text: str) -> str:
-        text = tidied(text)
+        text = printable_text(text)
         return text if self.legible(text) else "".join(map(self._nearest, text))
 
     def _nearest(self, character: str) -> str:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import count
 
-from meterwell.decimals import EXACT, ONE, ZERO, to_decimal
+from meterwell.base.decimals import EXACT, ONE, ZERO, to_decimal
 
 HEIGHT = 160
 

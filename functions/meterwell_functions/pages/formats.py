@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from babel.dates import format_date, format_skeleton
 from babel.numbers import format_compact_decimal
 
-from meterwell.decimals import to_decimal
+from meterwell.base.decimals import to_decimal
 from meterwell_functions.documents.formats import Formats
 
 DEFAULT_LOCALE = "en"

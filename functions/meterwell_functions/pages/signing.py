@@ -6,7 +6,7 @@ import hmac
 import json
 from datetime import datetime, timedelta
 
-from meterwell.errors import MeterwellError
+from meterwell.base.errors import MeterwellError
 from meterwell.stores.backend import Backend
 
 _FORMAT = "1"

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from meterwell.billing.alert_sources import Choices
-from meterwell.errors import BadInput, NotAllowed, NotFound
-from meterwell.services import own_alerts
+from meterwell.base.errors import BadInput, NotAllowed, NotFound
+from meterwell.services.messaging import customer_alerts as own_alerts
+from meterwell.standing.alerts_in_force import AlertChoices
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.forms import checked_form, csrf_token
 from meterwell_functions.pages.responses import redirect
@@ -90,7 +90,7 @@ def _page(visit: Visit, status: int, **values: object) -> Response:
     )
 
 
-def _options(choices: Choices) -> Iterator[tuple[str, str]]:
+def _options(choices: AlertChoices) -> Iterator[tuple[str, str]]:
     """What an alert can watch, as `kind:subject`, so that one menu serves without a script."""
     yield from {"spend": "Cost so far", "projected_spend": "Projected cost", "credit_low": "Credit running low"}.items()
     yield from ((f"usage:{id}", f"Usage: {name}") for id, name in choices.meters.items())

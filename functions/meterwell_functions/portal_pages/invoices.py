@@ -4,9 +4,9 @@ import re
 
 from pydantic import Field
 
-from meterwell.records import Record
-from meterwell.services.invoice_events import events_part, metered_lines
-from meterwell.services.portal import issued_invoices, own_credit_note, own_invoice, pay_link
+from meterwell.base.records import Record
+from meterwell.services.invoicing.events_csv import events_part, metered_lines
+from meterwell.services.reporting.portal import issued_invoices, own_credit_note, own_invoice, pay_link
 from meterwell.stores.backend import Backend
 from meterwell_functions import documents
 from meterwell_functions.pages.responses import HTML, download, policy

@@ -1,6 +1,6 @@
 """The first page: this period's cost, usage, limits and credit."""
 
-from meterwell.services.portal import overview
+from meterwell.services.reporting.portal import overview
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.charts import Plot, percent
 from meterwell_functions.portal_pages.visits import Visit

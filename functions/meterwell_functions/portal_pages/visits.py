@@ -37,7 +37,7 @@ class Visit:
             f"portal/{name}.html",
             status,
             customer=self.profile.customer,
-            seller=self.backend.policies.get().seller,
+            seller=self.backend.settings.get().seller,
             zone=self.profile.customer.timezone,
             locale=self.locale,
             url=self.url,

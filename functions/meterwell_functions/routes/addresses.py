@@ -1,12 +1,12 @@
 """The alerts that apply to a customer, and the addresses that they go to."""
 
-from meterwell.billing.alert_sources import AlertInForce, alerts_in_force
+from meterwell.base.records import Page
 from meterwell.catalog.addresses import Address, Destination
-from meterwell.records import Page
-from meterwell.services import addresses
-from meterwell.services.lookups import profile_named
+from meterwell.services.catalog.lookups import profile_named
+from meterwell.services.messaging import addresses
+from meterwell.standing.alerts_in_force import AlertInForce, alerts_in_force
+from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import page_of
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router
 

@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
+from meterwell.base.records import Instant, Page
 from meterwell.catalog.configuration import Configuration
-from meterwell.records import Instant, Page
-from meterwell.services.backtest import Backtest, read_proposal
+from meterwell.services.simulation.backtest import Backtest, read_proposal
 from meterwell.simulation.comparison import CustomerComparison
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import CustomerPaging

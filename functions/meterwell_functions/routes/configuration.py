@@ -2,14 +2,14 @@
 
 from pydantic import Field
 
+from meterwell.base.records import Page, Record
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.customers import Alert, Customer
 from meterwell.catalog.differences import Applied
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import MeterVersion, PlanVersion
-from meterwell.records import Page, Record
-from meterwell.services.apply import apply_document
-from meterwell.services.lookups import owned_page, owned_row, profile_named
+from meterwell.services.catalog.apply import apply_document
+from meterwell.services.catalog.lookups import owned_page, owned_row, profile_named
 from meterwell.stores.backend import Backend
 from meterwell_functions.documents.locales import customer_locale_faults
 from meterwell_functions.routes.queries import CustomerPaging, Paging

@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from meterwell.metering.answers import LoggedEvent
+from meterwell.base.records import Page, Record
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest
-from meterwell.records import Page, Record
-from meterwell.services.corrections import correct, correction_named, event_named
-from meterwell.services.lookups import profile_named
+from meterwell.metering.responses import LoggedEvent
+from meterwell.services.catalog.lookups import profile_named
+from meterwell.services.metering.corrections import correct, correction_named, event_named
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router

@@ -1,9 +1,9 @@
 """Credit notes and refunds."""
 
-from meterwell.billing.credit_notes import CreditNote, NoteRequest
-from meterwell.records import Page
-from meterwell.services.credit_notes import issue_note, record_refund
-from meterwell.services.lookups import customer_id
+from meterwell.base.records import Page
+from meterwell.billing.credit_notes import CreditNote, CreditNoteRequest
+from meterwell.services.catalog.lookups import customer_id
+from meterwell.services.invoicing.credit_notes import issue_note, record_refund
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import CustomerPaging
 from meterwell_functions.web.routing import Router
@@ -12,7 +12,7 @@ router = Router()
 
 
 @router.post("/v1/invoices/{id}/credit_notes")
-def create_credit_note(backend: Backend, id: str, body: NoteRequest) -> CreditNote:
+def create_credit_note(backend: Backend, id: str, body: CreditNoteRequest) -> CreditNote:
     """Give up all or part of a finalized invoice, and with `refund` pay it back."""
     return issue_note(backend, id, body)
 

@@ -1,10 +1,10 @@
 """Reading coupons, credits and top-up rules."""
 
+from meterwell.base.records import Page
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.coupons import AppliedCoupon
 from meterwell.catalog.credits import Credit, TopUp
-from meterwell.records import Page
-from meterwell.services.lookups import owned_page, profile_named
+from meterwell.services.catalog.lookups import owned_page, profile_named
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import CustomerPaging
 from meterwell_functions.web.routing import Router

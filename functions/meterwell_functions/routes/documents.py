@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
+from meterwell.base.errors import BadInput
+from meterwell.base.records import Record
+from meterwell.base.safe_text import file_name
 from meterwell.catalog.locales import LocaleName
-from meterwell.errors import BadInput
-from meterwell.printable import file_name
-from meterwell.records import Record
 from meterwell.stores.backend import Backend
 from meterwell_functions.documents import credit_note_html, credit_note_pdf, invoice_html, invoice_pdf
 from meterwell_functions.documents.locales import locale_faults

@@ -1,12 +1,12 @@
 """Invoices whose payment has failed."""
 
-from meterwell.billing.dunning import Overdue
-from meterwell.instants import sortable
-from meterwell.records import Page
-from meterwell.services.dunning import retry_now
-from meterwell.services.lookups import customer_id
+from meterwell.base.instants import sortable
+from meterwell.base.records import Page
+from meterwell.ledger.overdue import Overdue
+from meterwell.services.catalog.lookups import customer_id
+from meterwell.services.collection.dunning import retry_now
+from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import page_of
 from meterwell_functions.routes.queries import CustomerPaging
 from meterwell_functions.web.routing import Router
 
@@ -17,7 +17,7 @@ router = Router()
 def list_overdue_invoices(backend: Backend, query: CustomerPaging) -> Page[Overdue]:
     """The invoices in dunning, by their first failure."""
     if query.customer is None:
-        return backend.dunning.page(query.cursor, query.limit)
+        return backend.overdue_invoices.page(query.cursor, query.limit)
     overdue = backend.ledger.account(customer_id(backend, query.customer)).overdue
     return page_of(overdue.values(), query.cursor, query.limit, lambda each: f"{sortable(each.since)} {each.invoice}")
 

@@ -1,7 +1,8 @@
 """Checking an entitlement."""
 
-from meterwell.entitlements.decisions import Decision
-from meterwell.services.entitlements import authenticate_or_recall, check
+from meterwell.services.operations.api_keys import authenticate_or_recall
+from meterwell.services.standing.entitlements import check
+from meterwell.standing.entitlements import Decision
 from meterwell.stores.backend import Backend
 from meterwell_functions.web.routing import Router
 

@@ -4,12 +4,12 @@ from typing import Any
 
 from pydantic import Field
 
-from meterwell.errors import BadInput
-from meterwell.metering.answers import Receipt
+from meterwell.base.errors import BadInput
+from meterwell.base.records import Record
+from meterwell.metering.batches import batch_in
 from meterwell.metering.events import MAX_AGE, MAX_BACKFILL_AGE
-from meterwell.metering.screening import batch_in
-from meterwell.records import Record
-from meterwell.services.ingest import ingest
+from meterwell.metering.responses import Receipt
+from meterwell.services.metering.ingest import ingest
 from meterwell.stores.backend import Backend
 from meterwell_functions.web.messages import Problem, Request
 from meterwell_functions.web.routing import Router

@@ -1,11 +1,11 @@
 """Exchange rates, and the invoices that are waiting for one."""
 
+from meterwell.base.records import Page
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.ledger.accounts import Hold
-from meterwell.records import Page
-from meterwell.services.lookups import profile_named
+from meterwell.services.catalog.lookups import profile_named
+from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import page_of
 from meterwell_functions.routes.queries import CustomerPaging, Paging
 from meterwell_functions.web.routing import Router
 

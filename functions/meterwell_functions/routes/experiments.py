@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
+from meterwell.base.records import Page
 from meterwell.catalog.versions import ExperimentVersion
-from meterwell.ledger.results import SideResult
-from meterwell.records import Page
-from meterwell.services.experiments import experiment_results
+from meterwell.reporting.experiments import VariantResult
+from meterwell.services.reporting.experiments import experiment_results
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router
@@ -30,6 +30,6 @@ def get_experiment(backend: Backend, id: str) -> ExperimentVersion:
 
 
 @router.get("/v1/experiments/{id}/report")
-def get_experiment_report(backend: Backend, id: str, query: Reporting) -> Page[SideResult]:
+def get_experiment_report(backend: Backend, id: str, query: Reporting) -> Page[VariantResult]:
     """Subscriptions and revenue for each side and currency. If there is a `next`, add up the pages."""
     return experiment_results(backend, id, query.cursor, query.limit)

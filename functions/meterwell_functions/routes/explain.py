@@ -5,11 +5,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from meterwell.billing.explanation import EVENT_COLUMNS, Explanation, LineEvent
-from meterwell.records import Page
-from meterwell.services.explain import explain
-from meterwell.services.line_events import line_events
-from meterwell.spreadsheet import write_csv
+from meterwell.base.records import Page
+from meterwell.base.spreadsheet import write_csv
+from meterwell.invoicing.explanation import EVENT_COLUMNS, Explanation, LineEvent
+from meterwell.services.invoicing.explain import explain
+from meterwell.services.invoicing.line_events import line_events
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.messages import Response

@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from meterwell.analytics.answers import ExportStarted
-from meterwell.records import Record
-from meterwell.services.verify import known_customer
+from meterwell.base.records import Record
+from meterwell.reporting.export_tables import ExportStarted
+from meterwell.services.reconciliation.verify import known_customer
+from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import Backend
-from meterwell.stores.queues import Job
 from meterwell_functions.web.routing import Router
 
 router = Router()

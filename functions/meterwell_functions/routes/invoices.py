@@ -2,18 +2,20 @@
 
 from pydantic import Field
 
+from meterwell.base.instants import sortable
+from meterwell.base.records import Page
 from meterwell.billing.invoices import Invoice, Status
 from meterwell.billing.payments import Payment, Payout
 from meterwell.billing.requests import PaymentRequest, PayoutRequest, VoidRequest
-from meterwell.instants import sortable
-from meterwell.ledger.upcoming import NextInvoices, next_invoices
-from meterwell.records import Page
-from meterwell.services import balance, invoices
-from meterwell.services.books import open_books
-from meterwell.services.lookups import customer_id, profile_named
+from meterwell.invoicing.previews import NextInvoices, next_invoices
+from meterwell.services.billing.books import open_books
+from meterwell.services.catalog.lookups import customer_id, profile_named
+from meterwell.services.collection import customer_balance as balance
+from meterwell.services.collection import manual_payments
+from meterwell.services.invoicing import invoices
+from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.retries import retrying
-from meterwell.stores.table import page_of
 from meterwell_functions.routes.queries import CustomerPaging, Paging
 from meterwell_functions.web.routing import Router
 
@@ -73,13 +75,13 @@ def write_off_invoice(backend: Backend, id: str) -> Invoice:
 @router.post("/v1/invoices/{id}/payments")
 def record_payment(backend: Backend, id: str, body: PaymentRequest) -> Payment:
     """Record a payment, whole or partial, that was made outside Stripe."""
-    return invoices.record_payment(backend, id, body)
+    return manual_payments.record_payment(backend, id, body)
 
 
 @router.post("/v1/invoices/{id}/payments/{payment}/reverse")
 def reverse_payment(backend: Backend, id: str, payment: str, body: VoidRequest) -> Payment:
     """Undo a payment that was recorded in error, or that the bank took back. What it paid is owed again."""
-    return invoices.reverse_payment(backend, id, payment, body.reason)
+    return manual_payments.reverse_payment(backend, id, payment, body.reason)
 
 
 @router.post("/v1/customers/{id}/payouts")

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from meterwell.access import AdminChange, ApiKey, NewApiKey, Scope
+from meterwell.base.records import Page, Record
 from meterwell.catalog.fields import Text
-from meterwell.records import Page, Record
-from meterwell.services.keys import create_key, create_key_once, revoke_key
+from meterwell.operations.api_keys import AdminChange, ApiKey, NewApiKey, Scope
+from meterwell.services.operations.api_keys import create_key, create_key_once, revoke_key
+from meterwell.stores.aws.table import span_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import span_of
 from meterwell_functions.routes.queries import Paging, RangePaging
 from meterwell_functions.web.messages import Request
 from meterwell_functions.web.routing import Router
@@ -47,4 +47,4 @@ def delete_key(backend: Backend, id: str) -> ApiKey:
 @router.get("/v1/audit", "admin")
 def list_changes(backend: Backend, query: TrailQuery) -> Page[AdminChange]:
     """Each write that an admin key made or tried, oldest first."""
-    return backend.trail.page(span_of(query.start, query.end), query.cursor, query.limit)
+    return backend.audit_trail.page(span_of(query.start, query.end), query.cursor, query.limit)

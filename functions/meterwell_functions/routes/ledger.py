@@ -7,17 +7,17 @@ from typing import TypeVar
 
 from pydantic import Field
 
-from meterwell.ledger.export import HEADINGS, journal_rows
+from meterwell.base.records import Page
+from meterwell.base.spreadsheet import write_csv
 from meterwell.ledger.journal import Balance, Entry
 from meterwell.ledger.months import Month
-from meterwell.records import Page
-from meterwell.revenue.ageing import Ageing
-from meterwell.revenue.report import MonthRevenue
-from meterwell.revenue.sellers import SellerBalance, SellerLine, by_seller
-from meterwell.services import reports
-from meterwell.spreadsheet import write_csv
+from meterwell.reporting.ageing import Ageing
+from meterwell.reporting.journal_export import HEADINGS, journal_rows
+from meterwell.reporting.revenue import MonthRevenue
+from meterwell.reporting.sellers import SellerBalance, SellerLine, by_seller
+from meterwell.services.reporting import ledger_reports as reports
+from meterwell.stores.aws.table import page_of, span_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import page_of, span_of
 from meterwell_functions.routes.queries import CustomerPaging, RangePaging
 from meterwell_functions.web.messages import Response
 from meterwell_functions.web.routing import Router

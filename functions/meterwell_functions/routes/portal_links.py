@@ -2,11 +2,11 @@
 
 from datetime import timedelta
 
-from meterwell.portal.links import LinkRequest, PortalLink, Revocation
-from meterwell.services.lookups import profile_named
-from meterwell.services.portal import revoke_links
+from meterwell.base.validation import validated
+from meterwell.operations.portal_links import LinkRequest, PortalLink, Revocation
+from meterwell.services.catalog.lookups import profile_named
+from meterwell.services.operations.portal_links import revoke_links
 from meterwell.stores.backend import Backend
-from meterwell.validation import validated
 from meterwell_functions.pages.signing import expiry
 from meterwell_functions.portal_pages.links import link_token
 from meterwell_functions.web.messages import Request

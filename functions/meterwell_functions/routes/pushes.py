@@ -1,8 +1,8 @@
 """The usage that was pushed to Stripe's meters, and the usage that was not."""
 
-from meterwell.billing.pushes import Push, Rejected
-from meterwell.records import Page
-from meterwell.services.lookups import profile_named
+from meterwell.base.records import Page
+from meterwell.collection.stripe_meters import Push, RejectedUsage
+from meterwell.services.catalog.lookups import profile_named
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router
@@ -27,6 +27,6 @@ def list_pushes(backend: Backend, id: str, query: Paging) -> Page[Push]:
 
 
 @router.get("/v1/customers/{id}/pushes/rejected")
-def list_rejected_usage(backend: Backend, id: str, query: Paging) -> Page[Rejected]:
+def list_rejected_usage(backend: Backend, id: str, query: Paging) -> Page[RejectedUsage]:
     """The usage that Stripe's meters lack, with the reason. `limit` counts hours."""
     return backend.pushes.rejected(profile_named(backend, id).customer.id, query.cursor, query.limit)

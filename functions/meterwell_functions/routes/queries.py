@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from meterwell.records import Instant, Record
+from meterwell.base.records import Instant, Record
 
 
 class Paging(Record):

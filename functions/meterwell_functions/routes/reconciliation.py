@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from meterwell.findings import Report, Verified
-from meterwell.records import Page, Record
-from meterwell.services.verify import known_customer, verify
+from meterwell.base.records import Page, Record
+from meterwell.reconciliation.findings import Report, VerifyPage
+from meterwell.services.reconciliation.verify import known_customer, verify
+from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import page_of
 from meterwell_functions.routes.queries import CustomerPaging
 from meterwell_functions.web.routing import Router
 
@@ -20,7 +20,7 @@ class Verifying(Record):
 
 
 @router.post("/v1/verify")
-def verify_some(backend: Backend, query: Verifying) -> Verified:
+def verify_some(backend: Backend, query: Verifying) -> VerifyPage:
     """Does one request's share of every check over all days. Send it again with `next` until that is null."""
     return verify(backend, query.customer, query.cursor, rebuild=query.rebuild)
 

@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from meterwell.access import ApiKey
-from meterwell.diagnosis import Diagnosis, Probe
-from meterwell.records import Instant, Record
-from meterwell.redriving import Discarded, RedriveShare
-from meterwell.services.doctor import diagnose, read_probe
-from meterwell.services.redrive import discard, redrive
+from meterwell.base.records import Instant, Record
+from meterwell.operations.api_keys import ApiKey
+from meterwell.operations.doctor import Diagnosis, Probe
+from meterwell.operations.redrive import Discarded, RedrivePage
+from meterwell.services.operations.doctor import diagnose, read_probe
+from meterwell.services.operations.redrive import discard, redrive
 from meterwell.stores.backend import Backend
 from meterwell_functions.web.routing import Router
 
@@ -28,7 +28,7 @@ class Probing(Record):
 
 
 @router.post("/v1/redrive")
-def redrive_some(backend: Backend, query: Redriving) -> RedriveShare:
+def redrive_some(backend: Backend, query: Redriving) -> RedrivePage:
     """Replays one request's share of what was set aside. Send it again with `next` until that is null."""
     return redrive(backend, query.cursor, dry_run=query.dry_run)
 

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from meterwell.metering.answers import RejectedBatch
-from meterwell.records import Page
+from meterwell.base.records import Page
+from meterwell.metering.responses import RejectedBatch
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router

@@ -1,13 +1,13 @@
 """One-off charges, and purchases of credit."""
 
+from meterwell.base.instants import sortable
+from meterwell.base.records import Page
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.requests import ChargeRequest, ChargeState, PurchaseRequest
-from meterwell.instants import sortable
-from meterwell.records import Page
-from meterwell.services import sales
-from meterwell.services.lookups import profile_named
+from meterwell.services.catalog.lookups import profile_named
+from meterwell.services.invoicing import sales
+from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
-from meterwell.stores.table import page_of
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router
 

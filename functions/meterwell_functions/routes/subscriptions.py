@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
-from meterwell.billing.amendments import Amended, CancelRequest, ChangeRequest, WithdrawRequest
-from meterwell.records import Record
-from meterwell.services.amend import amend
+from meterwell.base.records import Record
+from meterwell.invoicing.amendments import Amended, CancelRequest, ChangeRequest, WithdrawRequest
+from meterwell.services.invoicing.subscription_changes import amend
 from meterwell.stores.backend import Backend
 from meterwell_functions.web.routing import Router
 

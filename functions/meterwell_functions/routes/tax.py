@@ -1,10 +1,10 @@
 """Tax rates, the `settings` section, and what Stripe Tax has been told."""
 
-from meterwell.billing.filings import Filing
+from meterwell.base.records import Page
 from meterwell.catalog.policies import Policies
 from meterwell.catalog.taxes import TaxRate
-from meterwell.records import Page
-from meterwell.services.lookups import profile_named
+from meterwell.invoicing.tax_filings import Filing
+from meterwell.services.catalog.lookups import profile_named
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router
@@ -15,16 +15,16 @@ router = Router()
 @router.get("/v1/tax_rates")
 def list_tax_rates(backend: Backend, query: Paging) -> Page[TaxRate]:
     """The configured rates, by id."""
-    return backend.policies.tax_rate_page(query.cursor, query.limit)
+    return backend.settings.tax_rate_page(query.cursor, query.limit)
 
 
 @router.get("/v1/settings")
 def get_settings(backend: Backend) -> Policies:
     """The `settings` section, with its defaults filled in."""
-    return backend.policies.get()
+    return backend.settings.get()
 
 
 @router.get("/v1/customers/{id}/tax_filings")
 def list_tax_filings(backend: Backend, id: str, query: Paging) -> Page[Filing]:
     """The transactions and reversals sent to Stripe Tax, oldest first."""
-    return backend.filings.page(profile_named(backend, id).customer.id, query.cursor, query.limit)
+    return backend.tax_filings.page(profile_named(backend, id).customer.id, query.cursor, query.limit)

@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
+from meterwell.base.records import Page
 from meterwell.billing.unbilled_events import UnbilledEvents
-from meterwell.records import Page
-from meterwell.services.unbilled import unbilled_events
+from meterwell.services.standing.unbilled_events import unbilled_events
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
 from meterwell_functions.web.routing import Router

@@ -2,11 +2,12 @@
 
 from pydantic import Field
 
-from meterwell.billing.standing import Standing
-from meterwell.metering.answers import MeasuredUsage
-from meterwell.records import Instant, Record
-from meterwell.services.lookups import measure_usage, profile_named
-from meterwell.services.refresh import current_standing
+from meterwell.base.records import Instant, Record
+from meterwell.metering.responses import MeasuredUsage
+from meterwell.services.catalog.lookups import profile_named
+from meterwell.services.metering.usage import measure_usage
+from meterwell.services.standing.refresh import current_standing
+from meterwell.standing.period_costs import Standing
 from meterwell.stores.backend import Backend
 from meterwell_functions.web.routing import Router
 

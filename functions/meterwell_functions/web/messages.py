@@ -11,9 +11,9 @@ from http import HTTPStatus
 from typing import Any
 from urllib.parse import parse_qsl
 
-from meterwell.decimals import parse_json
-from meterwell.errors import BadInput
-from meterwell.json_size import TOO_MANY_VALUES, has_too_many_values
+from meterwell.base.decimals import parse_json
+from meterwell.base.errors import BadInput
+from meterwell.base.json_size import TOO_MANY_VALUES, has_too_many_values
 
 MAX_INFLATED_BYTES = 20 * 1024 * 1024
 IDEMPOTENCY_KEY = "^[!-~]{1,255}$"

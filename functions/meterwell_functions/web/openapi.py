@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any, Literal, get_args
 
 from pydantic import Field, TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
 
-from meterwell.metering.answers import Rejection
-from meterwell.records import Record
+from meterwell.base.records import Record
+from meterwell.metering.responses import Rejection
 from meterwell_functions.web.messages import IDEMPOTENCY_KEY, Response
 from meterwell_functions.web.routing import Route
 
@@ -49,12 +50,34 @@ class ProblemDocument(Record):
     rejected: list[Rejection] = Field(default=[], description="With a 422 for events, those that were not.")
 
 
+class _ReleasedNames(GenerateJsonSchema):
+    """Generated clients name their types after the schemas, so a class that was renamed keeps its old name here."""
+
+    NAMES = {
+        "CheckResult": "Checked",
+        "CreditBalance": "Holding",
+        "HourlyQuantity": "Portioned",
+        "RedrivePage": "RedriveShare",
+        "RedriveItem": "Redriven",
+        "RejectedUsage": "Rejected",
+        "VariantResult": "SideResult",
+        "StripeMeter": "Target",
+        "VerifyPage": "Verified",
+        "CreditNoteRequest": "NoteRequest",
+    }
+
+    def normalize_name(self, name: str) -> str:
+        return super().normalize_name(re.sub(r"[A-Za-z]+", lambda word: self.NAMES.get(word[0], word[0]), name))
+
+
 def openapi(routes: Sequence[Route]) -> Schema:
     types: list[tuple[Any, Mode, Any]] = [("problem", "serialization", ProblemDocument)]
     for index, route in enumerate(routes):
         types += [((index, role), mode, kind) for role, mode, kind in _types(route) if kind not in (None, Response)]
     found, definitions = TypeAdapter.json_schemas(
-        [(name, mode, TypeAdapter(kind)) for name, mode, kind in types], ref_template="#/components/schemas/{model}"
+        [(name, mode, TypeAdapter(kind)) for name, mode, kind in types],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_ReleasedNames,
     )
     schemas, components = {name: schema for (name, _), schema in found.items()}, definitions["$defs"]
     queries = {name: schema["$ref"].rpartition("/")[2] for name, schema in schemas.items() if name[1] == "query"}

@@ -2,8 +2,8 @@
 
 from botocore.exceptions import BotoCoreError, ClientError
 
-from meterwell.errors import BadInput, Held, NotAllowed, NotFound, Unavailable
-from meterwell.telemetry import log
+from meterwell.base.errors import BadInput, Held, NotAllowed, NotFound, Unavailable
+from meterwell.base.telemetry import log
 from meterwell_functions.web.messages import Problem
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from urllib.parse import urlencode
 
-from meterwell.access import ApiKey
-from meterwell.services.trail import begin_change, end_change
+from meterwell.operations.api_keys import ApiKey
+from meterwell.services.operations.audit_trail import begin_change, end_change
 from meterwell.stores.backend import Backend
 from meterwell_functions.web.messages import Request, Response
 from meterwell_functions.web.problems import problem_of

@@ -19,15 +19,15 @@ from urllib.parse import unquote
 from botocore.config import Config
 from pydantic import BaseModel
 
-from meterwell.access import ApiKey, Need
-from meterwell.services.keys import authenticate
+from meterwell.base.validation import validated
+from meterwell.operations.api_keys import ApiKey, RequiredScope
+from meterwell.services.operations.api_keys import authenticate
 from meterwell.stores.backend import CLIENT_CONFIG, Backend
-from meterwell.validation import validated
 from meterwell_functions.web.conventions import OURS, Conventions
 from meterwell_functions.web.messages import Problem, Request, Response
 from meterwell_functions.web.problems import problem_of
 from meterwell_functions.web.recording import recorded
-from meterwell_functions.web.sizes import fitted
+from meterwell_functions.web.sizes import within_size_limit
 from meterwell_functions.wiring import current_backend
 
 F = TypeVar("F", bound=Callable[..., BaseModel | Response])
@@ -41,7 +41,7 @@ _TILDE_ESCAPE = re.compile("~(2F|3F|23|25|7E)")
 class Route:
     method: str
     path: str
-    scope: Need | None
+    scope: RequiredScope | None
     """None for a route that needs no key."""
     status: int
     function: Callable[..., BaseModel | Response]
@@ -78,7 +78,13 @@ class Router:
         self.routes: list[Route] = [route for other in others for route in other.routes]
 
     def route(
-        self, method: str, path: str, scope: Need | None, status: int = 200, reads: Any = None, gives: str | None = None
+        self,
+        method: str,
+        path: str,
+        scope: RequiredScope | None,
+        status: int = 200,
+        reads: Any = None,
+        gives: str | None = None,
     ) -> Callable[[F], F]:
         def register(function: F) -> F:
             self.routes.append(
@@ -88,16 +94,18 @@ class Router:
 
         return register
 
-    def get(self, path: str, scope: Need | None = "read", gives: str | None = None) -> Callable[[F], F]:
+    def get(self, path: str, scope: RequiredScope | None = "read", gives: str | None = None) -> Callable[[F], F]:
         return self.route("GET", path, scope, gives=gives)
 
-    def post(self, path: str, scope: Need | None = "admin", status: int = 200, reads: Any = None) -> Callable[[F], F]:
+    def post(
+        self, path: str, scope: RequiredScope | None = "admin", status: int = 200, reads: Any = None
+    ) -> Callable[[F], F]:
         return self.route("POST", path, scope, status, reads)
 
     def handle(self, event: Mapping[str, Any], config: Config = CLIENT_CONFIG) -> dict[str, Any]:
         try:
             request = Request(event)
-            return fitted(request, _answer(self.routes, current_backend(config), request)).payload()
+            return within_size_limit(request, _answer(self.routes, current_backend(config), request)).payload()
         except Exception as error:  # noqa: BLE001  every error becomes an answer, and ours are logged
             return problem_of(error).response.payload()
 
@@ -129,7 +137,7 @@ def _call(route: Route, backend: Backend, request: Request, parts: Mapping[str, 
     return result if isinstance(result, Response) else Response(route.status, result.model_dump_json())
 
 
-def _authorize(backend: Backend, request: Request, scope: Need, route: Route) -> ApiKey:
+def _authorize(backend: Backend, request: Request, scope: RequiredScope, route: Route) -> ApiKey:
     secret = route.conventions.secret(request)
     key = route.authenticate(backend, secret) if secret else None
     if key is None:

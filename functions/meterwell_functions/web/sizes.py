@@ -12,7 +12,7 @@ _SURELY_FITS = MAX_PAYLOAD_BYTES // 8  # JSON spells no character in more than s
 _TAKES_GZIP = re.compile(r"(^|,)\s*(gzip|\*)\s*(;\s*q=(1|0\.0*[1-9])[0-9.]*\s*)?(,|$)", re.IGNORECASE)
 
 
-def fitted(request: Request, response: Response) -> Response:
+def within_size_limit(request: Request, response: Response) -> Response:
     """Only an answer that would not fit is compressed, such as an invoice that names 20,000 sellers."""
     if _fits(response):
         return response

@@ -13,7 +13,7 @@ from aws_cdk import aws_sns as sns
 from aws_cdk import aws_sqs as sqs
 from constructs import Construct
 
-from meterwell.telemetry import SCHEDULE_RUNS
+from meterwell.base.telemetry import SCHEDULE_RUNS
 from meterwell_infra.aws.logical_ids import pascal
 from meterwell_infra.aws.metrics import MAX_P99_MS, PERIOD_MINUTES, aws_metric, own_metric
 from meterwell_infra.aws.resources import KEEP

@@ -8,7 +8,7 @@ from aws_cdk import aws_glue as glue
 from aws_cdk import aws_s3 as s3
 from constructs import Construct
 
-from meterwell.analytics.tables import PARTITION, TABLES, ExportedTable
+from meterwell.reporting.export_tables import PARTITION, TABLES, ExportedTable
 from meterwell_infra.settings import Settings
 
 _SCAN_LIMIT_BYTES = 100 * 10**9

@@ -9,7 +9,7 @@ from aws_cdk import aws_cloudwatch as cloudwatch
 from aws_cdk import aws_sqs as sqs
 from constructs import Construct
 
-from meterwell.telemetry import SCHEDULE_RUNS
+from meterwell.base.telemetry import SCHEDULE_RUNS
 from meterwell_infra.aws.metrics import MAX_P99_MS, aws_metric, own_metric
 from meterwell_infra.aws.resources import Resources
 from meterwell_infra.settings import Settings

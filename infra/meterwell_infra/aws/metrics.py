@@ -3,7 +3,7 @@
 from aws_cdk import Duration
 from aws_cdk import aws_cloudwatch as cloudwatch
 
-from meterwell import telemetry
+from meterwell.base import telemetry
 
 PERIOD_MINUTES = 5
 MAX_P99_MS = 200

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from meterwell.clock import Clock
-from meterwell.errors import BadInput, NotFound
+from meterwell.base.clock import Clock
+from meterwell.base.errors import BadInput, NotFound
 from meterwell_infra.local.cloud.clients import Document
 from meterwell_infra.local.cloud.sns import Inboxes
 from meterwell_infra.local.http.gateway import Gateway

@@ -10,7 +10,7 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell.stores.backend import Backend
 from meterwell_functions.wiring import using
 from meterwell_infra.local.clock import ManualClock

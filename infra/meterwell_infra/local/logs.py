@@ -11,7 +11,7 @@ from typing import TextIO
 
 from aws_lambda_powertools.logging.formatter import LambdaPowertoolsFormatter
 
-from meterwell.telemetry import log
+from meterwell.base.telemetry import log
 
 MAX_LINES = 10_000
 

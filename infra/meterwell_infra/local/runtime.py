@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 import httpx
 
-from meterwell.clock import SystemClock
+from meterwell.base.clock import SystemClock
 from meterwell.stores.backend import Backend
 from meterwell_infra import topology
 from meterwell_infra.local.clock import ManualClock

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Protocol
 
-from meterwell.clock import Clock
-from meterwell.errors import BadInput
+from meterwell.base.clock import Clock
+from meterwell.base.errors import BadInput
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.triggers.backoff import backoff
 from meterwell_infra.local.triggers.schedule import Timer

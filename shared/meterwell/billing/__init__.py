@@ -1,1 +1,1 @@
-"""Periods, and the invoices that close them."""
+"""Rules for periods, lines, discounts, credit and tax: what is owed."""

@@ -8,20 +8,20 @@ from typing import Literal
 
 from pydantic import Field
 
+from meterwell.base.decimals import EXACT, total
+from meterwell.base.errors import BadInput, NotAllowed
+from meterwell.base.money import apportion, round_money
+from meterwell.base.records import Figure, Instant, Record, digest
+from meterwell.billing.exact_lines import allocate, sum_by_key
 from meterwell.billing.invoices import Invoice, Piece
-from meterwell.billing.owed import spread, summed
-from meterwell.billing.payments import payable
-from meterwell.billing.worth import Part, worth
+from meterwell.billing.net_amounts import LinePart, net_amounts
+from meterwell.billing.payments import payable_amount
 from meterwell.catalog.customers import TaxStatus
 from meterwell.catalog.fields import Id, Positive, Text, Whole
 from meterwell.catalog.policies import Party
-from meterwell.decimals import EXACT, total
-from meterwell.errors import BadInput, NotAllowed
-from meterwell.money import apportion, round_money
-from meterwell.records import Figure, Instant, Record, digest
 
 
-class NoteRequest(Record):
+class CreditNoteRequest(Record):
     id: Id = Field(description="Yours. Sending it again returns the same note.")
     reason: Text = Field(description="Why. It is kept with the document.")
     amount: Positive | None = Field(default=None, description="Tax included. All that is left, if left out.")
@@ -69,7 +69,7 @@ def credit_note_id(customer: str, serial: int) -> str:
 
 def credit_note(
     invoice: Invoice,
-    request: NoteRequest,
+    request: CreditNoteRequest,
     serial: int,
     notes: Sequence[CreditNote],
     related: Sequence[Invoice],
@@ -82,7 +82,7 @@ def credit_note(
         min(sum(left.values(), Fraction()), Fraction(invoice.total) - Fraction(invoice.amount_credited)), currency
     )
     amount = _checked(invoice, request.amount, most)
-    shares = spread(Fraction(amount), left)
+    shares = allocate(Fraction(amount), left)
     rounded = dict(zip(shares, apportion(list(shares.values()), amount, currency), strict=True))
     zero = round_money(0, currency)
     rates = {piece.slot: piece.rates for _, piece in invoice.pieces()}
@@ -91,9 +91,9 @@ def credit_note(
             line=line,
             description=invoice.lines[line].description,
             slot=slot,
-            exact_amount=rounded.get(Part(line, slot, False), zero),
-            amount=rounded.get(Part(line, slot, False), zero),
-            tax=rounded.get(Part(line, slot, True), zero),
+            exact_amount=rounded.get(LinePart(line, slot, False), zero),
+            amount=rounded.get(LinePart(line, slot, False), zero),
+            tax=rounded.get(LinePart(line, slot, True), zero),
             rates=rates.get(slot, ()),
         )
         for line, slot in dict.fromkeys((part.line, part.slot) for part, each in rounded.items() if each)
@@ -131,24 +131,24 @@ def credit_note(
 def _checked(invoice: Invoice, wanted: Decimal | None, most: Decimal) -> Decimal:
     if most <= 0:
         raise NotAllowed(f"nothing is left to credit on invoice {invoice.number}")
-    amount = most if wanted is None else payable(wanted, invoice.currency)
+    amount = most if wanted is None else payable_amount(wanted, invoice.currency)
     if amount > most:
         raise NotAllowed(f"at most {most} {invoice.currency} is left to credit on invoice {invoice.number}")
     return amount
 
 
 def _creditable(
-    invoice: Invoice, request: NoteRequest, notes: Sequence[CreditNote], related: Sequence[Invoice]
-) -> dict[Part, Fraction]:
+    invoice: Invoice, request: CreditNoteRequest, notes: Sequence[CreditNote], related: Sequence[Invoice]
+) -> dict[LinePart, Fraction]:
     if beyond := [n for n in request.lines if n >= len(invoice.lines)]:
         raise BadInput.at("lines", f"invoice {invoice.number} has no line {beyond[0]}; its lines are counted from 0")
     given = (
-        (Part(piece.line, piece.slot, is_tax), -Fraction(amount))
+        (LinePart(piece.line, piece.slot, is_tax), -Fraction(amount))
         for note in notes
         for piece in note.pieces
         for is_tax, amount in ((False, piece.amount), (True, piece.tax))
     )
-    left = summed([*worth(invoice).items(), *given])
+    left = sum_by_key([*net_amounts(invoice).items(), *given])
     chosen = {
         part: each for part, each in left.items() if each > 0 and (not request.lines or part.line in request.lines)
     }
@@ -162,15 +162,15 @@ def _creditable(
     }
 
 
-def _not_yet_returned(left: Mapping[Part, Fraction], related: Sequence[Invoice]) -> dict[Part, Fraction]:
+def _not_yet_returned(left: Mapping[LinePart, Fraction], related: Sequence[Invoice]) -> dict[LinePart, Fraction]:
     """No more than the customer still bears for a source, after every true-up, credit for unused time and note."""
     billed = ((piece.slot.source, Fraction(piece.amount)) for each in related for _, piece in each.pieces())
     given = ((one.source, -Fraction(one.amount)) for each in related for one in each.concessions)
-    standing = summed([*billed, *given])
-    wanted = summed((part.slot.source, each) for part, each in left.items() if not part.is_tax)
+    standing = sum_by_key([*billed, *given])
+    wanted = sum_by_key((part.slot.source, each) for part, each in left.items() if not part.is_tax)
     scales = {source: max(min(standing[source] / each, Fraction(1)), Fraction()) for source, each in wanted.items()}
     return {part: each * scales.get(part.slot.source, 1) for part, each in left.items()}
 
 
-def _at_most(limit: Fraction, amounts: Mapping[Part, Fraction]) -> dict[Part, Fraction]:
-    return spread(max(min(limit, sum(amounts.values(), Fraction())), Fraction()), amounts)
+def _at_most(limit: Fraction, amounts: Mapping[LinePart, Fraction]) -> dict[LinePart, Fraction]:
+    return allocate(max(min(limit, sum(amounts.values(), Fraction())), Fraction()), amounts)

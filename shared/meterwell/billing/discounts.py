@@ -6,16 +6,16 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from itertools import islice
 
+from meterwell.base.instants import EPOCH
+from meterwell.base.records import digest
+from meterwell.billing.exact_lines import ExactLine, plain_line, sum_by_key
 from meterwell.billing.invoices import Slot
-from meterwell.billing.owed import Owed, plain_line, summed
 from meterwell.billing.periods import Period, periods
 from meterwell.catalog.coupons import AppliedCoupon
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
-from meterwell.instants import EPOCH
-from meterwell.rating.working import Step, shown
-from meterwell.records import digest
+from meterwell.rating.working import Step, format_number
 
 _FOREVER = datetime.max.replace(tzinfo=UTC)
 
@@ -35,8 +35,11 @@ class Discounts:
         return bool(self._windows)
 
     def lines(
-        self, period: Period, cost: Sequence[Owed], earlier_fees: Callable[[], Sequence[tuple[Period, Sequence[Owed]]]]
-    ) -> list[Owed]:
+        self,
+        period: Period,
+        cost: Sequence[ExactLine],
+        earlier_fees: Callable[[], Sequence[tuple[Period, Sequence[ExactLine]]]],
+    ) -> list[ExactLine]:
         """`earlier_fees` gives the fee lines of the earlier periods whose fees this one may credit."""
         ledger = _Taken()
         if any(line.kind == "proration_credit" for line in cost):
@@ -48,7 +51,7 @@ class Discounts:
             if pieces
         ]
 
-    def _take(self, period: Period, cost: Sequence[Owed], taken: "_Taken") -> list[tuple[AppliedCoupon, Pieces]]:
+    def _take(self, period: Period, cost: Sequence[ExactLine], taken: "_Taken") -> list[tuple[AppliedCoupon, Pieces]]:
         # Fees go first, so that what a fee was let off never depends on usage.
         left = [
             pair
@@ -63,7 +66,9 @@ class Discounts:
                     coupon,
                     {
                         slot: -off
-                        for slot, off in summed((slot, off) for (slot, _), off in zip(left, offs, strict=True)).items()
+                        for slot, off in sum_by_key(
+                            (slot, off) for (slot, _), off in zip(left, offs, strict=True)
+                        ).items()
                         if off
                     },
                 )
@@ -71,8 +76,8 @@ class Discounts:
             left = [(slot, amount - off) for (slot, amount), off in zip(left, offs, strict=True)]
         return found
 
-    def _line(self, coupon: AppliedCoupon, period: Period, pieces: Mapping[Slot, Fraction]) -> Owed:
-        size = f"{coupon.percent:f}%" if coupon.percent else f"Up to {shown(Fraction(coupon.amount or 0))}"
+    def _line(self, coupon: AppliedCoupon, period: Period, pieces: Mapping[Slot, Fraction]) -> ExactLine:
+        size = f"{coupon.percent:f}%" if coupon.percent else f"Up to {format_number(Fraction(coupon.amount or 0))}"
         step = Step(f"{size} off the period", sum(pieces.values(), Fraction()))
         key = digest(period.number, "discount", coupon.id, length=12)
         line = plain_line(

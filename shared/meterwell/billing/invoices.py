@@ -6,15 +6,15 @@ from typing import Literal
 
 from pydantic import Field
 
+from meterwell.base.decimals import ZERO
+from meterwell.base.instants import format_instant
+from meterwell.base.records import Figure, Instant, Record, digest
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.customers import TaxStatus
-from meterwell.catalog.one_offs import OneOff
+from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.policies import Party
 from meterwell.catalog.taxes import TaxAddress
-from meterwell.decimals import ZERO
-from meterwell.instants import format_instant
 from meterwell.rating.working import LineKind
-from meterwell.records import Figure, Instant, Record, digest
 
 Status = Literal["draft", "open", "paid", "void", "uncollectible"]
 Stream = Literal["fee", "usage", "seller", "other", "prepaid"]

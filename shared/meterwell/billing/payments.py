@@ -6,14 +6,14 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
+from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.errors import BadInput, NotAllowed
+from meterwell.base.money import apportion, minor_places, round_money
+from meterwell.base.records import Figure, Instant, Record
+from meterwell.billing.exact_lines import allocate, sum_by_key
 from meterwell.billing.invoices import Invoice
-from meterwell.billing.owed import spread, summed
+from meterwell.billing.net_amounts import net_amounts
 from meterwell.billing.requests import PaymentRequest
-from meterwell.billing.worth import worth
-from meterwell.decimals import EXACT, ZERO
-from meterwell.errors import BadInput, NotAllowed
-from meterwell.money import apportion, minor_places, round_money
-from meterwell.records import Figure, Instant, Record
 
 
 class LinePayment(Record):
@@ -50,7 +50,7 @@ class Payout(Record):
     time: Instant
 
 
-def payable(amount: Decimal, currency: str) -> Decimal:
+def payable_amount(amount: Decimal, currency: str) -> Decimal:
     if round_money(amount, currency) != amount:
         raise BadInput.at("amount", f"has more than the {minor_places(currency)} decimal places of {currency}")
     return round_money(amount, currency)
@@ -59,7 +59,7 @@ def payable(amount: Decimal, currency: str) -> Decimal:
 def outside_payment(invoice: Invoice, request: PaymentRequest, now: datetime) -> Payment:
     if request.time and request.time > now:
         raise BadInput.at("time", "cannot be in the future")
-    amount = payable(request.amount, invoice.currency)
+    amount = payable_amount(request.amount, invoice.currency)
     if amount > invoice.amount_remaining and invoice.status != "draft" and not request.excess_to_balance:
         raise NotAllowed(
             f"only {invoice.amount_remaining} {invoice.currency} is owed on invoice {invoice.number}; "
@@ -79,15 +79,15 @@ def outside_payment(invoice: Invoice, request: PaymentRequest, now: datetime) ->
 
 def allocation(invoice: Invoice, amount: Decimal) -> tuple[LinePayment, ...]:
     """In proportion to what is unsettled of each line, with its tax and less its coupons, by largest remainder."""
-    costs = summed((part.line, each) for part, each in worth(invoice).items())
+    costs = sum_by_key((part.line, each) for part, each in net_amounts(invoice).items())
     settled = dict(enumerate(invoice.lines_settled))
     weights = {n: costs[n] - Fraction(settled.get(n, ZERO)) for n in sorted(costs)}
-    shares = spread(Fraction(amount), weights)
+    shares = allocate(Fraction(amount), weights)
     rounded = apportion(list(shares.values()), amount, invoice.currency)
     return tuple(LinePayment(line=n, amount=each) for n, each in zip(shares, rounded, strict=True) if each)
 
 
-def settling(invoice: Invoice, amounts: Iterable[tuple[int, Decimal]]) -> Invoice:
+def with_settled_lines(invoice: Invoice, amounts: Iterable[tuple[int, Decimal]]) -> Invoice:
     """Add a payment's or a credit note's amounts to the lines at their positions."""
     settled = list(invoice.lines_settled or (round_money(0, invoice.currency) for _ in invoice.lines))
     for line, amount in amounts:

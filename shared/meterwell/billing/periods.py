@@ -9,11 +9,11 @@ from datetime import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
-from meterwell.catalog.calendar import Cycle, Grid, grid_for
+from meterwell.catalog.calendar import BillingCalendar, Cycle, billing_calendar
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
-from meterwell.catalog.subscriptions import Agreement, Stint
+from meterwell.catalog.subscriptions import Agreement, Phase
 from meterwell.catalog.versions import Catalog
-from meterwell.rating.parts import Part
+from meterwell.rating.parts import RatingPeriod
 
 ALL = Fraction(1)
 
@@ -26,10 +26,10 @@ class SeatChange(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Portion(Part):
+class SubPeriod(RatingPeriod):
     """A part with its place in its cycle. It is billed from `lead` to `lead + share`, as shares of that cycle."""
 
-    previous: "Portion | None" = field(repr=False)
+    previous: "SubPeriod | None" = field(repr=False)
     cycle: Cycle
     lead: Fraction
     seats: int
@@ -37,43 +37,43 @@ class Portion(Part):
     last: bool
     """The subscription leaves the plan at its end."""
     refundable: bool
-    runs: dict[str, "Run"] = field(default_factory=dict, repr=False)
-    """By fee id, and the term commitment's under the empty one, each as it stands at this portion's end."""
+    terms: dict[str, "Term"] = field(default_factory=dict, repr=False)
+    """By fee id, and the term commitment's under the empty one, each as it stands at this sub-period's end."""
 
 
 @dataclass(frozen=True)
-class Run:
-    """The consecutive periods that one fee or one term commitment covers, on the terms that held at the first."""
+class Term:
+    """The consecutive periods that one fee or one term commitment covers, at the price that held at the first."""
 
-    terms: Fee | TermCommitment
+    item: Fee | TermCommitment
     length: int
     until: datetime
     priced_at: datetime
-    portions: tuple[Portion, ...]
+    sub_periods: tuple[SubPeriod, ...]
     """Those so far."""
 
     @property
     def over(self) -> bool:
-        return len(self.portions) == self.length or self.portions[-1].last
+        return len(self.sub_periods) == self.length or self.sub_periods[-1].last
 
 
 @dataclass(frozen=True)
 class Period:
     number: int
-    portions: tuple[Portion, ...]
+    sub_periods: tuple[SubPeriod, ...]
 
     @property
     def start(self) -> datetime:
-        return self.portions[0].start
+        return self.sub_periods[0].start
 
     @property
     def end(self) -> datetime:
-        return self.portions[-1].end
+        return self.sub_periods[-1].end
 
     @property
     def reaches_back_to(self) -> datetime:
         """The start of the earliest period with a fee or a commitment that runs into this one."""
-        return min([self.start, *(run.priced_at for run in self.portions[0].runs.values())])
+        return min([self.start, *(term.priced_at for term in self.sub_periods[0].terms.values())])
 
 
 def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
@@ -81,52 +81,57 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
 
     A change to a plan with the same cycle splits a period. A change to one with another cycle ends it.
     """
-    number, portions, joined = 1, list[Portion](), set[str]()
-    for stint in agreement.stints():
-        for portion in _portions(agreement, stint, catalog, portions[-1] if portions else None):
-            if portions and portion.cycle != portions[0].cycle:
-                yield Period(number, tuple(portions))
-                number, portions = number + 1, []
-            portions.append(portion)
-            _extend_runs(
-                portion, grid_for(agreement, portion.plan), portions[0].start, newcomer=stint.plan not in joined
+    number, sub_periods, joined = 1, list[SubPeriod](), set[str]()
+    for phase in agreement.phases():
+        for sub_period in _sub_periods(agreement, phase, catalog, sub_periods[-1] if sub_periods else None):
+            if sub_periods and sub_period.cycle != sub_periods[0].cycle:
+                yield Period(number, tuple(sub_periods))
+                number, sub_periods = number + 1, []
+            sub_periods.append(sub_period)
+            _extend_terms(
+                sub_period,
+                billing_calendar(agreement, sub_period.plan),
+                sub_periods[0].start,
+                newcomer=phase.plan not in joined,
             )
-            joined.add(stint.plan)
-    if portions:
-        yield Period(number, tuple(portions))
+            joined.add(phase.plan)
+    if sub_periods:
+        yield Period(number, tuple(sub_periods))
 
 
-def _extend_runs(portion: Portion, grid: Grid, priced_at: datetime, *, newcomer: bool) -> None:
-    """A run that is under way keeps its terms, whatever a new version of the plan offers."""
+def _extend_terms(sub_period: SubPeriod, calendar: BillingCalendar, priced_at: datetime, *, newcomer: bool) -> None:
+    """A term that is under way keeps its price, whatever a new version of the plan offers."""
     offered: dict[str, tuple[Fee | TermCommitment, int]] = {
-        fee.id: (fee, fee.every) for fee in portion.plan.fees if newcomer or not fee.once
+        fee.id: (fee, fee.every) for fee in sub_period.plan.fees if newcomer or not fee.once
     }
-    if commitment := portion.plan.term_commitment:
+    if commitment := sub_period.plan.term_commitment:
         offered[""] = (commitment, commitment.periods)
-    for id, (terms, length) in offered.items():
-        portion.runs[id] = Run(terms, length, grid.cycle(portion.start, length).end, priced_at, (portion,))
-    for id, run in portion.previous.runs.items() if portion.previous else ():
-        if not run.over:
-            portion.runs[id] = replace(run, portions=(*run.portions, portion))
+    for id, (item, length) in offered.items():
+        sub_period.terms[id] = Term(
+            item, length, calendar.cycle(sub_period.start, length).end, priced_at, (sub_period,)
+        )
+    for id, term in sub_period.previous.terms.items() if sub_period.previous else ():
+        if not term.over:
+            sub_period.terms[id] = replace(term, sub_periods=(*term.sub_periods, sub_period))
 
 
-def _portions(agreement: Agreement, stint: Stint, catalog: Catalog, left: Portion | None) -> Iterator[Portion]:
-    """`left` is the last portion on the plan before."""
-    start, previous = stint.start, None
-    while stint.end is None or start < stint.end:
-        plan = catalog.plan(stint.plan, start, stint.revision)
-        plan = stint.overrides.applied_to(plan) if stint.overrides else plan
-        cycle = grid_for(agreement, plan).cycle(start)
-        end = min(cycle.end, stint.end or cycle.end)
-        lead, upto = _billed_shares(stint, plan, cycle, start, end, final=end == agreement.end)
-        if left and left.cycle == cycle and left.refundable and plan.proration != "none" and stint.prorate_start:
+def _sub_periods(agreement: Agreement, phase: Phase, catalog: Catalog, left: SubPeriod | None) -> Iterator[SubPeriod]:
+    """`left` is the last sub-period on the plan before."""
+    start, previous = phase.start, None
+    while phase.end is None or start < phase.end:
+        plan = catalog.plan(phase.plan, start, phase.revision)
+        plan = phase.overrides.applied_to(plan) if phase.overrides else plan
+        cycle = billing_calendar(agreement, plan).cycle(start)
+        end = min(cycle.end, phase.end or cycle.end)
+        lead, upto = _billed_shares(phase, plan, cycle, start, end, final=end == agreement.end)
+        if left and left.cycle == cycle and left.refundable and plan.proration != "none" and phase.prorate_start:
             lead = left.lead + left.share  # one plan may count days and the other seconds, and no time is billed twice
-        previous = Portion(
+        previous = SubPeriod(
             start=start,
             end=end,
             share=max(upto - lead, Fraction()),
             plan=plan,
-            meters={id: catalog.meter(id, start, stint.revision) for id in plan.meters},
+            meters={id: catalog.meter(id, start, phase.revision) for id in plan.meters},
             zone=cycle.zone,
             whole_period=cycle.end - cycle.start,
             previous=previous,
@@ -134,21 +139,21 @@ def _portions(agreement: Agreement, stint: Stint, catalog: Catalog, left: Portio
             lead=lead,
             seats=agreement.seats_at(start),
             seat_changes=tuple(_seat_changes(agreement, plan, cycle, start, end, lead)),
-            last=end == stint.end,
-            refundable=stint.prorate_end and plan.proration != "none",
+            last=end == phase.end,
+            refundable=phase.prorate_end and plan.proration != "none",
         )
         yield previous
         start = end
 
 
 def _billed_shares(
-    stint: Stint, plan: Plan, cycle: Cycle, start: datetime, end: datetime, *, final: bool
+    phase: Phase, plan: Plan, cycle: Cycle, start: datetime, end: datetime, *, final: bool
 ) -> tuple[Fraction, Fraction]:
     """The day of a change belongs to the new plan, and the subscription's last day to the old."""
     if plan.proration == "none":
         return Fraction(), ALL
-    lead = cycle.elapsed(start, plan.proration) if stint.prorate_start else Fraction()
-    return lead, cycle.elapsed(end, plan.proration, whole_day=final) if stint.prorate_end else ALL
+    lead = cycle.elapsed(start, plan.proration) if phase.prorate_start else Fraction()
+    return lead, cycle.elapsed(end, plan.proration, whole_day=final) if phase.prorate_end else ALL
 
 
 def _seat_changes(

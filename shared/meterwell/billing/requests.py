@@ -4,11 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.decimals import ONE
+from meterwell.base.records import Instant, Record
 from meterwell.catalog.credits import check_payable
 from meterwell.catalog.fields import Currency, Id, Positive, Text, Whole
-from meterwell.catalog.one_offs import OneOff
-from meterwell.decimals import ONE
-from meterwell.records import Instant, Record
+from meterwell.catalog.one_off_charges import OneOff
 
 
 class VoidRequest(Record):

@@ -8,7 +8,7 @@ from fractions import Fraction
 from zoneinfo import ZoneInfo
 
 from meterwell.billing.invoices import Slot
-from meterwell.billing.precedents import Precedent
+from meterwell.billing.original_tax import OriginalTax
 from meterwell.catalog.customers import Customer
 from meterwell.catalog.taxes import TaxRate
 
@@ -21,14 +21,14 @@ class TaxRequest:
     amounts: Mapping[Slot, Fraction]
     """Exact, after coupons and promotional credit. One is negative where money is returned.
 
-    Of a customer who is exempt or reverse-charged, only those with a precedent.
+    Of a customer who is exempt or reverse-charged, only those that were taxed before.
     """
-    precedents: Mapping[str, Precedent] = field(default_factory=dict)
+    original_taxes: Mapping[str, OriginalTax] = field(default_factory=dict)
     """By supply, for those that correct an earlier invoice."""
 
 
 @dataclass(frozen=True)
-class Levy:
+class TaxAmount:
     """One rate's exact tax on one slot."""
 
     slot: Slot
@@ -39,34 +39,38 @@ class Levy:
 
 
 @dataclass(frozen=True)
-class Assessment:
+class TaxCalculation:
     provider: str
-    levies: Sequence[Levy] = ()
+    tax_amounts: Sequence[TaxAmount] = ()
     references: tuple[str, ...] = ()
 
 
-TaxProvider = Callable[[TaxRequest], Assessment]
+TaxProvider = Callable[[TaxRequest], TaxCalculation]
 """Raises Held if the invoice must wait."""
 
 
 def configured_tax(rates: Callable[[], Sequence[TaxRate]]) -> TaxProvider:
-    def levies(request: TaxRequest, slot: Slot, amount: Fraction) -> Iterator[Levy]:
+    def tax_amounts(request: TaxRequest, slot: Slot, amount: Fraction) -> Iterator[TaxAmount]:
         customer = request.customer
-        if precedent := request.precedents.get(slot.supply):
-            yield from inherited(precedent, slot, amount)
+        if original := request.original_taxes.get(slot.supply):
+            yield from at_original_rates(original, slot, amount)
         elif place := slot.region or customer.jurisdiction:
             day = slot.tax_date.astimezone(ZoneInfo(customer.timezone)).date()
             for rate in _applying(rates(), place, slot.tax_code, day):
-                yield Levy(slot, rate.id, rate.name or rate.id, rate.percent, amount * Fraction(rate.percent) / 100)
+                yield TaxAmount(
+                    slot, rate.id, rate.name or rate.id, rate.percent, amount * Fraction(rate.percent) / 100
+                )
 
-    return lambda request: Assessment(
-        "configured", [levy for slot, amount in request.amounts.items() for levy in levies(request, slot, amount)]
+    return lambda request: TaxCalculation(
+        "configured",
+        [tax_amount for slot, amount in request.amounts.items() for tax_amount in tax_amounts(request, slot, amount)],
     )
 
 
-def inherited(precedent: Precedent, slot: Slot, amount: Fraction) -> list[Levy]:
+def at_original_rates(original: OriginalTax, slot: Slot, amount: Fraction) -> list[TaxAmount]:
     return [
-        Levy(slot, each.rate, each.name, each.percent, amount * Fraction(each.borne) / 100) for each in precedent.rates
+        TaxAmount(slot, each.rate, each.name, each.percent, amount * Fraction(each.borne) / 100)
+        for each in original.rates
     ]
 
 

@@ -29,6 +29,10 @@ class Timeline:
     def next_closing(self, closed_through: datetime | None) -> datetime | None:
         """When the next invoice closes: at the start if there are advance fees, and then at each period's end."""
         period = next(self.after(closed_through or self.agreement.billed_from), None)
-        if period and closed_through is None and any(fee.timing == "advance" for fee in period.portions[0].plan.fees):
+        if (
+            period
+            and closed_through is None
+            and any(fee.timing == "advance" for fee in period.sub_periods[0].plan.fees)
+        ):
             return period.start
         return period.end if period else None

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Literal, Self
 
+from meterwell.base.records import Instant, Record, digest
 from meterwell.billing.periods import period_at
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.versions import Catalog
 from meterwell.metering.events import Event
-from meterwell.records import Instant, Record, digest
 
 MAX_TYPES = 20
 """Listed for one name. The rest are counted together."""
@@ -61,12 +61,14 @@ def coverage_of(profile: Profile | None, catalog: Catalog, now: datetime) -> Cov
     """A meter that only an allowance or an entitlement reads is read on purpose, so it counts."""
     read: list[tuple[Meter, datetime]] = []
     for agreement in profile.subscriptions if profile else ():
-        for stint in agreement.stints():
-            plan = catalog.latest_plan(stint.plan)
+        for phase in agreement.phases():
+            plan = catalog.latest_plan(phase.plan)
             limits = {each.meter for each in (*plan.entitlements, *agreement.entitlements) if each.meter}
-            read += [(catalog.latest_meter(id), stint.end or _FOR_EVER) for id in plan.meters | limits]
+            read += [(catalog.latest_meter(id), phase.end or _FOR_EVER) for id in plan.meters | limits]
         if period := period_at(agreement, catalog, now):  # it may be on older versions
-            read += [(meter, portion.end) for portion in period.portions for meter in portion.meters.values()]
+            read += [
+                (meter, sub_period.end) for sub_period in period.sub_periods for meter in sub_period.meters.values()
+            ]
     until = {meter.event: end for meter, end in sorted(read, key=lambda pair: pair[1])}
     return Coverage(until, [meter for meter, _ in read])
 

@@ -5,16 +5,16 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Literal, Self
 
+from meterwell.base.decimals import EXACT, ZERO, total
+from meterwell.base.money import round_money
+from meterwell.base.records import Figure, Record
 from meterwell.billing.invoices import CreditUse
 from meterwell.catalog.credits import Credit
-from meterwell.decimals import EXACT, ZERO, total
-from meterwell.money import round_money
-from meterwell.records import Figure, Record
 
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
-class Holding(Credit):
+class CreditBalance(Credit):
     remaining: Figure
 
     @property
@@ -27,7 +27,7 @@ class Holding(Credit):
 
 
 class Wallet(Record):
-    credits: dict[str, Holding] = {}
+    credits: dict[str, CreditBalance] = {}
     balances: dict[str, Figure] = {}
     """By currency: what the customer is owed from invoices below zero and from credit notes."""
 
@@ -60,7 +60,7 @@ class Wallet(Record):
                 )
         return self.but(credits=credits, balances=balances)
 
-    def reviving(self, returned: Sequence[CreditUse], at: datetime) -> Self:
+    def with_expired_restored(self, returned: Sequence[CreditUse], at: datetime) -> Self:
         """A view in which a credit that has expired can still be drawn on, for as much as came back to it."""
         revived = {}
         for id, credit in self.credits.items():
@@ -70,7 +70,7 @@ class Wallet(Record):
         return self.but(credits=self.credits | revived)
 
     def granted(self, credit: Credit) -> Self:
-        holding = Holding(**dict(credit), remaining=round_money(credit.amount, credit.currency))
+        holding = CreditBalance(**dict(credit), remaining=round_money(credit.amount, credit.currency))
         return self.but(credits=self.credits | {credit.id: holding})
 
     def left(self, currency: str, at: datetime) -> Decimal:
@@ -84,5 +84,5 @@ class Wallet(Record):
         )
 
 
-def undone(uses: Iterable[CreditUse]) -> list[CreditUse]:
+def reversed_uses(uses: Iterable[CreditUse]) -> list[CreditUse]:
     return [use.but(amount=EXACT.minus(use.amount)) for use in uses]

@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from meterwell.decimals import quoted
-from meterwell.records import Instant, Record
+from meterwell.base.decimals import quoted
+from meterwell.base.records import Instant, Record
 
 Channel = Literal["email", "sms", "https"]
 AddressStatus = Literal["new", "pending", "active", "lapsed", "refused"]

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Id, Positive, Whole, refuse_repeats
-from meterwell.records import Record
 
 AlertKind = Literal["usage", "spend", "projected_spend", "commitment", "credit_low", "limit"]
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
 
+from meterwell.base.instants import TICK
 from meterwell.catalog.plans import Interval, Plan, Proration
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.instants import TICK
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _DAYS = {"day": 1, "week": 7}
@@ -38,7 +38,7 @@ class Cycle:
 
 
 @dataclass(frozen=True)
-class Grid:
+class BillingCalendar:
     """Boundaries at whole intervals from an anchor. Each is counted from the anchor, so a clamped 31st returns."""
 
     anchor: datetime
@@ -63,22 +63,22 @@ class Grid:
         return local.replace(fold=self.anchor.fold if n == 0 else 0).astimezone(UTC)
 
 
-def calendar_grid(instant: datetime, zone: ZoneInfo, interval: Interval, count: int = 1) -> Grid:
+def aligned_calendar(instant: datetime, zone: ZoneInfo, interval: Interval, count: int = 1) -> BillingCalendar:
     """Anchored on the Monday, or the first of the month, quarter or year, at or before an instant."""
     day = instant.astimezone(zone).date()
     if interval == "week":
         day -= timedelta(days=day.weekday())
     elif interval in _MONTHS:
         day = day.replace(month=day.month - (day.month - 1) % _MONTHS[interval], day=1)
-    return Grid(datetime.combine(day, time(), zone), zone, interval, count)
+    return BillingCalendar(datetime.combine(day, time(), zone), zone, interval, count)
 
 
-def grid_for(agreement: Agreement, plan: Plan) -> Grid:
+def billing_calendar(agreement: Agreement, plan: Plan) -> BillingCalendar:
     zone = ZoneInfo(agreement.timezone)
     if agreement.anchor:
         anchor = agreement.anchor.astimezone(zone)
     elif agreement.alignment == "anniversary":
         anchor = datetime.combine(agreement.start.astimezone(zone).date(), time(), zone)
     else:
-        return calendar_grid(agreement.start, zone, plan.interval, plan.interval_count)
-    return Grid(anchor, zone, plan.interval, plan.interval_count)
+        return aligned_calendar(agreement.start, zone, plan.interval, plan.interval_count)
+    return BillingCalendar(anchor, zone, plan.interval, plan.interval_count)

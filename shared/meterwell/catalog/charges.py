@@ -4,18 +4,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.decimals import ZERO
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Id, Name, Number, Percent, Positive, PropertyValue, Text, refuse_repeats
 from meterwell.catalog.prices import Percentage, Price
 from meterwell.catalog.taxes import Jurisdiction
-from meterwell.decimals import ZERO
-from meterwell.records import Record
 
 Conditions = dict[Name, PropertyValue]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 TimeOfDay = Annotated[str, Field(pattern=r"^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 
 
-def spelt(conditions: Conditions) -> str:
+def describe_conditions(conditions: Conditions) -> str:
     return ", ".join(f"{name}={value}" for name, value in sorted(conditions.items()))
 
 
@@ -50,7 +50,7 @@ class Multiplier(Record):
         """The usage that it applies to, in words."""
         hours = self.hours
         window = " ".join([*hours.days, f"{hours.start} to {hours.end}"]) if hours else ""
-        return ", ".join(filter(None, (spelt(self.when), window))) or "always"
+        return ", ".join(filter(None, (describe_conditions(self.when), window))) or "always"
 
 
 class Allowance(Record):
@@ -116,7 +116,7 @@ class Charge(Record):
             raise ValueError("`maximum` cannot be less than `minimum`")
         if self.maximum is not None and self.commitment and self.maximum < self.commitment.amount:
             raise ValueError("`maximum` cannot be less than the commitment's `amount`, which it includes")
-        refuse_repeats("the rate for", (spelt(rate.when) for rate in self.rates))
+        refuse_repeats("the rate for", (describe_conditions(rate.when) for rate in self.rates))
         refuse_repeats("the multiplier", (f"{each.scope}, times {each.factor}" for each in self.multipliers))
 
     @property

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.coupons import Coupon
 from meterwell.catalog.credits import Credit, TopUp
 from meterwell.catalog.customers import Alert, Customer
@@ -16,7 +17,6 @@ from meterwell.catalog.policies import Policies
 from meterwell.catalog.profiles import OWNED_SECTIONS
 from meterwell.catalog.subscriptions import Subscription
 from meterwell.catalog.taxes import TaxRate
-from meterwell.records import Record
 
 LISTS = ("meters", "plans", "experiments", "exchange_rates", "customers", *OWNED_SECTIONS, "tax_rates")
 """Every section but `settings`."""

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from itertools import combinations, pairwise, product
 
-from meterwell.catalog.calendar import grid_for
+from meterwell.base.errors import Fault
+from meterwell.base.spelling import suggestion
+from meterwell.catalog.calendar import billing_calendar
 from meterwell.catalog.charges import Charge, Conditions
 from meterwell.catalog.customers import Alert
 from meterwell.catalog.entitlements import Entitlements
@@ -12,10 +14,8 @@ from meterwell.catalog.meters import Meter
 from meterwell.catalog.overrides import Overrides
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.profiles import Profile
-from meterwell.catalog.subscriptions import Agreement, Stint
+from meterwell.catalog.subscriptions import Agreement, Phase
 from meterwell.catalog.versions import Catalog, PlanVersion
-from meterwell.errors import Fault
-from meterwell.spelling import suggestion
 
 _FOREVER = datetime.max.replace(tzinfo=UTC)
 
@@ -40,7 +40,7 @@ def _plan_alert_faults(place: str, plan: Plan, catalog: Catalog) -> Iterator[Fau
 
 def alert_faults(alert: Alert, profile: Profile, catalog: Catalog) -> Iterator[Fault]:
     """An alert on a charge or a feature that the customer never has would never fire."""
-    ids = {stint.plan for agreement in profile.subscriptions for stint in agreement.stints()}
+    ids = {phase.plan for agreement in profile.subscriptions for phase in agreement.phases()}
     plans = [version for id in ids for version in catalog.plan_versions(id)]
     granting: list[Plan | Agreement] = [*plans, *profile.subscriptions]
     known = {
@@ -111,16 +111,16 @@ def override_faults(place: str, overrides: Overrides, plan: Plan, catalog: Catal
         yield from _refusal(where, charge.refuse_contradictions)
 
 
-def outgrown_overrides(profile: Profile, before: Catalog, after: Catalog, now: datetime) -> Iterator[Fault]:
+def broken_override_faults(profile: Profile, before: Catalog, after: Catalog, now: datetime) -> Iterator[Fault]:
     """A new version that an override no longer fits would put the customer back on the list price."""
     for agreement in profile.subscriptions:
-        for stint in agreement.stints():
-            if not (stint.overrides and before.plan_versions(stint.plan)):
+        for phase in agreement.phases():
+            if not (phase.overrides and before.plan_versions(phase.plan)):
                 continue
-            plan, place = after.latest_plan(stint.plan), f"subscriptions[{agreement.id}].overrides"
-            if (stint.end or _FOREVER) > grid_for(agreement, plan).cycle(now).end:
-                known = set(override_faults(place, stint.overrides, before.latest_plan(stint.plan), before))
-                for where, cause in sorted(set(override_faults(place, stint.overrides, plan, after)) - known):
+            plan, place = after.latest_plan(phase.plan), f"subscriptions[{agreement.id}].overrides"
+            if (phase.end or _FOREVER) > billing_calendar(agreement, plan).cycle(now).end:
+                known = set(override_faults(place, phase.overrides, before.latest_plan(phase.plan), before))
+                for where, cause in sorted(set(override_faults(place, phase.overrides, plan, after)) - known):
                     yield Fault(where, f"after this edit, {cause}; give it new overrides from its next period")
 
 
@@ -137,7 +137,7 @@ def profile_faults(profile: Profile, catalog: Catalog) -> Iterator[Fault]:
         yield from _push_faults(agreement, profile, catalog)
     for first, second in combinations(profile.subscriptions, 2):
         shared = set[str]()
-        for one, other in product(first.stints(), second.stints()):
+        for one, other in product(first.phases(), second.phases()):
             start, end = max(one.start, other.start), min(one.end or _FOREVER, other.end or _FOREVER)
             if start < end:
                 shared |= _billed(first, one, start, end, catalog) & _billed(second, other, start, end, catalog)
@@ -151,11 +151,11 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
     place = f"subscriptions[{agreement.id}].billed_by"
     if not profile.customer.stripe_customer:
         yield Fault(place, f"`stripe` needs customer {profile.customer.id!r} to have a `stripe_customer`")
-    for stint in agreement.stints():
-        end = stint.end or _FOREVER
-        for id in sorted(_billed(agreement, stint, stint.start, end, catalog)):
+    for phase in agreement.phases():
+        end = phase.end or _FOREVER
+        for id in sorted(_billed(agreement, phase, phase.start, end, catalog)):
             versions = catalog.meter_versions(id)
-            first = catalog.meter(id, stint.start, stint.revision).version if versions else 0
+            first = catalog.meter(id, phase.start, phase.revision).version if versions else 0
             for meter in (each for each in versions if each.version >= first and not each.additive):
                 if meter.version == first or meter.created_at < end:
                     cause = (
@@ -164,15 +164,15 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
                     yield Fault(place, cause)
 
 
-def _billed(agreement: Agreement, stint: Stint, start: datetime, end: datetime, catalog: Catalog) -> set[str]:
-    """The meters of every version that holds at some time in a range of a stint."""
+def _billed(agreement: Agreement, phase: Phase, start: datetime, end: datetime, catalog: Catalog) -> set[str]:
+    """The meters of every version that holds at some time in a range of a phase."""
 
     def takes_over(version: PlanVersion) -> datetime:
-        if version.revision <= stint.revision or version.created_at < stint.start:
-            return stint.start
-        return grid_for(agreement, version).cycle(version.created_at).end
+        if version.revision <= phase.revision or version.created_at < phase.start:
+            return phase.start
+        return billing_calendar(agreement, version).cycle(version.created_at).end
 
-    versions = catalog.plan_versions(stint.plan)
+    versions = catalog.plan_versions(phase.plan)
     spans = pairwise([*map(takes_over, versions), _FOREVER])
     holding = (each for each, (first, last) in zip(versions, spans, strict=True) if max(first, start) < min(last, end))
     return {meter for version in holding for meter in version.billed_meters}

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.records import Instant, Record
 from meterwell.catalog.fields import Currency, Id, Name, Positive, Text, Whole
-from meterwell.records import Instant, Record
 
 
 class Coupon(Record):

@@ -5,9 +5,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.money import minor_places, round_money
+from meterwell.base.records import Instant, Record
 from meterwell.catalog.fields import Currency, Id, Name, Number, Positive, Text, Whole
-from meterwell.money import minor_places, round_money
-from meterwell.records import Instant, Record
 
 BOUGHT = "bought-"
 """Starts the id of a credit that an invoice sold."""

@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from meterwell.base.records import Record
 from meterwell.catalog.alerts import AlertRule
 from meterwell.catalog.fields import Name, Text, Whole, Zone
 from meterwell.catalog.locales import LocaleName
 from meterwell.catalog.taxes import Country, State, TaxAddress
-from meterwell.records import Record
 
 TaxStatus = Literal["taxable", "exempt", "reverse_charge"]
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import JsonValue
 
-from meterwell.records import Record
+from meterwell.base.records import Record
 
 _BOOKKEEPING = {"version", "revision", "created_at"}
 

@@ -1,12 +1,12 @@
-"""`settings.dunning`: what follows a failed payment."""
+"""`settings.dunning`: what follows a failed payment. collection/dunning.py carries it out."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Id, Whole
-from meterwell.records import Record
 
 Action = Literal["past_due", "suspend", "downgrade"]
 Days = Annotated[Whole, Field(le=365)]

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Id, Number, refuse_repeats
-from meterwell.records import Record
 
 
 class Entitlement(Record):

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Currency, Day, Positive
-from meterwell.records import Record
 
 
 class ExchangeRate(Record):

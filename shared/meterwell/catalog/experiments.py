@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Id, Whole, refuse_repeats
-from meterwell.records import Record
 
 
 class Side(Record):

@@ -10,10 +10,10 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from meterwell.decimals import EXACT, EXACT_PLACES, parse_decimal, plain, quoted
-from meterwell.money import minor_places
-from meterwell.records import DECIMAL_TEXT
-from meterwell.spelling import suggestion
+from meterwell.base.decimals import EXACT, EXACT_PLACES, parse_decimal, plain, quoted
+from meterwell.base.money import minor_places
+from meterwell.base.records import DECIMAL_TEXT
+from meterwell.base.spelling import suggestion
 
 
 def as_text(value: object) -> object:

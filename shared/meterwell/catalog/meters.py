@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from meterwell.base.records import Record, digest
 from meterwell.catalog.fields import Id, Name, PropertyValue, refuse_repeats
-from meterwell.records import Record, digest
 
 OneOrMore = Annotated[
     tuple[PropertyValue, ...],

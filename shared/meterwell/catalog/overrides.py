@@ -5,11 +5,11 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Multiplier, Rate
 from meterwell.catalog.fields import Id, Number, refuse_repeats
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.prices import Price
-from meterwell.records import Record
 
 P = TypeVar("P", bound=Plan)
 Item = TypeVar("Item", Fee, Charge)

@@ -4,13 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.decimals import ZERO
+from meterwell.base.money import Rounding
+from meterwell.base.records import Record
 from meterwell.catalog.alerts import AlertRules
 from meterwell.catalog.charges import Charge
 from meterwell.catalog.entitlements import Entitlements
 from meterwell.catalog.fields import Currency, Id, Number, Positive, Text, Whole, refuse_repeats
-from meterwell.decimals import ZERO
-from meterwell.money import Rounding
-from meterwell.records import Record
 
 Interval = Literal["day", "week", "month", "quarter", "year"]
 Proration = Literal["day", "second", "none"]

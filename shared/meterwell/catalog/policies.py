@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from meterwell.catalog.chart import LedgerAccount
+from meterwell.base.records import Record
+from meterwell.catalog.chart_of_accounts import LedgerAccount
 from meterwell.catalog.dunning import DunningPolicy
 from meterwell.catalog.fields import Currency, Id, Number, Text
-from meterwell.records import Record
 
 
 class Party(Record):

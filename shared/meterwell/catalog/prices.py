@@ -1,4 +1,4 @@
-"""The price models."""
+"""The keys of each price model. What each one costs is in rating/prices.py."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from meterwell.base.decimals import ZERO
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Number, Positive
-from meterwell.decimals import ZERO
-from meterwell.records import Record
 
 
-class Band(Record):
+class TierBounds(Record):
     up_to: Positive | None = Field(default=None, description="Inclusive. Null on the last tier.")
     flat_fee: Number = Field(default=ZERO, description="Due in full for any usage in the tier.")
 
@@ -23,15 +23,15 @@ class Band(Record):
         return self
 
 
-class Tier(Band):
+class Tier(TierBounds):
     unit_price: Number = Field(default=ZERO, description="For each unit.")
 
 
-class PercentTier(Band):
+class PercentTier(TierBounds):
     percent: Number = Field(default=ZERO, description="Of the quantity in the tier.")
 
 
-def _in_order(tiers: Sequence[Band]) -> Sequence[Band]:
+def _in_order(tiers: Sequence[TierBounds]) -> Sequence[TierBounds]:
     bounds = [tier.up_to for tier in tiers[:-1] if tier.up_to is not None]
     if tiers[-1].up_to is not None or len(bounds) != len(tiers) - 1:
         raise ValueError("the last tier, and only the last, must have `up_to: null`, so that all usage has a price")

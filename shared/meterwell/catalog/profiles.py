@@ -1,10 +1,10 @@
 """All the configuration that belongs to one customer."""
 
+from meterwell.base.records import Record, digest
 from meterwell.catalog.coupons import AppliedCoupon
 from meterwell.catalog.credits import Credit, TopUp
 from meterwell.catalog.customers import Alert, Customer
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.records import Record, digest
 
 OWNED_SECTIONS = ("subscriptions", "alerts", "coupons", "credits", "top_ups")
 """The sections of a configuration whose rows belong to a customer."""

@@ -1,4 +1,4 @@
-"""A subscription puts a customer on a plan for a stretch of time."""
+"""A subscription puts a customer on a plan for some time."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
 
+from meterwell.base.instants import format_instant
+from meterwell.base.records import Instant, Record
 from meterwell.catalog.entitlements import Entitlements
 from meterwell.catalog.fields import Currency, Id, Name, Positive, Whole, refuse_repeats
 from meterwell.catalog.overrides import Overrides
-from meterwell.instants import format_instant
-from meterwell.records import Instant, Record
 
 
 class NewTerms(Record):
@@ -88,8 +88,8 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Stint:
-    """An unbroken stretch of a subscription on one plan with the same overrides."""
+class Phase:
+    """An unbroken part of a subscription on one plan with the same overrides."""
 
     start: datetime
     end: datetime | None
@@ -136,9 +136,9 @@ class Agreement(_Terms):
     def seats_at(self, instant: datetime) -> int:
         return self.terms_at(instant).seats
 
-    def stints(self) -> list[Stint]:
+    def phases(self) -> list[Phase]:
         """In order, from the trial's end to the subscription's."""
-        done, current = [], Stint(self.billed_from, None, self.plan, self._first_terms.overrides, self.revision)
+        done, current = [], Phase(self.billed_from, None, self.plan, self._first_terms.overrides, self.revision)
         for change in self.changes:
             plan, overrides, _ = Terms(current.plan, current.overrides, self.seats).after(change)
             if (plan, overrides) == (current.plan, current.overrides) or (self.end and change.at >= self.end):
@@ -146,7 +146,7 @@ class Agreement(_Terms):
             if change.at > current.start:
                 done.append(replace(current, end=change.at, prorate_end=change.prorate))
             start = max(change.at, current.start)
-            current = Stint(start, None, plan, overrides, change.revision, change.prorate or not done)
+            current = Phase(start, None, plan, overrides, change.revision, change.prorate or not done)
         if self.end and self.end <= current.start:
             return done
         return [*done, replace(current, end=self.end, prorate_end=self.prorate_end)]

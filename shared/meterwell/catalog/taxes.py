@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.records import Record
 from meterwell.catalog.fields import Day, Id, Number, Text
-from meterwell.records import Record
 
 Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
 State = Annotated[str, Field(pattern=r"^[A-Z0-9]{1,3}$")]

@@ -5,14 +5,14 @@ from datetime import datetime
 from functools import cache
 from typing import TypeVar
 
+from meterwell.base.errors import NotFound
+from meterwell.base.records import Instant, Record
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.catalog.experiments import Experiment
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.policies import Policies
 from meterwell.catalog.taxes import TaxRate
-from meterwell.errors import NotFound
-from meterwell.records import Instant, Record
 
 
 class Version(Record):

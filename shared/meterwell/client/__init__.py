@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
+from meterwell.base.errors import BadInput, MeterwellError, NotAllowed, NotFound, Unavailable
 from meterwell.client.checks import Caching
 from meterwell.client.errors import Denied, EventsRejected, UnexpectedAnswer, Unreachable
 from meterwell.client.failures import Failure
 from meterwell.client.outbox import Buffering
 from meterwell.client.usage import UsageClient
-from meterwell.entitlements.decisions import Decision
-from meterwell.errors import BadInput, MeterwellError, NotAllowed, NotFound, Unavailable
-from meterwell.metering.answers import MeasuredUsage, Receipt
+from meterwell.metering.responses import MeasuredUsage, Receipt
+from meterwell.standing.entitlements import Decision
 
 if TYPE_CHECKING:
     from meterwell.client.api import Client

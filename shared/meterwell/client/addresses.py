@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from meterwell.billing.alert_sources import AlertInForce
+from meterwell.base.records import Page
 from meterwell.catalog.addresses import Address
 from meterwell.client.connection import Connection
 from meterwell.client.paths import part
-from meterwell.records import Page
+from meterwell.standing.alerts_in_force import AlertInForce
 
 
 class AddressCalls(Connection):

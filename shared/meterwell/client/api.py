@@ -5,9 +5,9 @@ from datetime import datetime
 from typing import Literal
 from uuid import uuid4
 
-from meterwell.access import AdminChange, ApiKey, NewApiKey, Scope, hash_secret, key_id
-from meterwell.billing.amendments import Amended
-from meterwell.billing.standing import Standing
+from meterwell.base.errors import BadInput
+from meterwell.base.records import Page, Record
+from meterwell.base.redaction import redacted
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.customers import Alert, Customer
 from meterwell.catalog.differences import Applied
@@ -32,13 +32,13 @@ from meterwell.client.recovery import RecoveryCalls
 from meterwell.client.tax import TaxCalls
 from meterwell.client.unbilled import UnbilledCalls
 from meterwell.client.usage import UsageClient
-from meterwell.errors import BadInput
+from meterwell.invoicing.amendments import Amended
 from meterwell.ledger.accounts import Hold
-from meterwell.ledger.results import SideResult, by_side
-from meterwell.metering.answers import MeasuredUsage, RejectedBatch
-from meterwell.records import Page, Record
-from meterwell.redaction import redacted
+from meterwell.metering.responses import MeasuredUsage, RejectedBatch
+from meterwell.operations.api_keys import AdminChange, ApiKey, NewApiKey, Scope, hash_secret, key_id
+from meterwell.reporting.experiments import VariantResult, by_variant
 from meterwell.simulation.comparison import CustomerComparison
+from meterwell.standing.period_costs import Standing
 
 
 class Health(Record):
@@ -185,9 +185,9 @@ class Client(
     def experiment(self, id: str) -> ExperimentVersion:
         return self.call(ExperimentVersion, "GET", f"/v1/experiments/{part(id)}")
 
-    def experiment_report(self, id: str) -> list[SideResult]:
+    def experiment_report(self, id: str) -> list[VariantResult]:
         """Every page, added up."""
-        return by_side(self.rows(Page[SideResult], f"/v1/experiments/{part(id)}/report"))
+        return by_variant(self.rows(Page[VariantResult], f"/v1/experiments/{part(id)}/report"))
 
     def exchange_rates(self) -> Iterator[ExchangeRate]:
         return self.rows(Page[ExchangeRate], "/v1/exchange_rates")

@@ -2,8 +2,8 @@
 
 import json
 
-from meterwell.decimals import plain
-from meterwell.instants import format_instant
+from meterwell.base.decimals import plain
+from meterwell.base.instants import format_instant
 from meterwell.metering.events import Event
 
 MAX_EVENTS = 1000

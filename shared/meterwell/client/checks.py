@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, NamedTuple
 
+from meterwell.base.clock import Clock
+from meterwell.base.errors import BadInput, Unavailable
 from meterwell.client.errors import UnexpectedAnswer
 from meterwell.client.failures import log
-from meterwell.clock import Clock
-from meterwell.entitlements.decisions import Decision, while_down
-from meterwell.errors import BadInput, Unavailable
+from meterwell.standing.entitlements import Decision, while_down
 
 Verdict = Literal["allow", "deny"]
 

@@ -14,12 +14,12 @@ from uuid import UUID, uuid4
 import httpx
 from pydantic import BaseModel
 
+from meterwell.base.decimals import parse_json, quoted
+from meterwell.base.errors import BadInput
+from meterwell.base.records import Page
 from meterwell.catalog.fields import as_text
 from meterwell.client.errors import PASSING_STATUSES, UnexpectedAnswer, Unreachable, error_for
 from meterwell.client.processes import PerProcess
-from meterwell.decimals import parse_json, quoted
-from meterwell.errors import BadInput
-from meterwell.records import Page
 
 M = TypeVar("M", bound=BaseModel)
 Query = Mapping[str, str | None]

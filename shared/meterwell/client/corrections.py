@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
+from meterwell.base.records import Page
 from meterwell.client.connection import Connection
 from meterwell.client.paths import flag, part
-from meterwell.metering.answers import LoggedEvent
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest
-from meterwell.records import Page
+from meterwell.metering.responses import LoggedEvent
 
 
 class CorrectionCalls(Connection):

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from meterwell.base.records import Page
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.coupons import AppliedCoupon
 from meterwell.catalog.credits import Credit, TopUp
 from meterwell.client.connection import Connection
 from meterwell.client.paths import only, part
-from meterwell.records import Page
 
 
 class CreditCalls(Connection):

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from meterwell.billing.dunning import Overdue
+from meterwell.base.records import Page
 from meterwell.client.connection import Connection
 from meterwell.client.paths import only, part
-from meterwell.records import Page
+from meterwell.ledger.overdue import Overdue
 
 
 class DunningCalls(Connection):

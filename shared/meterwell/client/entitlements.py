@@ -2,7 +2,7 @@
 
 from meterwell.client.connection import Connection
 from meterwell.client.paths import part
-from meterwell.entitlements.decisions import Decision
+from meterwell.standing.entitlements import Decision
 
 
 class EntitlementCalls(Connection):

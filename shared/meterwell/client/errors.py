@@ -4,9 +4,9 @@ from typing import Any
 
 import httpx
 
-from meterwell.decimals import parse_json
-from meterwell.errors import BadInput, Fault, MeterwellError, NotAllowed, NotFound, Unavailable
-from meterwell.metering.answers import Receipt
+from meterwell.base.decimals import parse_json
+from meterwell.base.errors import BadInput, Fault, MeterwellError, NotAllowed, NotFound, Unavailable
+from meterwell.metering.responses import Receipt
 
 PASSING_STATUSES = frozenset((429, 502, 503, 504))
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from meterwell.billing.explanation import Explanation, LineEvent
+from meterwell.base.records import Page
 from meterwell.client.connection import Connection
 from meterwell.client.paths import flag, part
-from meterwell.records import Page
+from meterwell.invoicing.explanation import Explanation, LineEvent
 
 
 class ExplainCalls(Connection):

@@ -1,8 +1,8 @@
 """The call that starts the analytics export."""
 
-from meterwell.analytics.answers import ExportStarted
 from meterwell.client.connection import Connection
 from meterwell.client.paths import only
+from meterwell.reporting.export_tables import ExportStarted
 
 
 class ExportCalls(Connection):

@@ -5,14 +5,14 @@ from datetime import datetime
 from decimal import Decimal
 from uuid import uuid4
 
+from meterwell.base.records import Page
 from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.invoices import Invoice, Status
 from meterwell.billing.payments import Payment, Payout
 from meterwell.billing.requests import ChargeState
 from meterwell.client.connection import Connection
 from meterwell.client.paths import only, part
-from meterwell.ledger.upcoming import NextInvoices
-from meterwell.records import Page
+from meterwell.invoicing.previews import NextInvoices
 
 Amount = Decimal | int | str
 

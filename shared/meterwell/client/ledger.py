@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from meterwell.base.records import Page
 from meterwell.client.connection import Connection
 from meterwell.client.paths import between, named, only
 from meterwell.ledger.journal import Balance, Entry, add_up
-from meterwell.records import Page
-from meterwell.revenue.ageing import Ageing
-from meterwell.revenue.report import MonthRevenue, by_month
-from meterwell.revenue.sellers import SellerBalance, SellerLine, by_seller
+from meterwell.reporting.ageing import Ageing
+from meterwell.reporting.revenue import MonthRevenue, by_month
+from meterwell.reporting.sellers import SellerBalance, SellerLine, by_seller
 
 
 class LedgerCalls(Connection):

@@ -3,14 +3,9 @@
 Importing this loads every billing record, as `Client` does. What `UsageClient` needs is also in `meterwell.client`.
 """
 
-from meterwell.access import AdminChange, ApiKey, NewApiKey, Scope
-from meterwell.analytics.answers import ExportStarted
-from meterwell.billing.alert_sources import AlertInForce
-from meterwell.billing.amendments import Amended, Forecast, Preview
+from meterwell.base.clock import Clock
+from meterwell.base.errors import Fault
 from meterwell.billing.credit_notes import CreditNote, NotePiece
-from meterwell.billing.dunning import Overdue
-from meterwell.billing.explanation import ExplainedLine, Explanation, LineEvent, Recomputed
-from meterwell.billing.filings import FiledLine, Filing
 from meterwell.billing.invoices import (
     Concession,
     CreditUse,
@@ -25,11 +20,9 @@ from meterwell.billing.invoices import (
 )
 from meterwell.billing.invoices import Status as InvoiceStatus
 from meterwell.billing.payments import LinePayment, Payment, Payout
-from meterwell.billing.pushes import Portioned, Push, Rejected, Target
 from meterwell.billing.requests import ChargeState
-from meterwell.billing.standing import PeriodStanding, Standing
 from meterwell.billing.unbilled_events import UnbilledEvents
-from meterwell.billing.wallet import Holding, Wallet
+from meterwell.billing.wallet import CreditBalance, Wallet
 from meterwell.catalog.addresses import Address
 from meterwell.catalog.alerts import AlertRule
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Delivery, Hours, Multiplier, Rate, Split, TakeRate
@@ -43,7 +36,7 @@ from meterwell.catalog.entitlements import Entitlement
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.catalog.experiments import Experiment, Side
 from meterwell.catalog.meters import Meter
-from meterwell.catalog.one_offs import OneOff
+from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.overrides import ChargeOverride, FeeOverride, Overrides
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.policies import Party, Policies, Review, StripeMeters, TaxPolicy
@@ -66,16 +59,16 @@ from meterwell.client.checks import Caching, Verdict
 from meterwell.client.failures import ErrorHook, Failure, FailureReason
 from meterwell.client.flushing import Flushing
 from meterwell.client.outbox import Buffering
-from meterwell.clock import Clock
-from meterwell.diagnosis import Checked, Diagnosis, Probe
-from meterwell.entitlements.decisions import Decision
-from meterwell.errors import Fault
-from meterwell.findings import Finding, Report, Verified
+from meterwell.collection.stripe_meters import HourlyQuantity, Push, RejectedUsage, StripeMeter
+from meterwell.invoicing.amendments import Amended, Forecast, Preview
+from meterwell.invoicing.explanation import ExplainedLine, Explanation, LineEvent, Recomputed
+from meterwell.invoicing.previews import NextInvoices
+from meterwell.invoicing.tax_filings import FiledLine, Filing
 from meterwell.ledger.accounts import Hold
 from meterwell.ledger.journal import Balance, Entry, Posting
-from meterwell.ledger.results import SideResult
-from meterwell.ledger.upcoming import NextInvoices
-from meterwell.metering.answers import (
+from meterwell.ledger.overdue import Overdue
+from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest, EventFilter, QuantityVoid
+from meterwell.metering.responses import (
     GroupUsage,
     LoggedEvent,
     MeasuredUsage,
@@ -84,30 +77,166 @@ from meterwell.metering.answers import (
     RejectedEvent,
     Rejection,
 )
-from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest, EventFilter, QuantityVoid
-from meterwell.portal.links import PortalLink, Revocation
-from meterwell.redriving import Discarded, Redriven, RedriveShare
-from meterwell.revenue.ageing import Ageing
-from meterwell.revenue.report import MonthRevenue
-from meterwell.revenue.sellers import SellerBalance, SellerLine
+from meterwell.operations.api_keys import AdminChange, ApiKey, NewApiKey, Scope
+from meterwell.operations.doctor import CheckResult, Diagnosis, Probe
+from meterwell.operations.portal_links import PortalLink, Revocation
+from meterwell.operations.redrive import Discarded, RedriveItem, RedrivePage
+from meterwell.reconciliation.findings import Finding, Report, VerifyPage
+from meterwell.reporting.ageing import Ageing
+from meterwell.reporting.experiments import VariantResult
+from meterwell.reporting.export_tables import ExportStarted
+from meterwell.reporting.revenue import MonthRevenue
+from meterwell.reporting.sellers import SellerBalance, SellerLine
 from meterwell.simulation.comparison import BothInvoices, CustomerComparison, Revenue
+from meterwell.standing.alerts_in_force import AlertInForce
+from meterwell.standing.entitlements import Decision
+from meterwell.standing.period_costs import PeriodStanding, Standing
 
 __all__ = [
-    "Address", "AdminChange", "Ageing", "Agreement", "Alert", "AlertInForce", "AlertRule", "Allowance", "Amended",
-    "ApiKey", "Applied", "AppliedChange", "AppliedCoupon", "Balance", "BothInvoices", "Buffering", "Caching", "Change",
-    "Charge", "ChargeOverride", "ChargeState", "Checked", "Clock", "Commitment", "Concession", "Configuration",
-    "Correction", "CorrectionDetail", "CorrectionRequest", "Coupon", "Credit", "CreditNote", "CreditUse", "Customer",
-    "CustomerComparison", "Decision", "Delivery", "Diagnosis", "Difference", "Discarded", "DunningPolicy",
-    "Entitlement", "Entry", "ErrorHook", "EventFilter", "ExchangeRate", "Experiment", "ExperimentVersion",
-    "ExplainedLine", "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee", "FeeOverride",
-    "FieldChange", "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "Graduated", "GraduatedPercentage",
-    "GroupUsage", "Health", "Hold", "Holding", "Hours", "Invoice", "InvoiceStatus", "Line", "LineEvent", "LinePayment",
-    "LoggedEvent", "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue", "Multiplier", "NewApiKey", "NextInvoices",
-    "NotePiece", "OneOff", "Overdue", "Overrides", "Package", "Party", "Payment", "Payout", "PerUnit", "PercentTier",
-    "Percentage", "PeriodStanding", "Piece", "PieceRate", "Plan", "PlanVersion", "Policies", "PortalLink", "Portioned",
-    "Posting", "Preview", "Price", "Probe", "Push", "QuantityVoid", "Rate", "Receipt", "Recomputed", "RedriveShare",
-    "Redriven", "Rejected", "RejectedBatch", "RejectedEvent", "Rejection", "Report", "Revenue", "Review", "Revocation",
-    "Scope", "SellerBalance", "SellerLine", "Side", "SideResult", "Slot", "Split", "Standing", "StripeMeters",
-    "Subscription", "TakeRate", "Target", "TaxAddress", "TaxPolicy", "TaxRate", "TaxTotal", "TermCommitment", "Tier",
-    "TopUp", "UnbilledEvents", "Verdict", "Verified", "Volume", "Wallet", "Working", "WorkingStep",
+    "Address",
+    "AdminChange",
+    "Ageing",
+    "Agreement",
+    "Alert",
+    "AlertInForce",
+    "AlertRule",
+    "Allowance",
+    "Amended",
+    "ApiKey",
+    "Applied",
+    "AppliedChange",
+    "AppliedCoupon",
+    "Balance",
+    "BothInvoices",
+    "Buffering",
+    "Caching",
+    "Change",
+    "Charge",
+    "ChargeOverride",
+    "ChargeState",
+    "CheckResult",
+    "Clock",
+    "Commitment",
+    "Concession",
+    "Configuration",
+    "Correction",
+    "CorrectionDetail",
+    "CorrectionRequest",
+    "Coupon",
+    "Credit",
+    "CreditBalance",
+    "CreditNote",
+    "CreditUse",
+    "Customer",
+    "CustomerComparison",
+    "Decision",
+    "Delivery",
+    "Diagnosis",
+    "Difference",
+    "Discarded",
+    "DunningPolicy",
+    "Entitlement",
+    "Entry",
+    "ErrorHook",
+    "EventFilter",
+    "ExchangeRate",
+    "Experiment",
+    "ExperimentVersion",
+    "ExplainedLine",
+    "Explanation",
+    "ExportStarted",
+    "Failure",
+    "FailureReason",
+    "Fault",
+    "Fee",
+    "FeeOverride",
+    "FieldChange",
+    "FiledLine",
+    "Filing",
+    "Finding",
+    "Flushing",
+    "Forecast",
+    "Graduated",
+    "GraduatedPercentage",
+    "GroupUsage",
+    "Health",
+    "Hold",
+    "HourlyQuantity",
+    "Hours",
+    "Invoice",
+    "InvoiceStatus",
+    "Line",
+    "LineEvent",
+    "LinePayment",
+    "LoggedEvent",
+    "MeasuredUsage",
+    "Meter",
+    "MeterVersion",
+    "MonthRevenue",
+    "Multiplier",
+    "NewApiKey",
+    "NextInvoices",
+    "NotePiece",
+    "OneOff",
+    "Overdue",
+    "Overrides",
+    "Package",
+    "Party",
+    "Payment",
+    "Payout",
+    "PerUnit",
+    "PercentTier",
+    "Percentage",
+    "PeriodStanding",
+    "Piece",
+    "PieceRate",
+    "Plan",
+    "PlanVersion",
+    "Policies",
+    "PortalLink",
+    "Posting",
+    "Preview",
+    "Price",
+    "Probe",
+    "Push",
+    "QuantityVoid",
+    "Rate",
+    "Receipt",
+    "Recomputed",
+    "RedriveItem",
+    "RedrivePage",
+    "RejectedBatch",
+    "RejectedEvent",
+    "RejectedUsage",
+    "Rejection",
+    "Report",
+    "Revenue",
+    "Review",
+    "Revocation",
+    "Scope",
+    "SellerBalance",
+    "SellerLine",
+    "Side",
+    "Slot",
+    "Split",
+    "Standing",
+    "StripeMeter",
+    "StripeMeters",
+    "Subscription",
+    "TakeRate",
+    "TaxAddress",
+    "TaxPolicy",
+    "TaxRate",
+    "TaxTotal",
+    "TermCommitment",
+    "Tier",
+    "TopUp",
+    "UnbilledEvents",
+    "VariantResult",
+    "Verdict",
+    "VerifyPage",
+    "Volume",
+    "Wallet",
+    "Working",
+    "WorkingStep",
 ]  # fmt: skip

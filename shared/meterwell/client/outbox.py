@@ -8,15 +8,15 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from meterwell.base.decimals import parse_json
+from meterwell.base.errors import BadInput, NotFound
 from meterwell.client import batches
 from meterwell.client.batches import Batch
 from meterwell.client.connection import wait_seconds
 from meterwell.client.errors import Denied, TryLater
 from meterwell.client.failures import ErrorHook, Failure, FailureReason, Reporter
 from meterwell.client.processes import PerProcess
-from meterwell.decimals import parse_json
-from meterwell.errors import BadInput, NotFound
-from meterwell.metering.answers import Receipt
+from meterwell.metering.responses import Receipt
 
 
 @dataclass(frozen=True)

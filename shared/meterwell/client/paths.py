@@ -4,8 +4,8 @@ import re
 from datetime import datetime
 from urllib.parse import quote
 
+from meterwell.base.errors import BadInput
 from meterwell.client.connection import Query
-from meterwell.errors import BadInput
 
 
 def flag(name: str, on: bool) -> Query:

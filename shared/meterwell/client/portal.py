@@ -2,7 +2,7 @@
 
 from meterwell.client.connection import Connection
 from meterwell.client.paths import part
-from meterwell.portal.links import PortalLink, Revocation
+from meterwell.operations.portal_links import PortalLink, Revocation
 
 
 class PortalCalls(Connection):

@@ -5,16 +5,16 @@ from datetime import datetime
 
 from meterwell.client.connection import Connection
 from meterwell.client.paths import flag, part
-from meterwell.diagnosis import Diagnosis, Probe
-from meterwell.redriving import Discarded, RedriveShare
+from meterwell.operations.doctor import Diagnosis, Probe
+from meterwell.operations.redrive import Discarded, RedrivePage
 
 
 class RecoveryCalls(Connection):
-    def redrive(self, *, dry_run: bool = False) -> Iterator[RedriveShare]:
+    def redrive(self, *, dry_run: bool = False) -> Iterator[RedrivePage]:
         """The work is done as the results are taken, one request for each."""
         cursor = None
         while True:
-            share = self.call(RedriveShare, "POST", "/v1/redrive", {**flag("dry_run", dry_run), "cursor": cursor})
+            share = self.call(RedrivePage, "POST", "/v1/redrive", {**flag("dry_run", dry_run), "cursor": cursor})
             yield share
             if not (cursor := share.next):
                 return

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from meterwell.billing.filings import Filing
+from meterwell.base.records import Page
 from meterwell.catalog.policies import Policies
 from meterwell.catalog.taxes import TaxRate
 from meterwell.client.connection import Connection
 from meterwell.client.paths import part
-from meterwell.records import Page
+from meterwell.invoicing.tax_filings import Filing
 
 
 class TaxCalls(Connection):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from meterwell.base.records import Page
 from meterwell.billing.unbilled_events import UnbilledEvents
 from meterwell.client.connection import Connection
-from meterwell.records import Page
 
 
 class UnbilledCalls(Connection):

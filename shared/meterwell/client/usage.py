@@ -10,6 +10,9 @@ from uuid import UUID, uuid4
 
 import httpx
 
+from meterwell.base.clock import Clock, SystemClock
+from meterwell.base.decimals import parse_json
+from meterwell.base.errors import BadInput, Fault
 from meterwell.client.batches import Batch, encoded
 from meterwell.client.checks import Caching, Checks, Verdict
 from meterwell.client.connection import Connection, to_json
@@ -19,12 +22,9 @@ from meterwell.client.flushing import Flushing
 from meterwell.client.outbox import Buffering, Outbox
 from meterwell.client.paths import flag, part
 from meterwell.client.processes import PerProcess
-from meterwell.clock import Clock, SystemClock
-from meterwell.decimals import parse_json
-from meterwell.entitlements.decisions import Decision
-from meterwell.errors import BadInput, Fault
-from meterwell.metering.answers import Receipt
 from meterwell.metering.events import parse_event
+from meterwell.metering.responses import Receipt
+from meterwell.standing.entitlements import Decision
 
 _VARIABLES = {
     "METERWELL_URL": "the API's address, such as http://127.0.0.1:8080",

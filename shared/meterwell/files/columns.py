@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from meterwell.decimals import quoted
-from meterwell.errors import BadInput
+from meterwell.base.decimals import quoted
+from meterwell.base.errors import BadInput
 from meterwell.files.options import FIELDS, PROPERTY, ReadOptions
 from meterwell.files.rows import REJECT_COLUMNS, Row
 from meterwell.files.source import Source

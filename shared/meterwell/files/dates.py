@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 from functools import lru_cache
 
-from meterwell.decimals import EXACT, quoted
+from meterwell.base.decimals import EXACT, quoted
 from meterwell.files.options import DateOrder
 from meterwell.files.source import Source
 from meterwell.metering.events import BadEvent
@@ -34,7 +34,7 @@ _PARTS = re.compile(r"(\d+|[A-Z]{3,})")
 _MEANS = "time must be a time such as 2026-01-05T10:00:00Z, 5 Jan 2026 10:00 or Unix seconds"
 
 
-def respell_time(text: str, zone: tzinfo, order: Callable[[], DateOrder | None]) -> datetime | str:
+def normalize_time(text: str, zone: tzinfo, order: Callable[[], DateOrder | None]) -> datetime | str:
     """Something that `parse_instant` reads rightly. `order` is asked only if the date needs one. Raises BadEvent."""
     try:
         if _STANDARD.fullmatch(text):
@@ -113,7 +113,7 @@ def _readings(text: str) -> dict[DateOrder, date]:
     return readings
 
 
-class DateSurvey:
+class DateFormatDetector:
     """Narrows the orders down to those that make a date of every time in a file."""
 
     def __init__(self, source: Source) -> None:

@@ -3,7 +3,7 @@
 import json
 import re
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 
 _LINE_END = re.compile(r"\r\n?")
 

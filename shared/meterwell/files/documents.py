@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from meterwell.errors import MORE_FAULTS, BadInput, Fault
+from meterwell.base.errors import MORE_FAULTS, BadInput, Fault
 from meterwell.files.decoding import decode
 from meterwell.files.json_nodes import NotJson, read_json
 from meterwell.files.nodes import Node, Unreadable

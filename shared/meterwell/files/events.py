@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell.files.columns import Names
 from meterwell.files.delimited import delimited_table
 from meterwell.files.json_events import JsonReader

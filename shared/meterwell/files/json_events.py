@@ -7,10 +7,10 @@ from datetime import UTC
 from functools import cached_property, lru_cache
 from typing import Any
 
-from meterwell.decimals import parse_json
+from meterwell.base.decimals import parse_json
 from meterwell.files.columns import Names, trimmed
-from meterwell.files.dates import DateSurvey, respell_time
-from meterwell.files.numerals import respell_quantity
+from meterwell.files.dates import DateFormatDetector, normalize_time
+from meterwell.files.numerals import normalize_quantity
 from meterwell.files.options import PROPERTY, DateOrder, ReadOptions
 from meterwell.files.row_ids import RowIds
 from meterwell.files.rows import BadRow
@@ -48,9 +48,9 @@ class JsonReader:
         try:
             raw = self._renamed(text)
             if isinstance(time := raw.get("time"), str):
-                raw["time"] = respell_time(trimmed(time), self._options.zone, lambda: self._order)
+                raw["time"] = normalize_time(trimmed(time), self._options.zone, lambda: self._order)
             if isinstance(quantity := raw.get("quantity"), str) and self._options.decimal_mark:
-                raw["quantity"] = respell_quantity(trimmed(quantity), self._options.decimal_mark)
+                raw["quantity"] = normalize_quantity(trimmed(quantity), self._options.decimal_mark)
             return self._ids.event(raw)
         except BadEvent as error:
             return BadRow(line, str(error), text)
@@ -79,9 +79,9 @@ class JsonReader:
         """Few JSON files have such dates, so the pass that settles them waits until one is met."""
         if self._options.date_order:
             return self._options.date_order
-        survey = DateSurvey(self._source)
+        detector = DateFormatDetector(self._source)
         for line, text in self._rows():
             with suppress(BadEvent):  # reported when its turn comes
                 if isinstance(time := self._renamed(trimmed(text)).get("time"), str):
-                    survey.see(line, trimmed(time))
-        return survey.order()
+                    detector.see(line, trimmed(time))
+        return detector.order()

@@ -4,9 +4,9 @@ import json
 import re
 from collections.abc import Iterator
 
-from meterwell.decimals import parse_json, quoted
+from meterwell.base.decimals import parse_json, quoted
+from meterwell.base.json_size import STRING, TOO_MANY_VALUES, has_too_many_values
 from meterwell.files.nodes import MAX_DEPTH, Node, Unreadable, add_member, check_depth
-from meterwell.json_size import STRING, TOO_MANY_VALUES, has_too_many_values
 
 _TOKEN = re.compile(STRING + r'|[{}\[\]\n]|[^\s,:{}\[\]"]+')
 

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell.files.source import MAX_ROW_LENGTH, Source
 
 _SPACE = re.compile(r"[ \t\n\ufeff]*")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 
-from meterwell.decimals import quoted
+from meterwell.base.decimals import quoted
 
 MAX_DEPTH = 50
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from meterwell.decimals import quoted
+from meterwell.base.decimals import quoted
 from meterwell.files.options import DecimalMark
 from meterwell.files.source import Source
 from meterwell.metering.events import BadEvent
@@ -26,7 +26,7 @@ _NEGATIVE = re.compile(r"[-\u2212](.+)|\((.+)\)|(.+)-")
 _NOT_DIGITS = re.compile(r"\D")
 
 
-def respell_number(text: str, mark: DecimalMark) -> str | None:
+def normalize_number(text: str, mark: DecimalMark) -> str | None:
     """The same digits with a point and no grouping, or None if the text is no number with this mark."""
     if not text.isascii():
         text = "".join(unicodedata.normalize("NFKC", each) if _is_variant(each) else each for each in text)
@@ -37,9 +37,9 @@ def respell_number(text: str, mark: DecimalMark) -> str | None:
     return ("-" if negative else "") + _NOT_DIGITS.sub("", found["whole"]) + found["rest"].replace(",", ".")
 
 
-def respell_quantity(text: str, mark: DecimalMark) -> str:
+def normalize_quantity(text: str, mark: DecimalMark) -> str:
     """Raises BadEvent."""
-    number = text if text.isdigit() and text.isascii() else respell_number(text, mark)
+    number = text if text.isdigit() and text.isascii() else normalize_number(text, mark)
     if number is None:
         raise BadEvent(f"quantity must be a number such as {'12.5' if mark == 'point' else '12,5'}, not {quoted(text)}")
     return number
@@ -51,7 +51,7 @@ def _is_variant(character: str) -> bool:
 
 
 @dataclass
-class NumberSurvey:
+class DecimalMarkDetector:
     """What one column holds. Each example is the first of its kind."""
 
     numbers: int = 0
@@ -66,7 +66,7 @@ class NumberSurvey:
         if text.isdigit():
             self.numbers += 1
             return
-        point, comma = respell_number(text, "point"), respell_number(text, "comma")
+        point, comma = normalize_number(text, "point"), normalize_number(text, "comma")
         if point is None and comma is None:
             self.others += 1
             return
@@ -96,6 +96,6 @@ class NumberSurvey:
         if len(marks) == 1 and not own:
             return marks.pop()
         line, text = min(self.doubtful.values())
-        either = " or ".join(str(respell_number(text, mark)) for mark in _SPELLINGS)
+        either = " or ".join(str(normalize_number(text, mark)) for mark in _SPELLINGS)
         doubt = f"{quoted(self.shown[own][1])} may be a slip" if own else "nothing in the file settles it"
         raise source.fault(line, f"{quoted(text)} may be {either}, and {doubt}; {fix}")

@@ -6,11 +6,11 @@ import re
 import sqlite3
 from typing import Any
 
-from meterwell.decimals import plain
+from meterwell.base.decimals import plain
+from meterwell.base.instants import to_micros
 from meterwell.files.options import ReadOptions
 from meterwell.files.scratch import scratch_table
 from meterwell.files.source import Source
-from meterwell.instants import to_micros
 from meterwell.metering.events import Event, parse_event
 
 _FRACTION = re.compile(r"-?[0-9]+\.[0-9]+")

@@ -7,11 +7,11 @@ REJECT_COLUMNS = ("rejected_line", "rejected_cause")
 """A table of rejects starts with these, and they are passed over when it is read again."""
 
 
-class Stored(str):
+class StoredNumber(str):
     """A workbook's number or date, in the standard spelling whatever the sheet's language."""
 
 
-class Broken(str):
+class BrokenRow(str):
     """A workbook's cell that holds an error instead of a value."""
 
 

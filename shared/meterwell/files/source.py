@@ -15,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell.files.options import ReadOptions
 
 PIECE_BYTES = 64 * 1024

@@ -7,14 +7,14 @@ from decimal import Decimal
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from meterwell.decimals import parse_json, parse_quantity, quoted
+from meterwell.base.decimals import parse_json, parse_quantity, quoted
 from meterwell.files.columns import Names, trimmed
-from meterwell.files.dates import DateSurvey, respell_time, serial_time
-from meterwell.files.numerals import NumberSurvey, respell_number, respell_quantity
+from meterwell.files.dates import DateFormatDetector, normalize_time, serial_time
+from meterwell.files.numerals import DecimalMarkDetector, normalize_number, normalize_quantity
 from meterwell.files.options import FIELDS, PROPERTY, DateOrder, DecimalMark, ReadOptions
-from meterwell.files.rejects import unguarded
+from meterwell.files.rejects import without_formula_guard
 from meterwell.files.row_ids import RowIds
-from meterwell.files.rows import REJECT_COLUMNS, BadRow, Broken, Row, Stored
+from meterwell.files.rows import REJECT_COLUMNS, BadRow, BrokenRow, Row, StoredNumber
 from meterwell.files.source import Source
 from meterwell.metering.events import BadEvent, Event
 
@@ -84,7 +84,7 @@ class TableReader:
         """Without blank rows, or the header again where files were joined."""
         customer, type = (self._header[self._targets.index(field)] for field in ("customer", "type"))
         for line, given in self._table.rows():
-            cells = [trimmed(unguarded(cell) if self._of_rejects else cell) for cell in given]
+            cells = [trimmed(without_formula_guard(cell) if self._of_rejects else cell) for cell in given]
             if customer in cells and type in cells:
                 if list(filter(None, cells)) != list(filter(None, self._header)):
                     raise self._source.fault(line, "a second header has other columns; read each part as its own file")
@@ -92,9 +92,9 @@ class TableReader:
                 yield line, cells
 
     def _survey(self) -> None:
-        dates = DateSurvey(self._source)
+        dates = DateFormatDetector(self._source)
         columns = {
-            name: NumberSurvey() for name in self._targets if name and (name == "quantity" or name not in FIELDS)
+            name: DecimalMarkDetector() for name in self._targets if name and (name == "quantity" or name not in FIELDS)
         }
         for line, cells in self._rows():
             self._some_fit |= len(cells) == len(self._header)
@@ -102,7 +102,7 @@ class TableReader:
                 continue  # its cells may be under the wrong names
             for target, cell in zip(self._targets, cells, strict=False):
                 if target == "time":
-                    (dates.see_stored if isinstance(cell, Stored) else dates.see)(line, cell)
+                    (dates.see_stored if isinstance(cell, StoredNumber) else dates.see)(line, cell)
                 elif target in columns and cell and self._may_need_respelling(target, cell):
                     columns[target].see(line, cell)
         dates.refuse_half_converted()
@@ -110,9 +110,9 @@ class TableReader:
         self._settle_marks(columns)
 
     def _may_need_respelling(self, target: str, cell: str) -> bool:
-        return not isinstance(cell, Stored) and (target in self._amounts or not _LABEL.fullmatch(cell))
+        return not isinstance(cell, StoredNumber) and (target in self._amounts or not _LABEL.fullmatch(cell))
 
-    def _settle_marks(self, columns: Mapping[str, NumberSurvey]) -> None:
+    def _settle_marks(self, columns: Mapping[str, DecimalMarkDetector]) -> None:
         """A column that no meter adds up may hold versions or lists, so it can only confirm the usual mark."""
         # Rejects are written with commas whatever their file had.
         usual = None if self._of_rejects else _USUAL_MARKS.get(self._table.separator)
@@ -124,7 +124,7 @@ class TableReader:
             mark = self._marks[name] = self._options.decimal_mark or seen.mark(self._source, shown, usual)
             doubt = seen.doubtful.get("comma") or (mark == "comma" and seen.doubtful.get("point"))
             if doubt and not self._options.decimal_mark:
-                read = f"{quoted(doubt[1])} on line {doubt[0]} is read as {respell_number(doubt[1], mark)}"
+                read = f"{quoted(doubt[1])} on line {doubt[0]} is read as {normalize_number(doubt[1], mark)}"
                 self._options.note(f"{read}, since other numbers have a decimal {mark}")
 
     def _split_number(self, cells: Sequence[str]) -> str | None:
@@ -155,7 +155,7 @@ class TableReader:
         for target, cell in zip(self._targets, cells, strict=False):
             if not target or not cell or (target == "id" and cell in _NULLS):
                 continue
-            if isinstance(cell, Broken):
+            if isinstance(cell, BrokenRow):
                 raise BadEvent(f"{target} holds {cell} instead of a value")
             if target in FIELDS:
                 raw[target] = self._field(target, cell)
@@ -171,9 +171,9 @@ class TableReader:
         if field == "time":
             if self._table.day_zero and _SERIAL.fullmatch(cell):
                 cell = serial_time(Decimal(cell), self._table.day_zero)
-            return respell_time(cell, self._options.zone, lambda: self._order)
+            return normalize_time(cell, self._options.zone, lambda: self._order)
         if field == "quantity":
-            return str(cell) if isinstance(cell, Stored) else respell_quantity(cell, self._marks[field])
+            return str(cell) if isinstance(cell, StoredNumber) else normalize_quantity(cell, self._marks[field])
         if field == "properties":
             return _object(cell)
         if _ROUNDED.fullmatch(cell):
@@ -182,7 +182,7 @@ class TableReader:
 
     def _property(self, target: str, cell: str) -> str:
         if target in self._marks and not cell.isdigit() and self._may_need_respelling(target, cell):
-            cell = respell_number(cell, self._marks[target]) or cell
+            cell = normalize_number(cell, self._marks[target]) or cell
         return _BOOLEANS.get(cell, str(cell))
 
 

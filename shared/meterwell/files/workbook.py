@@ -13,11 +13,11 @@ from itertools import islice
 from xml.etree.ElementTree import Element, ParseError
 from zipfile import BadZipFile, ZipFile
 
-from meterwell.decimals import plain, quoted
-from meterwell.errors import BadInput
+from meterwell.base.decimals import plain, quoted
+from meterwell.base.errors import BadInput
 from meterwell.files.columns import MAX_TITLE_LINES, Names
 from meterwell.files.dates import serial_time
-from meterwell.files.rows import Broken, Row, Stored
+from meterwell.files.rows import BrokenRow, Row, StoredNumber
 from meterwell.files.scratch import scratch_table
 from meterwell.files.source import Source
 from meterwell.files.tables import Table
@@ -128,25 +128,25 @@ class _Workbook:
             return _text(children["is"])
         value = children["v"].text if "v" in children else None
         if not value:
-            return Broken("a formula that was never calculated") if "f" in children and kind != "str" else ""
+            return BrokenRow("a formula that was never calculated") if "f" in children and kind != "str" else ""
         if kind == "n":
             return self._number(value, cell.get("s", "0") in self._date_styles)
         if kind == "s":
             return self._string(int(value))
         if kind == "b":
             return "true" if value == "1" else "false"
-        return Broken(value) if kind == "e" else value
+        return BrokenRow(value) if kind == "e" else value
 
     def _number(self, value: str, dated: bool) -> str:
         number = Decimal(value)
         if dated:
             if not 0 <= number < 2_000_000:
-                return Broken("a date that is out of range")
-            return Stored(serial_time(number, self.day_zero))
+                return BrokenRow("a date that is out of range")
+            return StoredNumber(serial_time(number, self.day_zero))
         if value.lstrip("-").isdigit():
-            return Stored(value)
+            return StoredNumber(value)
         number = _SHOWN.plus(number)
-        return Stored(plain(number) if -30 < number.adjusted() < _SHOWN.prec else f"{number:E}")
+        return StoredNumber(plain(number) if -30 < number.adjusted() < _SHOWN.prec else f"{number:E}")
 
 
 def _text(string: Element) -> str:

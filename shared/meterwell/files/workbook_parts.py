@@ -5,7 +5,7 @@ from typing import cast
 from xml.etree.ElementTree import Element, XMLPullParser
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
-from meterwell.errors import BadInput
+from meterwell.base.errors import BadInput
 from meterwell.files.nodes import MAX_DEPTH
 from meterwell.files.source import MAX_ROW_LENGTH, Source
 

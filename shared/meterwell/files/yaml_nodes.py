@@ -6,9 +6,9 @@ takes it decides what it means. So `0.1` never meets a float, `NO` is Norway and
 
 import yaml
 
-from meterwell.decimals import quoted
+from meterwell.base.decimals import quoted
+from meterwell.base.json_size import MAX_VALUES, TOO_MANY_VALUES
 from meterwell.files.nodes import Node, Unreadable, add_member, check_depth
-from meterwell.json_size import MAX_VALUES, TOO_MANY_VALUES
 
 MAX_ALIASED_BYTES = 5_000_000
 

@@ -1,1 +1,1 @@
-"""The double-entry journal."""
+"""Rules for accounts and the journal."""

@@ -3,16 +3,16 @@
 from decimal import Decimal
 from typing import Self
 
-from meterwell.billing.dunning import Overdue, State
+from meterwell.base.decimals import EXACT, ZERO, total
+from meterwell.base.records import Figure, Instant, Record
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.wallet import Wallet
-from meterwell.catalog.one_offs import OneOff
-from meterwell.decimals import EXACT, ZERO, total
+from meterwell.catalog.one_off_charges import OneOff
 from meterwell.ledger.journal import Balance, Entry, LedgerAccount, add_up
-from meterwell.records import Figure, Instant, Record
+from meterwell.ledger.overdue import Overdue, State
 
 
-class Progress(Record):
+class BillingProgress(Record):
     """How far a subscription has been invoiced."""
 
     closed_through: Instant | None = None
@@ -49,7 +49,7 @@ class Account(Record):
     recognized_through: Instant | None = None
     """The end of the last month that it has closed."""
     wallet: Wallet = Wallet()
-    progress: dict[str, Progress] = {}
+    progress: dict[str, BillingProgress] = {}
     holds: tuple[Hold, ...] = ()
     charges: tuple[OneOff, ...] = ()
     """Those that wait for the next invoice in their currency."""
@@ -80,7 +80,7 @@ class Account(Record):
         """The ids of the debts in whose currency there is a balance."""
         return [id for id, currency in self.debts.items() if self.wallet.balances.get(currency, ZERO) > 0]
 
-    def advanced(self, subscription: str, progress: Progress) -> Self:
+    def advanced(self, subscription: str, progress: BillingProgress) -> Self:
         return self.but(progress=self.progress | {subscription: progress}, holds=self._other_holds(subscription))
 
     def holding(self, hold: Hold) -> Self:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 
+from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.notifications import Detail, Notification, NotificationType, notification
 from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.payments import Payment
-from meterwell.decimals import EXACT, ZERO
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.journal import Entry
-from meterwell.notifications import Detail, Notification, notification
 
 LINKS_PER_BOOKING = 10
 """A booking is one transaction, which holds only so many writes."""
@@ -29,7 +29,7 @@ class Booking:
     """The ids of the new ones."""
     credit_notes: list[CreditNote] = field(default_factory=list)
     payments: list[Payment] = field(default_factory=list)
-    news: list[Notification] = field(default_factory=list)
+    notifications: list[Notification] = field(default_factory=list)
 
     @property
     def new_invoices(self) -> list[Invoice]:
@@ -45,7 +45,7 @@ class Booking:
             self.issued + later.issued,
             self.credit_notes + later.credit_notes,
             self.payments + later.payments,
-            self.news + later.news,
+            self.notifications + later.notifications,
         )
 
     def replace(self, voided: Sequence[Invoice]) -> None:
@@ -57,10 +57,10 @@ class Booking:
     def link(self, voided: Sequence[Invoice]) -> None:
         unlinked = dict(self.account.unlinked)
         for old in voided:
-            self.keep(old.but(replaced_by=unlinked.pop(old.id)))
+            self.save_invoice(old.but(replaced_by=unlinked.pop(old.id)))
         self.account = self.account.but(unlinked=unlinked)
 
-    def keep(self, invoice: Invoice) -> Invoice:
+    def save_invoice(self, invoice: Invoice) -> Invoice:
         self.invoices[invoice.id] = invoice
         unsettled = [id for id in self.account.unsettled if id != invoice.id]
         purchases = {id: currency for id, currency in self.account.purchases.items() if id != invoice.id}
@@ -80,13 +80,13 @@ class Booking:
             new = old.but(invoices=old.invoices + invoices, revenue=EXACT.add(old.revenue, revenue), **changes)
             self.account = self.account.but(progress=self.account.progress | {invoice.subscription: new})
 
-    def tell(self, type: str, cause: str, **details: Detail) -> None:
-        self.news.append(notification(type, self.account.customer, cause, self.now, **details))
+    def notify(self, type: NotificationType, cause: str, **details: Detail) -> None:
+        self.notifications.append(notification(type, self.account.customer, cause, self.now, **details))
 
-    def tell_of(self, type: str, invoice: Invoice, cause: str = "", **details: Detail) -> None:
+    def notify_about(self, type: NotificationType, invoice: Invoice, cause: str = "", **details: Detail) -> None:
         amounts = {name: f"{getattr(invoice, name):f}" for name in ("total", "amount_due", "amount_remaining")}
         about = {"invoice": invoice.id, "number": invoice.number, "currency": invoice.currency}
-        self.tell(type, invoice.id + cause, **(about | amounts | details))
+        self.notify(type, invoice.id + cause, **(about | amounts | details))
 
     def posted(self) -> Account:
         account = self.account

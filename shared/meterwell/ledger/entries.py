@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
 
+from meterwell.base.decimals import EXACT, ZERO
 from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.invoices import CreditUse, Invoice, Slot, Stream
 from meterwell.billing.payments import Payout
-from meterwell.billing.wallet import Holding
-from meterwell.decimals import EXACT, ZERO
+from meterwell.billing.wallet import CreditBalance
 from meterwell.ledger.journal import Entry, LedgerAccount, Posting, postings
 
 Amounts = Mapping[LedgerAccount, Decimal]
@@ -42,7 +42,7 @@ def _added(pairs: Iterable[tuple[LedgerAccount, Decimal]]) -> Amounts:
 
 
 def _entry(
-    kind: str, about: Invoice | CreditNote | Holding | Payout, time: datetime, debits: Amounts, credits: Amounts
+    kind: str, about: Invoice | CreditNote | CreditBalance | Payout, time: datetime, debits: Amounts, credits: Amounts
 ) -> Entry:
     lines = postings(about.currency, debits, credits)
     return Entry(
@@ -107,12 +107,12 @@ def refund_entry(note: CreditNote, time: datetime, *, succeeded: bool) -> Entry:
     )
 
 
-def grant_entry(credit: Holding, time: datetime) -> Entry:
+def grant_entry(credit: CreditBalance, time: datetime) -> Entry:
     """Paid credit from the configuration was paid for elsewhere. Credit that is bought is posted by its invoice."""
     source: LedgerAccount = "paid_elsewhere" if credit.paid else "promotional_offset"
     return _entry("credit_grant", credit, time, {source: credit.remaining}, {_DRAWN[credit.kind]: credit.remaining})
 
 
-def expiry_entry(credit: Holding, time: datetime) -> Entry:
+def expiry_entry(credit: CreditBalance, time: datetime) -> Entry:
     gain: LedgerAccount = "expired_credit_revenue" if credit.paid else "promotional_offset"
     return _entry("credit_expiry", credit, time, {_DRAWN[credit.kind]: credit.remaining}, {gain: credit.remaining})

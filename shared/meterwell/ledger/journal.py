@@ -6,10 +6,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from meterwell.catalog.chart import LedgerAccount as LedgerAccount
-from meterwell.decimals import EXACT, ZERO, total
-from meterwell.money import round_money
-from meterwell.records import Figure, Instant, Record
+from meterwell.base.decimals import EXACT, ZERO, total
+from meterwell.base.money import round_money
+from meterwell.base.records import Figure, Instant, Record
+from meterwell.catalog.chart_of_accounts import LedgerAccount as LedgerAccount
 
 REVENUE: tuple[LedgerAccount, ...] = (
     "subscription_revenue",
@@ -50,7 +50,7 @@ class Entry(Record):
             raise ValueError(f"the entry for {self.reference} does not balance")
         return self
 
-    def coded(self, gl_codes: Mapping[LedgerAccount, str]) -> Self:
+    def with_gl_codes(self, gl_codes: Mapping[LedgerAccount, str]) -> Self:
         return self.but(postings=tuple(each.but(gl_code=gl_codes.get(each.account)) for each in self.postings))
 
 

@@ -7,10 +7,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator
 
-from meterwell.decimals import quoted
-from meterwell.instants import DAY
+from meterwell.base.decimals import quoted
+from meterwell.base.instants import DAY
+from meterwell.base.records import Record
 from meterwell.ledger.journal import Balance, Entry, add_up
-from meterwell.records import Record
 
 ADJUSTMENT = "recognition"
 ACCRUAL_REVERSAL = "accrual_reversal"

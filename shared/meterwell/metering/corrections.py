@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
+from meterwell.base.records import Figure, Instant, Record
 from meterwell.catalog.fields import Id, Name, Positive, PropertyValue, Text
 from meterwell.catalog.meters import OneOrMore
-from meterwell.decimals import QUANTITY_PLACES, to_decimal
-from meterwell.metering.answers import LoggedEvent
 from meterwell.metering.events import MAX_NAME_LENGTH, Event
-from meterwell.records import Figure, Instant, Record
+from meterwell.metering.responses import LoggedEvent
 
 MAX_IDS = 1000
 _MAX_BYTES = 300_000  # a request is stored as one item
@@ -20,7 +20,7 @@ EventId = Annotated[
     Field(min_length=1, max_length=MAX_NAME_LENGTH),
     BeforeValidator(lambda value: str(value) if type(value) is int else value),
 ]
-Way = Literal["ids", "filter", "quantity"]
+VoidMethod = Literal["ids", "filter", "quantity"]
 
 
 class EventFilter(Record):
@@ -79,7 +79,7 @@ class CorrectionRequest(Record):
         return self
 
     @property
-    def by(self) -> Way:
+    def by(self) -> VoidMethod:
         return "ids" if self.void else "filter" if self.filter else "quantity"
 
     @property
@@ -91,7 +91,7 @@ class Correction(Record):
     id: str
     customer: str
     reason: str
-    by: Way
+    by: VoidMethod
     state: Literal["running", "waiting", "done", "preview", "partial_preview"] = "running"
     """`waiting` for ids that may still be on the stream. A `partial_preview` ran out of time, and counts too few."""
     asked_at: Instant

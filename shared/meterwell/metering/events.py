@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeVar
 
+from meterwell.base.decimals import ONE, parse_quantity, quoted
+from meterwell.base.instants import format_instant, parse_instant
 from meterwell.catalog.fields import as_text
-from meterwell.decimals import ONE, parse_quantity, quoted
-from meterwell.instants import format_instant, parse_instant
 
 MAX_AGE = timedelta(days=35)
 MAX_BACKFILL_AGE = timedelta(days=365)

@@ -10,8 +10,8 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple, Self
 
-from meterwell.decimals import EXACT, ZERO
-from meterwell.instants import to_micros
+from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.instants import to_micros
 from meterwell.metering.events import Event
 from meterwell.metering.summaries import Group, Summary
 
@@ -20,7 +20,7 @@ class OutOfOrder(Exception):
     """An event falls inside a run that has been condensed. The summary must be built again from its events."""
 
 
-class Carrying(Summary):
+class TimeWeighted(Summary):
     __slots__ = ()
 
     @abstractmethod
@@ -28,7 +28,7 @@ class Carrying(Summary):
         """Only the level, as if it had been set at an instant that follows all these events."""
 
 
-class Deltas(Carrying):
+class Deltas(TimeWeighted):
     """A change of `value` at `time` adds value x (end - time), so two sums serve for any end."""
 
     __slots__ = ("moment", "net")
@@ -73,7 +73,7 @@ class _Run(NamedTuple):
         return {**self.areas, group: EXACT.fma(Decimal(level), instant - time, self.areas.get(group, ZERO))}
 
 
-class Levels(Carrying):
+class Levels(TimeWeighted):
     """One summary holds every group, since a resource that reports a new group stops counting in its old one."""
 
     __slots__ = ("readings", "runs")

@@ -7,8 +7,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Self
 
-from meterwell.decimals import EXACT, ZERO
-from meterwell.instants import to_micros
+from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.instants import to_micros
 from meterwell.metering.events import Event
 
 Group = tuple[str | None, ...]

@@ -8,11 +8,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
+from meterwell.base.decimals import EXACT, total
+from meterwell.base.instants import to_micros
 from meterwell.catalog.meters import Meter
-from meterwell.decimals import EXACT, total
-from meterwell.instants import to_micros
+from meterwell.metering.aggregators import Aggregator, Group, Tally
 from meterwell.metering.events import Event
-from meterwell.metering.gauges import Gauge, Group, Tally
 from meterwell.metering.summaries import Amounts
 
 _MICROS = {"second": 10**6, "hour": 3600 * 10**6}
@@ -34,8 +34,8 @@ class Usage(Protocol):
         """The values of the wanted groups' events, after `free` units have been used up in event order."""
 
 
-class Cell(NamedTuple):
-    """The tally of a stretch of time."""
+class TimedTally(NamedTuple):
+    """The tally of a range of time."""
 
     start: datetime
     end: datetime
@@ -47,16 +47,16 @@ class TalliedUsage(ABC):
         self._measured: dict[tuple[str, str, datetime, datetime], dict[Group, Fraction]] = {}
 
     @abstractmethod
-    def cells(self, gauge: Gauge, start: datetime, end: datetime) -> Iterable[Cell]:
+    def cells(self, aggregator: Aggregator, start: datetime, end: datetime) -> Iterable[TimedTally]:
         """Tallies of just the events in a range, in time order."""
 
     @abstractmethod
-    def earlier(self, gauge: Gauge, start: datetime) -> Iterable[Tally]:
+    def earlier(self, aggregator: Aggregator, start: datetime) -> Iterable[Tally]:
         """Tallies that give the levels which all events before an instant leave."""
 
     @abstractmethod
-    def events(self, gauge: Gauge, cell: Cell) -> Iterable[Event]:
-        """The events behind a cell, in any order, and perhaps others of that time that the gauge passes over."""
+    def events(self, aggregator: Aggregator, cell: TimedTally) -> Iterable[Event]:
+        """The events behind a cell, in any order, and perhaps others of that time that the aggregator passes over."""
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
         asked = (meter.key, meter.unit, start, end)
@@ -65,18 +65,18 @@ class TalliedUsage(ABC):
         return self._measured[asked]
 
     def _measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
-        gauge, first, last = Gauge(meter), to_micros(start), to_micros(end)
-        tallies = [gauge.carried(self.earlier(gauge, start), first)] if gauge.carries else []
-        tallies += (cell.tally for cell in self.cells(gauge, start, end))
-        unit = _MICROS.get(meter.unit, last - first) if gauge.carries else 1
-        return {group: quantity / unit for group, quantity in gauge.quantities(tallies, first, last).items()}
+        aggregator, first, last = Aggregator(meter), to_micros(start), to_micros(end)
+        tallies = [aggregator.carried(self.earlier(aggregator, start), first)] if aggregator.carries else []
+        tallies += (cell.tally for cell in self.cells(aggregator, start, end))
+        unit = _MICROS.get(meter.unit, last - first) if aggregator.carries else 1
+        return {group: quantity / unit for group, quantity in aggregator.quantities(tallies, first, last).items()}
 
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
         """Only the cell in which the free units run out is read event by event."""
-        gauge, whole, cut = Gauge(meter, amounts=True), Counter[Decimal](), EventAmounts()
-        for cell in self.cells(gauge, start, end):
+        aggregator, whole, cut = Aggregator(meter, amounts=True), Counter[Decimal](), EventAmounts()
+        for cell in self.cells(aggregator, start, end):
             counts: Counter[Decimal] = Counter()
             for group, summary in cell.tally.items():
                 counts.update(summary.counts if isinstance(summary, Amounts) and wanted(group) else {})
@@ -86,13 +86,13 @@ class TalliedUsage(ABC):
             elif used < free:
                 whole.update({value: count for value, count in counts.items() if value < 0})
             else:
-                cut.update(_after_free(self._in_order(gauge, cell, wanted), free))
+                cut.update(_after_free(self._in_order(aggregator, cell, wanted), free))
             free = max(free - Fraction(used), Fraction())
         cut.update({Fraction(value): count for value, count in whole.items()})
         return cut
 
-    def _in_order(self, gauge: Gauge, cell: Cell, wanted: Callable[[Group], bool]) -> list[Fraction]:
-        read = ((event.time, event.id, gauge.read(event)) for event in self.events(gauge, cell))
+    def _in_order(self, aggregator: Aggregator, cell: TimedTally, wanted: Callable[[Group], bool]) -> list[Fraction]:
+        read = ((event.time, event.id, aggregator.read(event)) for event in self.events(aggregator, cell))
         return [Fraction(found[1]) for _, _, found in sorted(read) if found and wanted(found[0])]
 
 

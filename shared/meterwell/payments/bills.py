@@ -1,7 +1,7 @@
 """What the provider is asked to collect for an invoice."""
 
+from meterwell.base.decimals import EXACT
 from meterwell.billing.invoices import Invoice, Line
-from meterwell.decimals import EXACT
 from meterwell.payments.provider import Bill, BillLine
 
 

@@ -5,8 +5,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal, Protocol
 
-from meterwell.decimals import EXACT
-from meterwell.errors import MeterwellError, Unavailable
+from meterwell.base.decimals import EXACT
+from meterwell.base.errors import MeterwellError, Unavailable
 
 
 class ProviderRefused(MeterwellError):
@@ -109,14 +109,14 @@ class ProviderRefund:
 
 
 @dataclass(frozen=True)
-class RefundReport:
+class RefundEvent:
     """The provider's word that the refund of one of this deployment's credit notes has changed."""
 
     credit_note: str
 
 
 @dataclass(frozen=True)
-class Report:
+class InvoiceEvent:
     """The provider's word on a payment, for a copy that names an invoice of this deployment."""
 
     outcome: Literal["paid", "failed"]

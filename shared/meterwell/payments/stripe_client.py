@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 
 import stripe
 
-from meterwell.clock import Clock
-from meterwell.errors import Unavailable
+from meterwell.base.clock import Clock
+from meterwell.base.errors import Unavailable
+from meterwell.base.redaction import redacted
 from meterwell.payments.provider import ProviderRefused, ReplayedFailure
-from meterwell.redaction import redacted
 
 T = TypeVar("T")
 
@@ -29,7 +29,7 @@ class _StaleFailure(ReplayedFailure):
     """Stored before this call was made, so it says nothing of Stripe's health now."""
 
 
-class Guard(Protocol):
+class CircuitGuard(Protocol):
     """A circuit breaker."""
 
     def admit(self) -> None: ...
@@ -60,7 +60,9 @@ class _PacedHttp(stripe.RequestsClient):
 
 
 class StripeClient:
-    def __init__(self, api_key: str, clock: Clock, guard: Guard, per_second: int, api_base: str | None = None) -> None:
+    def __init__(
+        self, api_key: str, clock: Clock, guard: CircuitGuard, per_second: int, api_base: str | None = None
+    ) -> None:
         self.live = "_test_" not in api_key
         self._api_key, self._clock, self._guard = api_key, clock, guard
         # A proxy named in the environment cannot reach a stand-in on loopback.

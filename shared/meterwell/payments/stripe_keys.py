@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass, field
 
-from meterwell.errors import UnreadableFormat
+from meterwell.base.errors import UnreadableFormat
 
 
 @dataclass(frozen=True)

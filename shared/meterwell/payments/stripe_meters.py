@@ -5,8 +5,8 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from meterwell.billing.pushes import Push, Target
-from meterwell.decimals import ZERO, plain, total
+from meterwell.base.decimals import ZERO, plain, total
+from meterwell.collection.stripe_meters import Push, StripeMeter
 from meterwell.payments.provider import ProviderRefused
 
 if TYPE_CHECKING:
@@ -23,12 +23,12 @@ class EventRefused(ProviderRefused):
 class MeterClient:
     client: "StripeClient"
 
-    def targets(self) -> dict[str, Target]:
+    def targets(self) -> dict[str, StripeMeter]:
         """By event name, the active meters that add up raw events. Any other would miscount increments."""
         meters = self.client.sdk.billing.meters
         found = self.client.send(lambda: list(meters.list({"status": "active", "limit": 100}).auto_paging_iter()))
         return {
-            each.event_name: Target(
+            each.event_name: StripeMeter(
                 id=each.id,
                 event_name=each.event_name,
                 customer_key=each.customer_mapping.event_payload_key,

@@ -2,7 +2,7 @@
 
 import stripe
 
-from meterwell.errors import Unavailable
+from meterwell.base.errors import Unavailable
 from meterwell.payments.provider import ProviderRefused
 
 _TIMEOUT_SECONDS = (3, 8)

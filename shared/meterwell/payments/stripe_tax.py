@@ -7,15 +7,15 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from meterwell.billing.filings import FiledLine, Filing
+from meterwell.base.errors import Held
+from meterwell.base.money import round_money
+from meterwell.base.records import digest
 from meterwell.billing.invoices import Slot
-from meterwell.billing.tax import Assessment, Levy, TaxRequest, inherited
+from meterwell.billing.tax import TaxAmount, TaxCalculation, TaxRequest, at_original_rates
 from meterwell.catalog.taxes import TaxAddress
-from meterwell.errors import Held
-from meterwell.money import round_money
+from meterwell.invoicing.tax_filings import FiledLine, Filing
 from meterwell.payments.provider import ProviderRefused
 from meterwell.payments.stripe_units import from_units, to_units
-from meterwell.records import digest
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -35,28 +35,36 @@ Supply = dict[Slot, Fraction]
 
 def stripe_tax(
     connect: "Callable[[], StripeClient]", request: TaxRequest, codes: Mapping[str, str], now: datetime
-) -> Assessment:
+) -> TaxCalculation:
     """Stripe takes no negative line, so money that is given back takes its original's rates, or none without one."""
     supplies: dict[str, Supply] = defaultdict(dict)
     for slot, amount in request.amounts.items():
         supplies[slot.supply][slot] = amount
-    levies: list[Levy] = []
+    tax_amounts: list[TaxAmount] = []
     asked: dict[tuple[TaxAddress, datetime], list[sdk.CalculationCreateParamsLineItem]] = defaultdict(list)
     for name, supply in supplies.items():
-        slot, precedent = next(iter(supply)), request.precedents.get(name)
+        slot, original = next(iter(supply)), request.original_taxes.get(name)
         units = to_units(round_money(sum(supply.values(), Fraction()), request.currency), request.currency)
-        if precedent and (units <= 0 or not precedent.calculated):
-            levies += [levy for each, amount in supply.items() for levy in inherited(precedent, each, amount)]
+        if original and (units <= 0 or not original.calculated):
+            tax_amounts += [
+                tax_amount
+                for each, amount in supply.items()
+                for tax_amount in at_original_rates(original, each, amount)
+            ]
         elif units > 0:
-            address = _address(slot, precedent.invoice.tax_address if precedent else request.customer.tax_address)
+            address = _address(slot, original.invoice.tax_address if original else request.customer.tax_address)
             asked[address, min(max(slot.tax_date, now - _FURTHEST), now + _FURTHEST)].append(_line(slot, units, codes))
     references = []
     for (address, day), lines in asked.items():
         for first in range(0, len(lines), MAX_LINES):
             id, taxed = _calculate(connect(), request.currency, address, day, lines[first : first + MAX_LINES])
             references.append(id)
-            levies += [levy for line in taxed for levy in _levies(line, supplies[line.reference], request.currency)]
-    return Assessment("stripe", levies, tuple(references))
+            tax_amounts += [
+                tax_amount
+                for line in taxed
+                for tax_amount in _tax_amounts(line, supplies[line.reference], request.currency)
+            ]
+    return TaxCalculation("stripe", tax_amounts, tuple(references))
 
 
 def _address(slot: Slot, billing: TaxAddress | None) -> TaxAddress:
@@ -102,7 +110,7 @@ def _calculate(
     return id, taxed.data
 
 
-def _levies(line: "CalculationLineItem", supply: Supply, currency: str) -> Iterator[Levy]:
+def _tax_amounts(line: "CalculationLineItem", supply: Supply, currency: str) -> Iterator[TaxAmount]:
     imposed = [(each, each.tax_rate_details) for each in line.tax_breakdown or () if each.tax_rate_details]
     if sum(each.amount for each, _ in imposed) != line.amount_tax:
         raise ProviderRefused("Stripe's rates do not add up to its tax")
@@ -111,10 +119,10 @@ def _levies(line: "CalculationLineItem", supply: Supply, currency: str) -> Itera
         local = where.display_name if where.level not in ("country", "state") else None
         id = f"stripe:{'-'.join(filter(None, (where.country, where.state, local)))}:{rate.tax_type}"
         name, percent = f"{rate.display_name}, {where.display_name}", Decimal(rate.percentage_decimal)
-        yield from (Levy(slot, id, name, percent, amount * share) for slot, amount in supply.items())
+        yield from (TaxAmount(slot, id, name, percent, amount * share) for slot, amount in supply.items())
 
 
-def file(client: "StripeClient", filing: Filing, deployment: str) -> Filing:
+def record_transaction(client: "StripeClient", filing: Filing, deployment: str) -> Filing:
     """Stripe takes a reference once, so a repeat after it has forgotten the idempotency key is refused."""
     transactions, reference = client.sdk.tax.transactions, f"{filing.reference}-{digest(deployment, length=6)}"
     once: RequestOptions = {"idempotency_key": f"meterwell-tax-{digest(reference, length=40)}"}

@@ -6,8 +6,8 @@ from typing import Literal
 
 import stripe
 
-from meterwell.errors import BadInput
-from meterwell.payments.provider import RefundReport, Report
+from meterwell.base.errors import BadInput
+from meterwell.payments.provider import InvoiceEvent, RefundEvent
 from meterwell.payments.stripe_invoices import CREDIT_NOTE_TAG, invoice_named_by, read_invoice, tag_of
 
 TOLERANCE = timedelta(minutes=5)
@@ -34,7 +34,7 @@ def check_signature(body: bytes, header: str, secret: str, now: datetime) -> Non
         raise BadInput.at("Stripe-Signature", "was not made within five minutes of now")
 
 
-def read_report(body: bytes, deployment: str) -> Report | RefundReport | None:
+def read_event(body: bytes, deployment: str) -> InvoiceEvent | RefundEvent | None:
     """None for an event that is not about a payment or a refund, or not about this deployment."""
     try:
         event = json.loads(body)
@@ -44,7 +44,7 @@ def read_report(body: bytes, deployment: str) -> Report | RefundReport | None:
         raise BadInput.at("body", "is not a Stripe event")
     if event.get("type") in ("refund.updated", "refund.failed"):
         note = tag_of(event["data"]["object"], CREDIT_NOTE_TAG, deployment)
-        return RefundReport(note) if note else None
+        return RefundEvent(note) if note else None
     outcome = _OUTCOMES.get(event.get("type", ""))
     if outcome is None:
         return None
@@ -52,4 +52,4 @@ def read_report(body: bytes, deployment: str) -> Report | RefundReport | None:
     invoice = invoice_named_by(copy, deployment)
     if invoice is None or (outcome == "paid" and copy["status"] != "paid"):  # a part payment settles nothing
         return None
-    return Report(outcome, invoice, read_invoice(copy))
+    return InvoiceEvent(outcome, invoice, read_invoice(copy))

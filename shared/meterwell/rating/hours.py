@@ -6,9 +6,9 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import get_args
 from zoneinfo import ZoneInfo
 
+from meterwell.base.instants import DAY
 from meterwell.catalog.charges import Hours, Weekday
-from meterwell.instants import DAY
-from meterwell.rating.parts import Part
+from meterwell.rating.parts import RatingPeriod
 
 _SECOND = timedelta(seconds=1)
 
@@ -18,7 +18,7 @@ def is_open(hours: Hours, local: datetime) -> bool:
     return any(opens <= local.replace(tzinfo=None) < closes for opens, closes in windows)
 
 
-def edges_of(hours: Hours, part: Part) -> Iterator[datetime]:
+def edges_of(hours: Hours, part: RatingPeriod) -> Iterator[datetime]:
     """Every instant in a part at which a window may open or close, and a few just outside it."""
     first, last = (each.astimezone(part.zone).date() for each in (part.start, part.end))
     for window in _windows(hours, first, last):

@@ -8,18 +8,20 @@ from itertools import pairwise
 
 from meterwell.catalog.charges import Charge, Conditions, Multiplier
 from meterwell.catalog.meters import Meter
-from meterwell.metering.gauges import Group
+from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import Usage
 from meterwell.rating.hours import edges_of, is_open
-from meterwell.rating.parts import Part
-from meterwell.rating.working import Step, shown
+from meterwell.rating.parts import RatingPeriod
+from meterwell.rating.working import Step, format_number
 
 
 def matches(conditions: Conditions, meter: Meter, group: Group) -> bool:
     return conditions.items() <= dict(zip(meter.group_by, group, strict=True)).items()
 
 
-def slices(charge: Charge, part: Part, usage: Usage) -> dict[tuple[Group, tuple[int, ...]], Fraction]:
+def quantities_by_multiplier(
+    charge: Charge, part: RatingPeriod, usage: Usage
+) -> dict[tuple[Group, tuple[int, ...]], Fraction]:
     """The quantity of each group under each set of multipliers, which are named by position."""
     meter, found = part.meters[charge.meter], defaultdict[tuple[Group, tuple[int, ...]], Fraction](Fraction)
     windows = {n: each.hours for n, each in enumerate(charge.multipliers) if each.hours}
@@ -35,7 +37,7 @@ def slices(charge: Charge, part: Part, usage: Usage) -> dict[tuple[Group, tuple[
     return found
 
 
-def multiplied(
+def multiplier_steps(
     amount: Fraction,
     multipliers: Sequence[Multiplier],
     sliced: dict[tuple[Group, tuple[int, ...]], Fraction],
@@ -51,6 +53,7 @@ def multiplied(
         factor = math.prod((Fraction(multipliers[n].factor) for n in applying), start=Fraction(1))
         if factor != 1:
             reasons = "; ".join(multipliers[n].scope for n in applying)
-            label = f"Times {shown(factor)} on {shown(quantity)} of {shown(Fraction(whole))} units ({reasons})"
+            units = f"{format_number(quantity)} of {format_number(Fraction(whole))} units"
+            label = f"Times {format_number(factor)} on {units} ({reasons})"
             steps.append(Step(label, amount * quantity / whole * (factor - 1)))
     return steps

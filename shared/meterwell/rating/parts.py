@@ -1,4 +1,4 @@
-"""The stretch of time that rating works on."""
+"""The range of time that rating works on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,14 +6,14 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
+from meterwell.base.instants import TICK
 from meterwell.catalog.versions import MeterVersion, PlanVersion
-from meterwell.instants import TICK
-from meterwell.metering.gauges import Group
+from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import Usage
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class RatingPeriod:
     """A period, or as much of it as was spent on one plan."""
 
     start: datetime
@@ -24,7 +24,7 @@ class Part:
     meters: Mapping[str, MeterVersion]
     zone: ZoneInfo
     whole_period: timedelta
-    previous: "Part | None" = field(repr=False)
+    previous: "RatingPeriod | None" = field(repr=False)
     """The period before, if it ended on this plan."""
 
     def metered(self, meter_id: str, usage: Usage) -> dict[Group, Fraction]:

@@ -1,9 +1,10 @@
-"""Each price model, from a quantity to its steps."""
+"""Each price model, from a quantity to its steps. A new model also needs its keys, in catalog/prices.py."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
+from meterwell.base.decimals import ZERO
 from meterwell.catalog.prices import (
     Graduated,
     GraduatedPercentage,
@@ -15,7 +16,6 @@ from meterwell.catalog.prices import (
     Tier,
     Volume,
 )
-from meterwell.decimals import ZERO
 from meterwell.rating.working import Step, amount_of, times
 
 

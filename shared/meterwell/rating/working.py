@@ -6,10 +6,10 @@ from datetime import datetime
 from fractions import Fraction
 from typing import Literal
 
+from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
 from meterwell.catalog.charges import Charge
 from meterwell.catalog.versions import MeterVersion, PlanVersion
-from meterwell.decimals import QUANTITY_PLACES, to_decimal
-from meterwell.metering.gauges import Group
+from meterwell.metering.aggregators import Group
 
 LineKind = Literal["fee", "usage", "minimum", "proration_credit", "true_up", "discount", "credit", "adjustment"]
 
@@ -26,18 +26,18 @@ def times(label: str, quantity: Fraction, rate: Fraction) -> Step:
     return Step(label, quantity * rate, quantity, rate)
 
 
-def amount_of(steps: "Iterable[Step | Rated]") -> Fraction:
+def amount_of(steps: "Iterable[Step | RatedLine]") -> Fraction:
     return sum((step.amount for step in steps), Fraction())
 
 
-def shown(value: Fraction) -> str:
+def format_number(value: Fraction) -> str:
     """A number for a step's label."""
     return f"{to_decimal(value, QUANTITY_PLACES):f}"
 
 
 @dataclass(frozen=True)
-class Rated:
-    """An exact amount, in its plan's currency, for one fee or charge over one stretch of time."""
+class RatedLine:
+    """An exact amount, in its plan's currency, for one fee or charge over one range of time."""
 
     kind: LineKind
     item: str
@@ -52,8 +52,8 @@ class Rated:
     """Tells apart the lines of one item: the conditions of a rate."""
     priced_at: datetime | None = None
     """The start of the period whose exchange rate it takes, if that is not its own."""
-    run_start: datetime | None = None
-    """For a fee's lines, when the fee's run began."""
+    term_start: datetime | None = None
+    """For a fee's lines, when the fee's term began."""
     tax_date: datetime | None = None
     """The end of the line's time, if None."""
     tax_code: str | None = None

@@ -5,10 +5,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from meterwell.base.decimals import EXACT, total
+from meterwell.base.money import round_money
+from meterwell.base.records import Figure, Record
 from meterwell.billing.invoices import Invoice
-from meterwell.decimals import EXACT, total
-from meterwell.money import round_money
-from meterwell.records import Figure, Record
 
 if TYPE_CHECKING:
     from meterwell.simulation.engine import Outcome

@@ -6,19 +6,19 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from meterwell.base.errors import Held
+from meterwell.base.instants import EPOCH
 from meterwell.billing.invoices import Invoice
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.profiles import Profile
-from meterwell.catalog.revising import Existing, Revision
+from meterwell.catalog.revision import Existing, Revision
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
-from meterwell.errors import Held
-from meterwell.instants import EPOCH
+from meterwell.invoicing.closing import Books
 from meterwell.ledger.accounts import Account
-from meterwell.ledger.closing import Books
 from meterwell.metering.events import Event
 from meterwell.metering.usage import Usage
-from meterwell.simulation.memory import MemoryUsage, Questions, Unbilled
+from meterwell.simulation.memory_usage import MemoryUsage, UnbilledReason, UsageQueries
 
 
 @dataclass
@@ -61,17 +61,17 @@ class Simulation:
         for profile in self._profiles:
             self._named |= dict.fromkeys(profile.customer.names, (set(), self._usage[profile.customer.id]))
         self.duplicates = 0
-        self.unbilled = Counter[Unbilled]()
-        self.first_unbilled: dict[Unbilled, Event] = {}
+        self.unbilled = Counter[UnbilledReason]()
+        self.first_unbilled: dict[UnbilledReason, Event] = {}
 
     def _prepared(self, profile: Profile) -> MemoryUsage:
-        questions = Questions()
+        questions = UsageQueries()
         bill(profile, self._catalog, questions, self._until)
         return questions.usage(in_order=self._has_free_units(profile))
 
     def _has_free_units(self, profile: Profile) -> bool:
-        stints = [stint for each in profile.subscriptions for stint in each.stints()]
-        plans = [(stint.overrides, self._catalog.latest_plan(stint.plan)) for stint in stints]
+        phases = [phase for each in profile.subscriptions for phase in each.phases()]
+        plans = [(phase.overrides, self._catalog.latest_plan(phase.plan)) for phase in phases]
         charges = [
             charge
             for overrides, plan in plans
@@ -82,7 +82,7 @@ class Simulation:
     def add(self, event: Event) -> None:
         named = self._named.get(event.customer)
         if named is None:
-            self._leave_out(event, Unbilled.CUSTOMER)
+            self._leave_out(event, UnbilledReason.CUSTOMER)
             return
         seen, usage = named
         if event.id in seen:
@@ -92,7 +92,7 @@ class Simulation:
         if reason := usage.add(event):
             self._leave_out(event, reason)
 
-    def _leave_out(self, event: Event, reason: Unbilled) -> None:
+    def _leave_out(self, event: Event, reason: UnbilledReason) -> None:
         self.unbilled[reason] += 1
         self.first_unbilled.setdefault(reason, event)
 

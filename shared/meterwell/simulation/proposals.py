@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
+from meterwell.base.errors import BadInput
+from meterwell.base.instants import EPOCH
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.consistency import profile_faults
 from meterwell.catalog.profiles import Profile
-from meterwell.catalog.revising import Existing, Revision
+from meterwell.catalog.revision import Existing, Revision
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
-from meterwell.errors import BadInput
-from meterwell.instants import EPOCH
 from meterwell.metering.usage import Usage
 from meterwell.simulation.comparison import CustomerComparison, compare
 from meterwell.simulation.engine import Outcome, bill

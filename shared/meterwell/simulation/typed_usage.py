@@ -2,14 +2,14 @@
 
 import re
 
-from meterwell.decimals import parse_quantity
-from meterwell.errors import BadInput
-from meterwell.simulation.quoting import Use
+from meterwell.base.decimals import parse_quantity
+from meterwell.base.errors import BadInput
+from meterwell.simulation.quotes import QuotedUsage
 
 _EVENTS = re.compile(r"([1-9][0-9]{0,14})x(.+)")
 
 
-def parse_use(text: str) -> Use:
+def parse_use(text: str) -> QuotedUsage:
     first, *rest = text.split(",")
     meter, _, amount = first.rpartition("=")
     repeated = _EVENTS.fullmatch(amount)
@@ -26,4 +26,4 @@ def parse_use(text: str) -> Use:
             raise BadInput.at(text, "a comma starts a dimension, NAME=VALUE; write numbers without one, as in 1500.5")
         if dimensions.setdefault(name, value) != value:
             raise BadInput.at(text, f"{name} is given two values")
-    return Use(quantity, meter or None, dimensions, int(repeated[1]) if repeated else 1)
+    return QuotedUsage(quantity, meter or None, dimensions, int(repeated[1]) if repeated else 1)

@@ -1,6 +1,7 @@
-"""Everything that a use case reaches outside itself.
+"""The stores, grouped by stage. A use case asks for the groups that it needs, and mypy keeps it from the rest.
 
-Each store is imported and made on first use, so that a function's cold start pays only for what it touches.
+A handler has a `Backend`, which is all of them. Each store is imported and made on first use, so that a function's
+cold start pays only for what it touches.
 """
 
 from __future__ import annotations
@@ -8,70 +9,72 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol
 
 from botocore.config import Config
 
-from meterwell.clock import Clock
-from meterwell.stores.memory import Memory
-from meterwell.stores.quick_transactions import quickened
-from meterwell.stores.table import Table, Write, commit
-from meterwell.telemetry import emit_counts
+from meterwell.base.clock import Clock
+from meterwell.base.telemetry import emit_counts
+from meterwell.stores.aws.fast_transactions import with_fast_transactions
+from meterwell.stores.aws.stale_cache import StaleCache
+from meterwell.stores.aws.table import Table, Write, commit
 
 if TYPE_CHECKING:
-    from meterwell.access import ApiKey
     from meterwell.catalog.versions import Catalog, ExperimentVersion, MeterVersion, PlanVersion
-    from meterwell.entitlements.access import Access
-    from meterwell.stores.access import AccessStore
-    from meterwell.stores.amendments import Amendments
-    from meterwell.stores.backlog import Backlog
-    from meterwell.stores.bases import Bases
-    from meterwell.stores.breakers import Breakers
-    from meterwell.stores.claims import Claims
-    from meterwell.stores.collections import Collections
-    from meterwell.stores.corrections import Corrections
-    from meterwell.stores.counting import Counting
-    from meterwell.stores.customer_topics import CustomerTopics
-    from meterwell.stores.dead_letters import DeadLetters
-    from meterwell.stores.dunning import Dunning
-    from meterwell.stores.exchange_rates import ExchangeRates
-    from meterwell.stores.export_files import ExportFiles
-    from meterwell.stores.exports import Exports
-    from meterwell.stores.filings import Filings
-    from meterwell.stores.firings import Firings
-    from meterwell.stores.heads import Heads, Sequences
-    from meterwell.stores.holds import Holds
-    from meterwell.stores.invoices import Invoices
-    from meterwell.stores.keys import Keys
-    from meterwell.stores.lanes import Lanes
-    from meterwell.stores.ledger import Ledger
-    from meterwell.stores.log import Log
-    from meterwell.stores.log_usage import LogUsage
-    from meterwell.stores.mail_pace import MailPace
-    from meterwell.stores.open_months import OpenMonths
-    from meterwell.stores.policies import PolicyStore
-    from meterwell.stores.preferences import PreferenceStore
-    from meterwell.stores.profiles import Profiles
-    from meterwell.stores.pushes import Pushes
-    from meterwell.stores.queues import Queues
-    from meterwell.stores.reconciliations import Reconciliations
-    from meterwell.stores.rejections import Rejections
-    from meterwell.stores.requests import Requests
-    from meterwell.stores.revocations import Revocations
-    from meterwell.stores.secrets import Secret, SigningKey
-    from meterwell.stores.sellers import Sellers
-    from meterwell.stores.set_aside import SetAside
-    from meterwell.stores.settlements import CreditNotes, Payments
-    from meterwell.stores.standings import Standings
-    from meterwell.stores.stream import Stream
-    from meterwell.stores.tallies import Tallies
-    from meterwell.stores.topic import Topic
-    from meterwell.stores.trail import Trail
-    from meterwell.stores.unbilled import Surveys
-    from meterwell.stores.usage import StoredUsage
-    from meterwell.stores.versions import Revisions, Versions
-    from meterwell.stores.watermarks import Watermarks
-    from meterwell.stores.work import DueWork
+    from meterwell.operations.api_keys import ApiKey
+    from meterwell.standing.access import Access
+    from meterwell.stores.aws.circuit_breakers import CircuitBreakers
+    from meterwell.stores.aws.due_work import DueWork
+    from meterwell.stores.aws.queues import Queues
+    from meterwell.stores.aws.secrets import Secret, SigningKey
+    from meterwell.stores.catalog.amendments import Amendments
+    from meterwell.stores.catalog.exchange_rates import ExchangeRates
+    from meterwell.stores.catalog.lanes import Lanes
+    from meterwell.stores.catalog.profiles import Profiles
+    from meterwell.stores.catalog.settings import SettingsStore
+    from meterwell.stores.catalog.versions import Revisions, Versions
+    from meterwell.stores.collection.collections import Collections
+    from meterwell.stores.collection.downgrades import Downgrades
+    from meterwell.stores.collection.stripe_meters import Pushes
+    from meterwell.stores.invoicing.invoice_terms import InvoiceTermsStore
+    from meterwell.stores.invoicing.invoices import Invoices
+    from meterwell.stores.invoicing.settlements import CreditNotes, Payments
+    from meterwell.stores.invoicing.tax_filings import Filings
+    from meterwell.stores.ledger.accounts import Ledger
+    from meterwell.stores.ledger.holds import Holds
+    from meterwell.stores.ledger.idempotent_requests import IdempotentRequests
+    from meterwell.stores.ledger.open_months import OpenMonths
+    from meterwell.stores.ledger.overdue_invoices import OverdueInvoices
+    from meterwell.stores.messaging.customer_topics import CustomerTopics
+    from meterwell.stores.messaging.email_rate_limit import EmailRateLimit
+    from meterwell.stores.messaging.operator_topic import OperatorTopic
+    from meterwell.stores.metering.claims import Claims
+    from meterwell.stores.metering.corrections import Corrections
+    from meterwell.stores.metering.counting import Counting
+    from meterwell.stores.metering.heads import Heads, Sequences
+    from meterwell.stores.metering.log import Log
+    from meterwell.stores.metering.log_usage import LogUsage
+    from meterwell.stores.metering.rejections import Rejections
+    from meterwell.stores.metering.set_aside import SetAside
+    from meterwell.stores.metering.stream import Stream
+    from meterwell.stores.metering.tallies import Tallies
+    from meterwell.stores.metering.unbilled_events import UnbilledScans
+    from meterwell.stores.metering.usage import StoredUsage
+    from meterwell.stores.metering.watermarks import Watermarks
+    from meterwell.stores.operations.api_keys import Keys
+    from meterwell.stores.operations.audit_trail import AuditTrail
+    from meterwell.stores.operations.backlog import Backlog
+    from meterwell.stores.operations.dead_letters import DeadLetters
+    from meterwell.stores.operations.revocations import Revocations
+    from meterwell.stores.operations.schedule_runs import ScheduleRuns
+    from meterwell.stores.reconciliation.reconciliations import Reconciliations
+    from meterwell.stores.reporting.export_files import ExportFiles
+    from meterwell.stores.reporting.exports import Exports
+    from meterwell.stores.reporting.sellers import Sellers
+    from meterwell.stores.standing.access import AccessStore
+    from meterwell.stores.standing.preferences import PreferenceStore
+    from meterwell.stores.standing.standings import Standings
 
 # botocore's own read timeout is twice the time that the HTTP API waits for an answer.
 CLIENT_CONFIG = Config(
@@ -79,15 +82,21 @@ CLIENT_CONFIG = Config(
 )
 
 
-class Backend:
-    def __init__(self, environment: Mapping[str, str], clock: Clock, connect: Callable[[str], Any]) -> None:
-        self.environment = environment
-        self.clock = clock
-        self.client = cache(lambda service: quickened(connect(service)))
-        self.recent_keys: Memory[ApiKey] = Memory(1000)
-        self.recent_access: Memory[Access] = Memory(20_000)
-        self.stage = environment["METERWELL_STAGE"]
-        self.grace = timedelta(seconds=int(environment["METERWELL_GRACE_SECONDS"]))
+def _on_table(table: str, store: str) -> Any:
+    """A store that needs only one table. Its class is named from `meterwell.stores` on."""
+    module, _, name = f"meterwell.stores.{store}".rpartition(".")
+    return cached_property(lambda stores: getattr(import_module(module), name)(stores.table(table)))
+
+
+class BaseStores(Protocol):
+    """What every use case has: the clock, transactions, due work, queues and secrets."""
+
+    environment: Mapping[str, str]
+    clock: Clock
+    client: Callable[[str], Any]
+    stage: str
+    grace: timedelta
+    circuit_breakers: CircuitBreakers = _on_table("books", "aws.circuit_breakers.CircuitBreakers")
 
     def address(self, name: str, kind: str) -> str:
         return self.environment[f"METERWELL_{name}_{kind}".upper()]
@@ -102,6 +111,45 @@ class Backend:
     def metrics(self, **counts: int) -> None:
         emit_counts(self.stage, self.clock.now(), **counts)
 
+    @property
+    def deployment(self) -> str:
+        """Tells this deployment from any other that shares its Stripe account."""
+        return self.address("books", "table")
+
+    @cached_property
+    def stripe_secret(self) -> Secret:
+        from meterwell.stores.aws.secrets import Secret
+
+        return Secret(self.client("secretsmanager"), self.address("stripe", "secret"))
+
+    @cached_property
+    def signing_key(self) -> SigningKey:
+        from meterwell.stores.aws.secrets import Secret, SigningKey
+
+        return SigningKey(Secret(self.client("secretsmanager"), self.address("signing", "secret")), self.clock)
+
+    @cached_property
+    def work(self) -> DueWork:
+        from meterwell.stores.aws.due_work import DueWork
+        from meterwell.stores.metering.heads import refresh_job
+
+        return DueWork(lambda: self.table("books"), lambda: self.table("usage"), refresh_job)
+
+    @cached_property
+    def queues(self) -> Queues:
+        from meterwell.stores.aws.queues import Queues
+
+        return Queues(self.client("sqs"), lambda name: self.address(name, "queue"), self.clock)
+
+
+class CatalogStores(BaseStores, Protocol):
+    exchange_rates: ExchangeRates = _on_table("catalog", "catalog.exchange_rates.ExchangeRates")
+    settings: SettingsStore = _on_table("catalog", "catalog.settings.SettingsStore")
+    revisions: Revisions = _on_table("catalog", "catalog.versions.Revisions")
+    profiles: Profiles = _on_table("catalog", "catalog.profiles.Profiles")
+    amendments: Amendments = _on_table("catalog", "catalog.amendments.Amendments")
+    lanes: Lanes = _on_table("catalog", "catalog.lanes.Lanes")
+
     def catalog(self) -> Catalog:
         """Make one for each piece of work: it remembers what it has read."""
         from meterwell.catalog.versions import Catalog
@@ -111,348 +159,242 @@ class Backend:
             self.plans.history,
             self.experiments.history,
             self.exchange_rates.of,
-            self.policies.tax_rates,
-            self.policies.get,
+            self.settings.tax_rates,
+            self.settings.get,
         )
-
-    def usage(self, customer: str) -> StoredUsage:
-        from meterwell.stores.usage import StoredUsage
-
-        return StoredUsage(self.tallies, customer)
-
-    def log_usage(self, customer: str, sequences: Sequences | None = None) -> LogUsage:
-        """Usage from the log alone: as of now, or as it stood at some sequences."""
-        from meterwell.stores.log_usage import LogUsage
-
-        return LogUsage(self.heads, self.log, customer, sequences)
-
-    @property
-    def deployment(self) -> str:
-        """Tells this deployment from any other that shares its Stripe account."""
-        return self.address("books", "table")
-
-    @cached_property
-    def keys(self) -> Keys:
-        from meterwell.stores.keys import Keys
-
-        return Keys(self.table("catalog"))
-
-    @cached_property
-    def trail(self) -> Trail:
-        from meterwell.stores.trail import Trail
-
-        return Trail(self.table("books"))
 
     @cached_property
     def meters(self) -> Versions[MeterVersion]:
         from meterwell.catalog.versions import MeterVersion
-        from meterwell.stores.versions import Versions
+        from meterwell.stores.catalog.versions import Versions
 
         return Versions(self.table("catalog"), "meter", MeterVersion)
 
     @cached_property
     def plans(self) -> Versions[PlanVersion]:
         from meterwell.catalog.versions import PlanVersion
-        from meterwell.stores.versions import Versions
+        from meterwell.stores.catalog.versions import Versions
 
         return Versions(self.table("catalog"), "plan", PlanVersion)
 
     @cached_property
     def experiments(self) -> Versions[ExperimentVersion]:
         from meterwell.catalog.versions import ExperimentVersion
-        from meterwell.stores.versions import Versions
+        from meterwell.stores.catalog.versions import Versions
 
         return Versions(self.table("catalog"), "experiment", ExperimentVersion)
 
-    @cached_property
-    def exchange_rates(self) -> ExchangeRates:
-        from meterwell.stores.exchange_rates import ExchangeRates
 
-        return ExchangeRates(self.table("catalog"))
+class MeteringStores(BaseStores, Protocol):
+    heads: Heads = _on_table("usage", "metering.heads.Heads")
+    log: Log = _on_table("usage", "metering.log.Log")
+    claims: Claims = _on_table("claims", "metering.claims.Claims")
+    corrections: Corrections = _on_table("books", "metering.corrections.Corrections")
+    watermarks: Watermarks = _on_table("usage", "metering.watermarks.Watermarks")
+    unbilled_scans: UnbilledScans = _on_table("books", "metering.unbilled_events.UnbilledScans")
 
-    @cached_property
-    def policies(self) -> PolicyStore:
-        from meterwell.stores.policies import PolicyStore
+    def usage(self, customer: str) -> StoredUsage:
+        from meterwell.stores.metering.usage import StoredUsage
 
-        return PolicyStore(self.table("catalog"))
+        return StoredUsage(self.tallies, customer)
 
-    @cached_property
-    def credit_notes(self) -> CreditNotes:
-        from meterwell.stores.settlements import CreditNotes
+    def log_usage(self, customer: str, sequences: Sequences | None = None) -> LogUsage:
+        """Usage from the log alone: as of now, or as it stood at some sequences."""
+        from meterwell.stores.metering.log_usage import LogUsage
 
-        return CreditNotes(self.table("books"))
-
-    @cached_property
-    def payments(self) -> Payments:
-        from meterwell.stores.settlements import Payments
-
-        return Payments(self.table("books"))
-
-    @cached_property
-    def requests(self) -> Requests:
-        from meterwell.stores.requests import Requests
-
-        return Requests(self.table("books"))
-
-    @cached_property
-    def revisions(self) -> Revisions:
-        from meterwell.stores.versions import Revisions
-
-        return Revisions(self.table("catalog"))
-
-    @cached_property
-    def profiles(self) -> Profiles:
-        from meterwell.stores.profiles import Profiles
-
-        return Profiles(self.table("catalog"))
-
-    @cached_property
-    def amendments(self) -> Amendments:
-        from meterwell.stores.amendments import Amendments
-
-        return Amendments(self.table("catalog"))
-
-    @cached_property
-    def holds(self) -> Holds:
-        from meterwell.stores.holds import Holds
-
-        return Holds(self.table("books"))
-
-    @cached_property
-    def lanes(self) -> Lanes:
-        from meterwell.stores.lanes import Lanes
-
-        return Lanes(self.table("catalog"))
-
-    @cached_property
-    def heads(self) -> Heads:
-        from meterwell.stores.heads import Heads
-
-        return Heads(self.table("usage"))
-
-    @cached_property
-    def log(self) -> Log:
-        from meterwell.stores.log import Log
-
-        return Log(self.table("usage"))
+        return LogUsage(self.heads, self.log, customer, sequences)
 
     @cached_property
     def tallies(self) -> Tallies:
-        from meterwell.stores.counters import Counters
-        from meterwell.stores.summaries import Summaries
-        from meterwell.stores.tallies import Tallies
+        from meterwell.stores.metering.counters import Counters
+        from meterwell.stores.metering.summaries import Summaries
+        from meterwell.stores.metering.tallies import Tallies
 
         table = self.table("usage")
         summaries = Summaries(table, lambda: self.client("s3"), self.address("summaries", "bucket"))
         return Tallies(self.heads, Counters(table), self.log, summaries)
 
     @cached_property
-    def reconciliations(self) -> Reconciliations:
-        from meterwell.stores.reconciliations import Reconciliations
-
-        return Reconciliations(self.table("books"))
-
-    @cached_property
-    def exports(self) -> Exports:
-        from meterwell.stores.exports import Exports
-
-        return Exports(self.table("books"))
-
-    @cached_property
-    def export_files(self) -> ExportFiles:
-        from meterwell.stores.export_files import ExportFiles
-
-        return ExportFiles(self.client("s3"), self.address("analytics", "bucket"), self.clock)
-
-    @cached_property
-    def claims(self) -> Claims:
-        from meterwell.stores.claims import Claims
-
-        return Claims(self.table("claims"))
-
-    @cached_property
-    def corrections(self) -> Corrections:
-        from meterwell.stores.corrections import Corrections
-
-        return Corrections(self.table("books"))
-
-    @cached_property
-    def bases(self) -> Bases:
-        from meterwell.stores.bases import Bases
-
-        return Bases(self.table("books"))
-
-    @cached_property
     def counting(self) -> Counting:
-        from meterwell.stores.counters import Counters
-        from meterwell.stores.counting import Counting
+        from meterwell.stores.metering.counters import Counters
+        from meterwell.stores.metering.counting import Counting
 
         return Counting(self.client("dynamodb"), self.claims, Counters(self.table("usage")), self.log, self.heads)
 
     @cached_property
-    def watermarks(self) -> Watermarks:
-        from meterwell.stores.watermarks import Watermarks
-
-        return Watermarks(self.table("usage"))
-
-    @cached_property
-    def ledger(self) -> Ledger:
-        from meterwell.stores.ledger import Ledger
-
-        return Ledger(self.table("books"))
-
-    @cached_property
-    def open_months(self) -> OpenMonths:
-        from meterwell.stores.open_months import OpenMonths
-
-        return OpenMonths(self.table("books"))
-
-    @cached_property
-    def sellers(self) -> Sellers:
-        from meterwell.stores.sellers import Sellers
-
-        return Sellers(self.table("books"))
-
-    @cached_property
-    def invoices(self) -> Invoices:
-        from meterwell.stores.invoices import Invoices
-
-        return Invoices(self.table("books"))
-
-    @cached_property
-    def breakers(self) -> Breakers:
-        from meterwell.stores.breakers import Breakers
-
-        return Breakers(self.table("books"))
-
-    @cached_property
-    def collections(self) -> Collections:
-        from meterwell.stores.collections import Collections
-
-        return Collections(self.table("books"))
-
-    @cached_property
-    def dunning(self) -> Dunning:
-        from meterwell.stores.dunning import Dunning
-
-        return Dunning(self.table("books"))
-
-    @cached_property
-    def filings(self) -> Filings:
-        from meterwell.stores.filings import Filings
-
-        return Filings(self.table("books"))
-
-    @cached_property
-    def pushes(self) -> Pushes:
-        from meterwell.stores.pushes import Pushes
-
-        return Pushes(self.table("books"))
-
-    @cached_property
-    def stripe_secret(self) -> Secret:
-        from meterwell.stores.secrets import Secret
-
-        return Secret(self.client("secretsmanager"), self.address("stripe", "secret"))
-
-    @cached_property
-    def revocations(self) -> Revocations:
-        from meterwell.stores.revocations import Revocations
-
-        return Revocations(self.table("catalog"))
-
-    @cached_property
-    def signing_key(self) -> SigningKey:
-        from meterwell.stores.secrets import Secret, SigningKey
-
-        return SigningKey(Secret(self.client("secretsmanager"), self.address("signing", "secret")), self.clock)
-
-    @cached_property
-    def access(self) -> AccessStore:
-        from meterwell.stores.access import AccessStore
-
-        return AccessStore(self.table("books"))
-
-    @cached_property
-    def preferences(self) -> PreferenceStore:
-        from meterwell.stores.preferences import PreferenceStore
-
-        return PreferenceStore(self.table("books"))
-
-    @cached_property
-    def surveys(self) -> Surveys:
-        from meterwell.stores.unbilled import Surveys
-
-        return Surveys(self.table("books"))
-
-    @cached_property
-    def backlog(self) -> Backlog:
-        from meterwell.stores.backlog import Backlog
-
-        return Backlog(self.client, self.address)
-
-    @cached_property
-    def dead_letters(self) -> DeadLetters:
-        from meterwell.stores.dead_letters import DeadLetters
-
-        return DeadLetters(self.client("sqs"), lambda queue: self.address(queue, "QueueDeadLetters"))
-
-    @cached_property
-    def firings(self) -> Firings:
-        from meterwell.stores.firings import Firings
-
-        return Firings(self.table("books"))
-
-    @cached_property
-    def standings(self) -> Standings:
-        from meterwell.stores.standings import Standings
-
-        return Standings(self.table("books"))
-
-    @cached_property
-    def work(self) -> DueWork:
-        from meterwell.stores.work import DueWork
-
-        return DueWork(lambda: self.table("books"), lambda: self.table("usage"))
-
-    @cached_property
-    def queues(self) -> Queues:
-        from meterwell.stores.queues import Queues
-
-        return Queues(self.client("sqs"), lambda name: self.address(name, "queue"), self.clock)
-
-    @cached_property
     def stream(self) -> Stream:
-        from meterwell.stores.stream import Stream
+        from meterwell.stores.metering.stream import Stream
 
         return Stream(self.client("kinesis"), self.address("events", "stream"), self.clock)
 
     @cached_property
-    def customer_topics(self) -> CustomerTopics:
-        from meterwell.stores.customer_topics import CustomerTopics
-
-        return CustomerTopics(self.client("sns"), self.address("customer", "topics"), self.clock)
-
-    @cached_property
-    def mail_pace(self) -> MailPace:
-        from meterwell.stores.mail_pace import MailPace
-
-        return MailPace(self.table("books"))
-
-    @cached_property
-    def topic(self) -> Topic:
-        from meterwell.stores.topic import Topic
-
-        return Topic(self.client("sns"), self.address("notifications", "topic"))
-
-    @cached_property
     def rejections(self) -> Rejections:
-        from meterwell.stores.rejections import Rejections
+        from meterwell.stores.metering.rejections import Rejections
 
         return Rejections(self.client("s3"), self.address("set_aside", "bucket"))
 
     @cached_property
     def set_aside(self) -> SetAside:
-        from meterwell.stores.set_aside import SetAside
+        from meterwell.stores.metering.set_aside import SetAside
 
         return SetAside(self.client("s3"), self.address("set_aside", "bucket"))
+
+
+class LedgerStores(BaseStores, Protocol):
+    idempotent_requests: IdempotentRequests = _on_table("books", "ledger.idempotent_requests.IdempotentRequests")
+    holds: Holds = _on_table("books", "ledger.holds.Holds")
+    ledger: Ledger = _on_table("books", "ledger.accounts.Ledger")
+    open_months: OpenMonths = _on_table("books", "ledger.open_months.OpenMonths")
+    overdue_invoices: OverdueInvoices = _on_table("books", "ledger.overdue_invoices.OverdueInvoices")
+
+
+class InvoicingStores(BaseStores, Protocol):
+    credit_notes: CreditNotes = _on_table("books", "invoicing.settlements.CreditNotes")
+    payments: Payments = _on_table("books", "invoicing.settlements.Payments")
+    invoice_terms: InvoiceTermsStore = _on_table("books", "invoicing.invoice_terms.InvoiceTermsStore")
+    invoices: Invoices = _on_table("books", "invoicing.invoices.Invoices")
+    tax_filings: Filings = _on_table("books", "invoicing.tax_filings.Filings")
+
+
+class CollectionStores(BaseStores, Protocol):
+    collections: Collections = _on_table("books", "collection.collections.Collections")
+    downgrades: Downgrades = _on_table("books", "collection.downgrades.Downgrades")
+    pushes: Pushes = _on_table("books", "collection.stripe_meters.Pushes")
+
+
+class StandingStores(BaseStores, Protocol):
+    access: AccessStore = _on_table("books", "standing.access.AccessStore")
+    preferences: PreferenceStore = _on_table("books", "standing.preferences.PreferenceStore")
+    standings: Standings = _on_table("books", "standing.standings.Standings")
+    recent_access: StaleCache[Access]
+
+
+class MessagingStores(BaseStores, Protocol):
+    email_rate_limit: EmailRateLimit = _on_table("books", "messaging.email_rate_limit.EmailRateLimit")
+
+    @cached_property
+    def customer_topics(self) -> CustomerTopics:
+        from meterwell.stores.messaging.customer_topics import CustomerTopics
+
+        return CustomerTopics(self.client("sns"), self.address("customer", "topics"), self.clock)
+
+    @cached_property
+    def operator_topic(self) -> OperatorTopic:
+        from meterwell.stores.messaging.operator_topic import OperatorTopic
+
+        return OperatorTopic(self.client("sns"), self.address("notifications", "topic"))
+
+
+class ReportingStores(BaseStores, Protocol):
+    exports: Exports = _on_table("books", "reporting.exports.Exports")
+    sellers: Sellers = _on_table("books", "reporting.sellers.Sellers")
+
+    @cached_property
+    def export_files(self) -> ExportFiles:
+        from meterwell.stores.reporting.export_files import ExportFiles
+
+        return ExportFiles(self.client("s3"), self.address("analytics", "bucket"), self.clock)
+
+
+class ReconciliationStores(BaseStores, Protocol):
+    reconciliations: Reconciliations = _on_table("books", "reconciliation.reconciliations.Reconciliations")
+
+
+class OperationsStores(BaseStores, Protocol):
+    keys: Keys = _on_table("catalog", "operations.api_keys.Keys")
+    audit_trail: AuditTrail = _on_table("books", "operations.audit_trail.AuditTrail")
+    revocations: Revocations = _on_table("catalog", "operations.revocations.Revocations")
+    schedule_runs: ScheduleRuns = _on_table("books", "operations.schedule_runs.ScheduleRuns")
+    recent_keys: StaleCache[ApiKey]
+
+    @cached_property
+    def backlog(self) -> Backlog:
+        from meterwell.stores.operations.backlog import Backlog
+
+        return Backlog(self.client, self.address)
+
+    @cached_property
+    def dead_letters(self) -> DeadLetters:
+        from meterwell.stores.operations.dead_letters import DeadLetters
+
+        return DeadLetters(self.client("sqs"), lambda queue: self.address(queue, "QueueDeadLetters"))
+
+
+class ConfigurationStores(CatalogStores, LedgerStores, Protocol):
+    """For applying a configuration, which depends on what has been invoiced."""
+
+
+class UsageStores(CatalogStores, MeteringStores, Protocol):
+    """For counting and measuring usage."""
+
+
+class AlertStores(CatalogStores, StandingStores, MessagingStores, Protocol):
+    """For a customer's alerts and where they go."""
+
+
+class MeterPushStores(CatalogStores, MeteringStores, CollectionStores, Protocol):
+    """For pushing usage to Stripe's meters."""
+
+
+class BookkeepingStores(CatalogStores, LedgerStores, InvoicingStores, Protocol):
+    """For committing a booking."""
+
+
+class PaymentStores(CatalogStores, LedgerStores, InvoicingStores, CollectionStores, Protocol):
+    """For collecting and refunding."""
+
+
+class BillingStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, Protocol):
+    """For reading a customer's books with its usage."""
+
+
+class ExportStores(MeteringStores, LedgerStores, InvoicingStores, ReportingStores, Protocol):
+    """For the analytics export and statements."""
+
+
+class RecoveryStores(CatalogStores, MeteringStores, LedgerStores, OperationsStores, Protocol):
+    """For finding and replaying what is stuck."""
+
+
+class ClosingStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, ReconciliationStores, Protocol):
+    """For issuing an invoice, which is checked first."""
+
+
+class DunningStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, CollectionStores, Protocol):
+    """For changing a plan over a debt."""
+
+
+class RefreshStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, StandingStores, Protocol):
+    """For working out a standing."""
+
+
+class VerifyStores(
+    CatalogStores, MeteringStores, LedgerStores, InvoicingStores, CollectionStores, ReconciliationStores, Protocol
+):
+    """For every check, Stripe's included."""
+
+
+class PortalLinkStores(CatalogStores, LedgerStores, OperationsStores, Protocol):
+    """For revoking links."""
+
+
+class Backend(
+    CatalogStores,
+    MeteringStores,
+    LedgerStores,
+    InvoicingStores,
+    CollectionStores,
+    StandingStores,
+    MessagingStores,
+    ReportingStores,
+    ReconciliationStores,
+    OperationsStores,
+):
+    def __init__(self, environment: Mapping[str, str], clock: Clock, connect: Callable[[str], Any]) -> None:
+        self.environment = environment
+        self.clock = clock
+        self.client: Callable[[str], Any] = cache(lambda service: with_fast_transactions(connect(service)))
+        self.recent_keys = StaleCache(1000)
+        self.recent_access = StaleCache(20_000)
+        self.stage = environment["METERWELL_STAGE"]
+        self.grace = timedelta(seconds=int(environment["METERWELL_GRACE_SECONDS"]))

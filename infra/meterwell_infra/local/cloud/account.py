@@ -20,7 +20,7 @@ from moto.sns.responses import SNSResponse
 from moto.sqs.models import Message, sqs_backends
 from moto.sqs.responses import SQSResponse
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.cloud import clients
 from meterwell_infra.local.cloud.clients import REGION, Answer, Document
 from meterwell_infra.local.cloud.dynamodb.endpoint import DynamoDB

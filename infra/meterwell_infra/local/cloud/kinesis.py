@@ -8,7 +8,7 @@ from functools import partial
 
 from moto.kinesis.models import Record, Shard, Stream
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 
 # Real sequence numbers have 56 digits, too many for a float or for DynamoDB, and no two shards share one.
 _FIRST_SEQUENCE_NUMBER = 49 * 10**54

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from uuid import uuid4
 
-from meterwell.clock import Clock
-from meterwell.errors import NotFound
-from meterwell.instants import format_instant
+from meterwell.base.clock import Clock
+from meterwell.base.errors import NotFound
+from meterwell.base.instants import format_instant
 from meterwell_infra.local.cloud.clients import Document
 
 _OUTSIDE = ("email", "email-json", "sms", "http", "https")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from urllib.parse import unquote
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.function import InvocationFailed, LocalFunction, PayloadTooLarge
 from meterwell_infra.local.http import payloads
 from meterwell_infra.local.http.messages import Request, Response

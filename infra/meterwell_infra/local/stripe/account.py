@@ -6,7 +6,7 @@ from itertools import count
 
 import stripe
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.meters import Meters
 from meterwell_infra.local.stripe.objects import Customer, Invoice, Status, page

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from urllib.parse import parse_qsl
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.messages import Refusal, Request, Response
 
 LIFETIME = timedelta(hours=24)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import page
 

@@ -3,7 +3,7 @@
 from collections import deque
 from datetime import datetime, timedelta
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.messages import Refusal
 
 LIVE, SANDBOX, ENDPOINT = 100, 25, 25

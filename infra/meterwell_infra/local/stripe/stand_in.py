@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.account import Account, Charge
 from meterwell_infra.local.stripe.idempotency import IdempotencyKeys
 from meterwell_infra.local.stripe.messages import Json, Refusal, Request, Response

@@ -3,7 +3,7 @@
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import count
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import page
 

@@ -4,7 +4,7 @@ import hmac
 import json
 from dataclasses import dataclass, field
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.aws.timing import visibility_seconds
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud.clients import REGION, Document

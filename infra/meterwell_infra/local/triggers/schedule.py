@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.function import InvocationFailed, LocalFunction
 from meterwell_infra.specs import Schedule
 

@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.cloud.clients import REGION, Document
 from meterwell_infra.local.cloud.kinesis import StreamRecord
 from meterwell_infra.local.deployment import Deployment

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Protocol
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.http.messages import Request, Response
 from meterwell_infra.local.logs import FunctionLogs
 from meterwell_infra.local.triggers.backoff import backoff

@@ -15,7 +15,7 @@ from moto.dynamodb.models.dynamo_type import Item
 from moto.dynamodb.models.utilities import dynamo_json_dump
 from moto.dynamodb.responses import DynamoHandler
 
-from meterwell.clock import Clock
+from meterwell.base.clock import Clock
 from meterwell_infra.local.cloud.clients import REGION, Answer, Document
 from meterwell_infra.local.cloud.dynamodb.backend import ExactBackend
 from meterwell_infra.local.cloud.dynamodb.limits import check_request

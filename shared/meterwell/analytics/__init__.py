@@ -1,1 +1,0 @@
-"""What is exported for analysis: the tables' columns and their rows."""

@@ -1,0 +1,1 @@
+"""Money, decimals, time, records and safe text. Nothing here knows of billing."""

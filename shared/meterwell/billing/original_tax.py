@@ -1,0 +1,67 @@
+"""How earlier invoices taxed the money that a later one corrects."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from meterwell.base.decimals import to_decimal
+from meterwell.billing.exact_lines import ExactLine, sum_by_key
+from meterwell.billing.invoices import Invoice, Piece, PieceRate, Slot
+
+
+@dataclass(frozen=True)
+class OriginalTax:
+    invoice: Invoice
+    """The last one to charge for the supply, other than by a true-up."""
+    rates: tuple[PieceRate, ...]
+
+    @property
+    def calculated(self) -> bool:
+        """Whether Stripe worked out its tax."""
+        return bool(self.invoice.tax_references) and all(each.rate.startswith("stripe:") for each in self.rates)
+
+
+def original_taxes(
+    owed: Sequence[ExactLine], taxable: Mapping[Slot, Fraction], earlier: Sequence[Invoice]
+) -> dict[str, OriginalTax]:
+    """By supply, for those that are trued up or on balance given back. `earlier` holds no void invoice."""
+    net = sum_by_key((slot.supply, amount) for slot, amount in taxable.items())
+    trued_up = {slot.supply for line in owed if line.kind == "true_up" for slot in line.pieces}
+    wanted = {supply for supply, amount in net.items() if amount < 0 or supply in trued_up}
+    history: dict[str, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
+    invoices = {invoice.id: invoice for invoice in sorted(earlier if wanted else (), key=lambda each: each.serial)}
+    originals = {}
+    for invoice in invoices.values():
+        for line, piece in invoice.pieces():
+            if piece.slot.supply in wanted:
+                history[piece.slot.supply][invoice.id].append(piece)
+                if line.kind != "true_up" and piece.exact_amount > 0:
+                    originals[piece.slot.supply] = invoice.id
+    found = {}
+    for supply, billed in history.items():
+        if charged := [id for id, pieces in billed.items() if _amount(pieces) > 0]:
+            original = originals[supply] if originals.get(supply) in charged else charged[0]
+            # What is given back draws on all that was charged, which may have been at several rates or partly at none.
+            pieces = [piece for each in billed.values() for piece in each] if net[supply] < 0 else billed[original]
+            found[supply] = OriginalTax(invoices[original], _rates(pieces, returned=-net[supply]))
+    return found
+
+
+def _amount(pieces: Sequence[Piece]) -> Fraction:
+    return sum((Fraction(piece.exact_amount) for piece in pieces), Fraction())
+
+
+def _rates(pieces: Sequence[Piece], returned: Fraction) -> tuple[PieceRate, ...]:
+    """Each rate's average over the pieces. Returning more than they came to returns only their tax."""
+    base = max(_amount(pieces), Fraction(to_decimal(returned)))
+    weights = sum_by_key(
+        ((rate.rate, rate.name, rate.percent), Fraction(piece.exact_amount) * Fraction(rate.borne))
+        for piece in pieces
+        for rate in piece.rates
+    )
+    return tuple(
+        PieceRate(rate=id, name=name, percent=percent, borne=to_decimal(weight / base))
+        for (id, name, percent), weight in weights.items()
+        if weight >= 0 and base
+    )

@@ -1,0 +1,87 @@
+"""One subscription's cost for a period, billed or not: its rated lines in the billed currency, less its coupons."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from itertools import takewhile
+
+from meterwell.base.instants import TICK
+from meterwell.base.records import digest
+from meterwell.billing.discounts import Discounts
+from meterwell.billing.exact_lines import ExactLine, working_of
+from meterwell.billing.exchange_rates import Exchange
+from meterwell.billing.line_splits import pieces_of
+from meterwell.billing.period_lines import due_at_end, due_at_start, fees_due_at_end
+from meterwell.billing.periods import Period, periods
+from meterwell.billing.projections import NoUsage, UsageSoFar
+from meterwell.catalog.profiles import Profile
+from meterwell.catalog.subscriptions import Agreement
+from meterwell.catalog.versions import Catalog
+from meterwell.metering.usage import Usage
+from meterwell.rating.charges import rate_usage
+from meterwell.rating.working import RatedLine, Step
+
+
+class PeriodCosts:
+    def __init__(
+        self, profile: Profile, agreement: Agreement, catalog: Catalog, locked_rates: Mapping[str, Decimal]
+    ) -> None:
+        self._agreement, self._catalog = agreement, catalog
+        self._discounts = Discounts(profile, agreement, catalog)
+        self.exchange = Exchange(agreement, catalog, locked_rates)
+
+    def opening(self, period: Period) -> list[ExactLine]:
+        return self._owed(period, due_at_start(period))
+
+    def whole(self, period: Period, usage: Usage) -> list[ExactLine]:
+        return self._owed(period, due_at_start(period) + due_at_end(period, usage))
+
+    def so_far(self, period: Period, usage: Usage, now: datetime) -> list[ExactLine]:
+        """The opening, and the usage so far. What would be due with no usage at all waits for the period's end."""
+        lines = due_at_start(period)
+        for sub_period in (each for each in period.sub_periods if each.start <= now):
+            for rated, idle in zip(
+                rate_usage(sub_period, UsageSoFar(usage, now)), rate_usage(sub_period, NoUsage()), strict=True
+            ):
+                waiting = [Step("Due at the period's end", -min(idle.amount, rated.amount))] if idle.amount else []
+                lines.append(replace(rated, steps=(*rated.steps, *waiting)))
+        return self._owed(period, lines)
+
+    def _owed(self, period: Period, lines: Iterable[RatedLine]) -> list[ExactLine]:
+        cost = self._converted(period, lines)
+        return (
+            cost + self._discounts.lines(period, cost, lambda: self._earlier_fees(period)) if self._discounts else cost
+        )
+
+    def _earlier_fees(self, period: Period) -> list[tuple[Period, list[ExactLine]]]:
+        before = takewhile(lambda each: each.number < period.number, periods(self._agreement, self._catalog))
+        return [
+            (each, self._converted(each, due_at_start(each) + fees_due_at_end(each)))
+            for each in before
+            if each.end > period.reaches_back_to
+        ]
+
+    def _converted(self, period: Period, lines: Iterable[RatedLine]) -> list[ExactLine]:
+        return [self._line(period, rated) for rated in lines]
+
+    def _line(self, period: Period, rated: RatedLine) -> ExactLine:
+        rate = self.exchange.rate(rated.plan.currency, rated.priced_at or period.start)
+        key = digest(
+            period.number, rated.kind, rated.item, rated.variant, (rated.start - period.start) // TICK, length=12
+        )
+        working = working_of(rated).but(exchange_rate=rate)
+        pieces = pieces_of(rated, period.number, rated.amount * Fraction(rate or 1))
+        return ExactLine(
+            rated.kind,
+            rated.item,
+            rated.description,
+            rated.start,
+            rated.end,
+            key,
+            working,
+            pieces,
+            rated.quantity,
+            period.number,
+        )

@@ -1,0 +1,77 @@
+"""Ways to see a period that is not over: with no usage, as it is so far, and as it will be at its present pace."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+
+from meterwell.base.instants import HOUR, TICK
+from meterwell.catalog.meters import Meter
+from meterwell.metering.aggregators import Group
+from meterwell.metering.usage import EventAmounts, Usage
+
+
+class NoUsage:
+    def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        return {}
+
+    def amounts(
+        self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
+    ) -> EventAmounts:
+        return EventAmounts()
+
+
+@dataclass(frozen=True)
+class UsageSoFar:
+    """A level counts only for the time that it has already held."""
+
+    usage: Usage
+    now: datetime
+
+    def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        if meter.aggregation != "time_weighted" or end <= self.now:
+            return self.usage.measure(meter, start, end)
+        held = Fraction((self.now - start) // TICK, (end - start) // TICK) if meter.unit == "period" else 1
+        return {group: quantity * held for group, quantity in self.usage.measure(meter, start, self.now).items()}
+
+    def amounts(
+        self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
+    ) -> EventAmounts:
+        return self.usage.amounts(meter, start, end, wanted, free)
+
+
+@dataclass(frozen=True)
+class ProjectedUsage:
+    """Counts and sums go on at their pace since the period began. Every other meter stays where it is."""
+
+    usage: Usage
+    since: datetime
+    now: datetime
+
+    def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        quantities = dict(self.usage.measure(meter, start, end))
+        if meter.additive and end > self.now:
+            for group, quantity in self.usage.measure(meter, self.since, self._sample_end).items():
+                quantities[group] = quantities.get(group, Fraction()) + quantity * self._ahead(start, end)
+        return quantities
+
+    def amounts(
+        self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
+    ) -> EventAmounts:
+        """Each event so far stands for several, so the free units cover that many times fewer of them."""
+        if end <= self.now:
+            return self.usage.amounts(meter, start, end, wanted, free)
+        first = start if start <= self.now else self.since
+        scale = ProjectedUsage(self.usage, first, self.now)._ahead(start, end) + (start <= self.now)
+        seen = self.usage.amounts(meter, first, end, wanted, free / scale if scale else free)
+        return Counter({value: count * scale for value, count in seen.items()})
+
+    @property
+    def _sample_end(self) -> datetime:
+        """The end of the next hour, which takes in early events and needs no cut from the log."""
+        return self.now.replace(minute=0, second=0, microsecond=0) + 2 * HOUR
+
+    def _ahead(self, start: datetime, end: datetime) -> Fraction:
+        """A range's time still to come, over the time so far. The first seconds of a period say nothing of its pace."""
+        return Fraction((end - max(start, self.now)) // TICK, max(self.now - self.since, HOUR) // TICK)

@@ -1,0 +1,1 @@
+"""Rules for charging, payments, refunds and dunning."""

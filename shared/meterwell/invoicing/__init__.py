@@ -1,0 +1,1 @@
+"""Rules for closing, issuing, voiding, reissuing, crediting and explaining."""

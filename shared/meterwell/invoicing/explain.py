@@ -1,0 +1,177 @@
+"""Works an invoice out again, with the code that made it, and compares the two."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from itertools import takewhile
+
+from meterwell.base.decimals import EXACT, QUANTITY_PLACES, to_decimal, total
+from meterwell.base.instants import format_instant
+from meterwell.billing.exact_lines import ExactLine
+from meterwell.billing.invoices import Invoice, Line, Working
+from meterwell.billing.one_off_lines import charge_line, purchase_line
+from meterwell.billing.periods import Period
+from meterwell.billing.return_limits import CONCESSION
+from meterwell.catalog.subscriptions import Agreement
+from meterwell.invoicing.closing import Books, Uninvoiced
+from meterwell.invoicing.explanation import ExplainedLine, Explanation, Recomputed
+from meterwell.invoicing.rounding import round_lines
+from meterwell.ledger.accounts import BillingProgress
+
+_DUST = Fraction(1, 10**15)
+
+
+@dataclass(frozen=True)
+class Recalculation:
+    invoice: Invoice
+    others: Sequence[Invoice]
+    """Issued with it, when fees and usage are billed apart."""
+    books: Books
+    """With the terms, the log and the earlier invoices as they stood."""
+
+    @cached_property
+    def agreement(self) -> Agreement | None:
+        return next((each for each in self.books.profile.subscriptions if each.id == self.invoice.subscription), None)
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        """Those that had begun."""
+        if self.agreement is None:
+            return []
+        every = self.books.timeline(self.agreement).after(self.agreement.start)
+        return list(takewhile(lambda period: period.start <= self.invoice.closed_at, every))
+
+    @cached_property
+    def _uninvoiced(self) -> Uninvoiced:
+        """From the first period that the invoice bills, or else the one that it closes."""
+        invoice, agreement, books = self.invoice, self.agreement, self.books
+        billed = {line.period for each in (invoice, *self.others) for line in each.lines}
+        starts = [each.start for each in self.periods if each.number in billed or each.end >= invoice.closed_at]
+        if not (agreement and starts):
+            return Uninvoiced()
+        progress = BillingProgress(
+            closed_through=starts[0],
+            billed_through=starts[0],
+            last_invoice=invoice.id,
+            exchange_rates=books.account.locked_rates.get(agreement.id, {}),
+        )
+        then = replace(books, account=books.account.advanced(agreement.id, progress))
+        return then.uninvoiced(agreement, invoice.closed_at, so_far=invoice.cause == "threshold")
+
+    def explained(self) -> Explanation:
+        invoice, due = self.invoice, self._due()
+        again = [due.pop(line.key, None) for line in invoice.lines]
+        amounts = self._rounded(again)
+        lines = tuple(map(self._line, range(len(again)), invoice.lines, again, amounts))
+        lacking = (f"there is no line for {each.description}, at {to_decimal(each.amount):f}" for each in due.values())
+        differences = (*lacking, *_total_differences(invoice))
+        return Explanation(
+            invoice=invoice.id,
+            number=invoice.number,
+            customer=invoice.customer,
+            currency=invoice.currency,
+            agrees=not differences and all(each.agrees for each in lines),
+            lines=lines,
+            differences=differences,
+        )
+
+    def _due(self) -> dict[str, ExactLine]:
+        invoice = self.invoice
+        elsewhere = {line.key: {piece.slot for piece in line.pieces} for each in self.others for line in each.lines}
+        due = [*map(charge_line, invoice.charges)]
+        due += [purchase_line(invoice.grants, invoice.closed_at)] if invoice.grants else []
+        for owed in (each for each in self._uninvoiced.owed if each.period is not None):
+            if owed.key not in elsewhere:
+                due.append(owed)
+            elif own := {slot: amount for slot, amount in owed.pieces.items() if slot not in elsewhere[owed.key]}:
+                due.append(owed.narrowed_to(own))
+        return {each.key: each for each in due}
+
+    def _rounded(self, again: Sequence[ExactLine | None]) -> list[Decimal]:
+        """Promotional credit is taken after the invoice is rounded."""
+        lines, currency = self.invoice.lines, self.invoice.currency
+        exact = {
+            index: owed.amount if owed else Fraction(line.exact_amount)
+            for index, (line, owed) in enumerate(zip(lines, again, strict=True))
+            if not (line.kind == "credit" and line.exact_amount < 0)
+        }
+        shares = dict(zip(exact, round_lines([*exact.values()], currency, self._uninvoiced.rounding), strict=True))
+        return [shares.get(index, line.exact_amount) for index, line in enumerate(lines)]
+
+    def _line(self, index: int, line: Line, owed: ExactLine | None, amount: Decimal) -> ExplainedLine:
+        recomputed = owed and Recomputed(
+            description=owed.description,
+            quantity=to_decimal(owed.quantity, QUANTITY_PLACES),
+            exact_amount=to_decimal(owed.amount),
+            working=owed.working,
+        )
+        found = _line_differences(line, owed, recomputed) if owed and recomputed else _unrated_differences(line)
+        differences = (*found, *_differing({"amount": (line.amount, amount)}))
+        return ExplainedLine(
+            index=index,
+            line=line,
+            checked_against="invoice" if line.period is None else "log",
+            recomputed=recomputed,
+            agrees=not differences,
+            differences=differences,
+            has_events=line.nature in ("usage", "minimum", "discount"),
+        )
+
+
+def _line_differences(line: Line, owed: ExactLine, recomputed: Recomputed) -> Iterator[str]:
+    yield from _differing(
+        {
+            "kind": (line.kind, owed.kind),
+            "item": (line.item, owed.item),
+            "from": (format_instant(line.start), format_instant(owed.start)),
+            "to": (format_instant(line.end), format_instant(owed.end)),
+            "quantity": (line.quantity, recomputed.quantity),
+            "exact_amount": (line.exact_amount, recomputed.exact_amount),
+        }
+    )
+    if _figures(line.working) != _figures(owed.working):
+        yield "the working differs"
+    pieces = {slot: to_decimal(amount) for slot, amount in owed.pieces.items()}
+    if {piece.slot: piece.exact_amount for piece in line.pieces} != pieces:
+        yield "the pieces differ"
+
+
+def _figures(working: Working) -> Working:
+    """A later release may word a step in another way."""
+    return working.but(steps=tuple(step.but(label="") for step in working.steps))
+
+
+def _unrated_differences(line: Line) -> Iterator[str]:
+    """Credit and concessions follow from the wallet and the credit notes of the time, which the ledger holds."""
+    if line.period is not None or not (line.kind == "credit" or line.key == CONCESSION):
+        yield "nothing that was owed gives this line"
+    for name, parts in (
+        ("steps", [step.amount for step in line.working.steps]),
+        ("pieces", [piece.exact_amount for piece in line.pieces]),
+    ):
+        if line.period is None and abs(Fraction(total(parts)) - Fraction(line.exact_amount)) > _DUST:
+            yield f"exact_amount is {line.exact_amount:f}, and its {name} come to {total(parts):f}"
+
+
+def _total_differences(invoice: Invoice) -> Iterator[str]:
+    promotional = total(use.amount for use in invoice.credits if use.kind == "promotional")
+    return _differing(
+        {
+            "subtotal": (invoice.subtotal, total(line.amount for line in invoice.lines)),
+            "tax": (invoice.tax, total(line.tax for line in invoice.lines)),
+            "total": (invoice.total, EXACT.add(invoice.subtotal, invoice.tax)),
+            "promotional credit": (
+                EXACT.minus(total(line.amount for line in invoice.lines if line.kind == "credit")),
+                promotional,
+            ),
+        }
+    )
+
+
+def _differing(pairs: Mapping[str, tuple[Decimal | str, Decimal | str]]) -> Iterator[str]:
+    for name, (billed, found) in pairs.items():
+        if billed != found:
+            spelt = [each if isinstance(each, str) else f"{each:f}" for each in (billed, found)]
+            yield f"{name} is {spelt[0]}, and should be {spelt[1]}"

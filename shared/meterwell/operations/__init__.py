@@ -1,0 +1,1 @@
+"""Rules for keys, audit, health and redrive."""

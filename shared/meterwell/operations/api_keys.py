@@ -1,0 +1,52 @@
+"""API keys, what each may do, and the record of what each did."""
+
+import hashlib
+from typing import Literal
+
+from meterwell.base.records import Instant, Record
+
+Scope = Literal["ingest", "read", "admin"]
+RequiredScope = Scope | Literal["check"]
+"""Any key may check an entitlement, so an app needs no key that can read invoices."""
+
+
+class ApiKey(Record):
+    id: str
+    name: str
+    scopes: tuple[Scope, ...]
+    created_at: Instant
+    revoked_at: Instant | None = None
+
+    def allows(self, need: RequiredScope) -> bool:
+        return need == "check" or need in self.scopes or "admin" in self.scopes
+
+
+class NewApiKey(ApiKey):
+    secret: str
+    """Shown once. Only its hash is stored."""
+
+
+class AdminChange(Record):
+    """A request that could change something, and the admin key that made it."""
+
+    id: str
+    time: Instant
+    key_id: str | None
+    """Null for the function that makes the first key, which IAM guards."""
+    key_name: str | None
+    action: str
+    """The method, path and query."""
+    body: str
+    """Its first 2,000 characters."""
+    body_sha256: str
+    status: int | None = None
+    """Null if the request is still running or died. It may have taken effect."""
+
+
+def hash_secret(secret: str) -> str:
+    """A secret is 256 random bits, so a slow, salted hash would add nothing."""
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+def key_id(secret_hash: str) -> str:
+    return f"key_{secret_hash[:16]}"

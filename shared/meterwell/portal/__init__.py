@@ -1,1 +1,0 @@
-"""What a customer is shown of its own account."""

@@ -1,0 +1,1 @@
+"""Rules for checking that the records agree."""

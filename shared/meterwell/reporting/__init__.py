@@ -1,0 +1,1 @@
+"""Rules for revenue, statements, exports and the portal's figures."""

@@ -1,0 +1,71 @@
+"""How far a customer has come towards each of its limits and commitments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import Literal
+
+from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
+from meterwell.base.money import round_money
+from meterwell.billing.period_lines import due_at_end, term_progress
+from meterwell.billing.periods import Period
+from meterwell.billing.projections import UsageSoFar
+from meterwell.catalog.plans import TermCommitment
+from meterwell.catalog.profiles import Profile
+from meterwell.metering.usage import Usage
+from meterwell.rating.charges import commitment_progress
+from meterwell.standing.access import Access
+from meterwell.standing.entitlements import entitlements_in_force
+
+
+@dataclass(frozen=True)
+class LimitProgress:
+    kind: Literal["hard", "soft", "commitment"]
+    name: str
+    used: Decimal
+    size: Decimal
+    currency: str | None
+    """None if it is in a meter's units."""
+    until: datetime
+
+    @property
+    def limits(self) -> bool:
+        return self.kind != "commitment"
+
+    @property
+    def percent(self) -> int:
+        """Rounded down, so that 100 means reached."""
+        return max(Fraction(self.used) * 100 // Fraction(self.size), 0) if self.size else 100
+
+
+def to_limits(access: Access, profile: Profile, now: datetime) -> Iterator[LimitProgress]:
+    currencies = {each.id: each.currency for each in profile.subscriptions}
+    for window, each in entitlements_in_force(access, now):
+        if each.meter and each.limit is not None:
+            yield LimitProgress(each.mode, each.feature, window.used[each.meter], each.limit, None, window.resets_at)
+        if each.spend_cap is not None and window.spent is not None:
+            name, currency = f"{each.feature}: spend cap", currencies[window.subscription]
+            yield LimitProgress(each.mode, name, window.spent, each.spend_cap, currency, window.resets_at)
+
+
+def to_commitments(period: Period, usage: Usage, now: datetime) -> Iterator[LimitProgress]:
+    """Those in money are in the plan's currency, as they were agreed."""
+    sub_period, so_far = next(each for each in period.sub_periods if now < each.end), UsageSoFar(usage, now)
+    currency = sub_period.plan.currency
+
+    def in_money(name: str, used: Fraction, size: Fraction, until: datetime) -> LimitProgress:
+        return LimitProgress(
+            "commitment", name, round_money(used, currency), round_money(size, currency), currency, until
+        )
+
+    for charge in (each for each in sub_period.plan.charges if each.commitment):
+        used, size = (to_decimal(each, QUANTITY_PLACES) for each in commitment_progress(charge, sub_period, so_far))
+        yield LimitProgress("commitment", charge.name or charge.id, used, size, None, sub_period.end)
+    for line in due_at_end(Period(period.number, (sub_period,)), so_far) if sub_period.plan.minimum_spend else ():
+        if (line.kind, line.item) == ("minimum", "minimum_spend"):
+            floor = line.steps[0].amount
+            yield in_money(line.description, floor - line.amount, floor, sub_period.end)
+    for term in (each for each in sub_period.terms.values() if isinstance(each.item, TermCommitment)):
+        yield in_money("Spend over the term", *term_progress(term, so_far), term.until)

@@ -1,0 +1,150 @@
+"""Where a customer stood at a month's end: what was billed and not yet earned, and earned and not yet billed."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from fractions import Fraction
+from typing import NamedTuple
+
+from meterwell.base.instants import TICK
+from meterwell.base.money import round_money
+from meterwell.billing.credit_notes import CreditNote
+from meterwell.billing.exact_lines import ExactLine, allocate, sum_by_key
+from meterwell.billing.invoices import Invoice, Slot
+from meterwell.billing.one_off_lines import charge_line
+from meterwell.billing.wallet import Wallet
+from meterwell.catalog.subscriptions import Agreement
+from meterwell.invoicing.closing import Books
+from meterwell.ledger.entries import account_for
+from meterwell.ledger.journal import REVENUE, LedgerAccount
+from meterwell.rating.working import LineKind
+from meterwell.reporting.earned_revenue import NONE, EarnedRevenue
+
+_TAKEN_OFF = (None, "discount", "credit")
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """A month's end, and the documents that its subscriptions' running periods do not lead to."""
+
+    end: datetime
+    invoices: Sequence[Invoice] = ()
+    """Drafts, and those finalized or voided since the end."""
+    voided_since: Collection[str] = ()
+    notes: Sequence[CreditNote] = ()
+
+    def had_posted(self, invoice: Invoice) -> bool:
+        stood = invoice.status != "draft" and (invoice.status != "void" or invoice.id in self.voided_since)
+        return stood and invoice.issued_at < self.end
+
+
+class Position(NamedTuple):
+    """By revenue account, what one fee, period or charge was billed beyond what it earned. It may be below zero."""
+
+    currency: str
+    ahead: dict[LedgerAccount, Fraction]
+    coming: dict[LedgerAccount, Fraction]
+    """The part of it that a later invoice or void will post."""
+
+
+class _Amount(NamedTuple):
+    slot: Slot
+    nature: LineKind | None
+    """None for a credit note."""
+    billed: Fraction
+    """In the ledger at the month's end."""
+    due: Fraction
+    """Whether or not it is billed yet."""
+
+
+def positions(books: Books, cutoff: Cutoff) -> list[Position]:
+    """Raises Held if some usage cannot be priced yet."""
+    found, wallet = list(_one_offs(books, cutoff)), books.account.wallet
+    for agreement in (each for each in books.profile.subscriptions if each.billed_by == "meterwell"):
+        service = EarnedRevenue(books.timeline(agreement), books.usage, cutoff.end)
+        known = [*books.invoices_since(agreement, service.reaches_back_to()), *cutoff.invoices]
+        invoices = {each.id: each for each in known if each.subscription == agreement.id}.values()
+        unbilled = list(_not_invoiced(_owed(books, agreement, service, cutoff.end)))
+        amounts = [*_invoiced(invoices, cutoff), *unbilled]
+        wallet, promoted = _promotions(wallet, books, agreement, service, unbilled)
+        found += _netted(agreement.currency, [*_ahead(amounts, service), *promoted], service)
+    return found
+
+
+def _one_offs(books: Books, cutoff: Cutoff) -> Iterator[Position]:
+    """Charges that wait for an invoice, and invoices of no subscription. Each is earned when it is made."""
+    groups = [(each.currency, _not_invoiced([charge_line(each)])) for each in books.account.charges]
+    loose = [each for each in cutoff.invoices if not each.subscription]
+    groups += [
+        (currency, _invoiced([each for each in loose if each.currency == currency], cutoff))
+        for currency in {each.currency for each in loose}
+    ]
+    for currency, amounts in groups:
+        ahead = ((each, each.billed - (each.due if each.slot.start < cutoff.end else NONE)) for each in amounts)
+        yield from _netted(currency, ahead)
+
+
+def _owed(books: Books, agreement: Agreement, service: EarnedRevenue, end: datetime) -> Sequence[ExactLine]:
+    """What invoices would still have to bill, if there had been no usage since the month's end."""
+
+    def changed_since(invoice: str) -> datetime:
+        return min(books.changed_since_invoice(invoice) or end, end - TICK)
+
+    return (
+        replace(books, usage=service.usage, changed_since_invoice=changed_since)
+        .uninvoiced(agreement, service.horizon)
+        .owed
+    )
+
+
+def _not_invoiced(owed: Iterable[ExactLine]) -> Iterator[_Amount]:
+    return (_Amount(slot, line.nature, NONE, amount) for line in owed for slot, amount in line.pieces.items())
+
+
+def _invoiced(invoices: Collection[Invoice], cutoff: Cutoff) -> Iterator[_Amount]:
+    for invoice in invoices:
+        posted, stands = cutoff.had_posted(invoice), invoice.status != "void"
+        for line, piece in invoice.pieces():
+            yield _Amount(piece.slot, line.nature, Fraction(piece.amount) * posted, Fraction(piece.amount) * stands)
+    ids = {each.id for each in invoices}
+    for note in (each for each in cutoff.notes if each.invoice in ids and each.issued_at < cutoff.end):
+        yield from (_Amount(each.slot, None, -Fraction(each.amount), -Fraction(each.amount)) for each in note.pieces)
+
+
+def _ahead(amounts: Sequence[_Amount], service: EarnedRevenue) -> Iterator[tuple[_Amount, Fraction]]:
+    """What is taken off a slot is earned at the pace of what it is taken off."""
+    gross = [each for each in amounts if each.nature not in _TAKEN_OFF]
+    whole = sum_by_key((each.slot, each.due) for each in gross)
+    earned = sum_by_key((each.slot, each.due * service.earned(each.slot, each.nature)) for each in gross)
+    for each in amounts:
+        follows = each.nature in _TAKEN_OFF and whole.get(each.slot)
+        share = earned[each.slot] / whole[each.slot] if follows else service.earned(each.slot, each.nature)
+        yield each, each.billed - each.due * share
+
+
+def _promotions(
+    wallet: Wallet, books: Books, agreement: Agreement, service: EarnedRevenue, unbilled: Sequence[_Amount]
+) -> tuple[Wallet, list[tuple[_Amount, Fraction]]]:
+    """Promotional credit that the next invoice will take is no revenue now, either."""
+    closing = books.next_closing(agreement)
+    earned = sum_by_key((each.slot, -ahead) for each, ahead in _ahead(unbilled, service))
+    wanted = round_money(sum(earned.values(), NONE), agreement.currency)
+    uses = list(wallet.draws("promotional", agreement.currency, wanted, closing)) if closing else []
+    shares = allocate(sum((Fraction(use.amount) for use in uses), NONE), earned)
+    return wallet.after(uses), [(_Amount(slot, "credit", NONE, -share), share) for slot, share in shares.items()]
+
+
+def _netted(
+    currency: str, amounts: Iterable[tuple[_Amount, Fraction]], service: EarnedRevenue | None = None
+) -> list[Position]:
+    """A fee is netted with its discounts and credits, and the fees of an allocated contract with one another."""
+    sources: dict[str, Position] = {}
+    for each, ahead in amounts:
+        account, source = account_for(each.slot, each.nature), each.slot.source
+        if ahead and account in REVENUE:
+            own = sources.setdefault(
+                "" if service and source in service.allocated else source, Position(currency, {}, {})
+            )
+            for part in [own.ahead] if each.billed == each.due else [own.ahead, own.coming]:
+                part[account] = part.get(account, NONE) + ahead
+    return list(sources.values())

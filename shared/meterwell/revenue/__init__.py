@@ -1,1 +1,0 @@
-"""When revenue is earned, and the reports that a month is closed on."""

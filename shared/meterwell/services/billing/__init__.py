@@ -1,0 +1,1 @@
+"""Use cases for periods, lines, discounts, credit and tax: what is owed."""

@@ -1,0 +1,1 @@
+"""Use cases for what is sold and to whom."""

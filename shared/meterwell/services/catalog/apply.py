@@ -1,0 +1,174 @@
+"""Applies a configuration: creates or updates by id, and deletes nothing."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+
+from meterwell.base.errors import BadInput, Fault
+from meterwell.base.records import Record
+from meterwell.base.validation import validated
+from meterwell.catalog.configuration import Configuration
+from meterwell.catalog.differences import Applied
+from meterwell.catalog.document_faults import StoredCatalog, reporting_all_faults
+from meterwell.catalog.experiments import Experiment
+from meterwell.catalog.meters import Meter
+from meterwell.catalog.plans import Plan
+from meterwell.catalog.profiles import SENSITIVE, Profile
+from meterwell.catalog.revision import Existing, Revision
+from meterwell.ledger.accounts import Account
+from meterwell.ledger.months import month_of
+from meterwell.services.catalog.open_months import open_month
+from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.table import MAX_ACTIONS, Write, all_pages, batches
+from meterwell.stores.backend import (
+    CatalogStores,
+    ConfigurationStores,
+    LedgerStores,
+)
+
+_CUSTOMERS_TO_SUGGEST_FROM = 1000
+_HOLDS_WOKEN = 1000
+_MAX_STORED_BYTES = 350 * 1024
+
+
+def apply_document(
+    stores: ConfigurationStores,
+    document: object,
+    check: Callable[[Configuration], Sequence[Fault]],
+    *,
+    dry_run: bool = False,
+) -> Applied:
+    """Apply a configuration as it was written. Raises BadInput with all its faults, and any that `check` finds."""
+    with reporting_all_faults(document, stored_catalog(stores)):
+        configuration = validated(Configuration, document)
+        if faults := check(configuration):
+            raise BadInput(faults)
+        return apply(stores, configuration, dry_run=dry_run)
+
+
+def stored_catalog(stores: ConfigurationStores) -> StoredCatalog:
+    def found(section: str, wanted: set[str]) -> Iterable[str]:
+        return stores.profiles.find_many(wanted) if section == "customers" else wanted.intersection(ids(section))
+
+    def ids(section: str) -> list[str]:
+        if section == "customers":
+            return [id for _, id in stores.profiles.owned_page(section, None, _CUSTOMERS_TO_SUGGEST_FROM).data]
+        latest: dict[str, Callable[[], Sequence[Meter | Plan | Experiment]]] = {
+            "meters": stores.meters.latest,
+            "plans": stores.plans.latest,
+            "experiments": stores.experiments.latest,
+        }
+        return [each.id for each in latest[section]()]
+
+    return StoredCatalog(stores.clock.now(), lambda configuration: _existing(stores, configuration)[0], found, ids)
+
+
+def apply(stores: ConfigurationStores, configuration: Configuration, *, dry_run: bool = False) -> Applied:
+    """Everything is checked before anything is written. An apply that is cut short finishes when sent again."""
+    attempts: list[Revision] = []
+
+    def attempt() -> None:
+        existing, accounts = _existing(stores, configuration)
+        number = 0 if dry_run else stores.revisions.take()
+        attempts.append(Revision(configuration, existing, number, stores.clock.now()))
+        if faults := list(_oversized(attempts[-1])):
+            raise BadInput(faults)
+        if not dry_run:
+            _store(stores, attempts[-1], existing, accounts)
+            if configuration.exchange_rates:  # changed or not, so that an apply that was cut short gets here
+                _retry_held_invoices(stores)
+
+    retrying(stores.clock, attempt)
+    first = attempts[0]  # a retry sees as unchanged what the first attempt wrote
+    return Applied(
+        dry_run=dry_run, changes=tuple(first.differences), unchanged=first.unchanged, notes=tuple(first.notes)
+    )
+
+
+def _existing(stores: ConfigurationStores, configuration: Configuration) -> tuple[Existing, dict[str, Account]]:
+    named = {each.id for each in configuration.customers} | {row.customer for _, row in configuration.owned_rows}
+    profiles = stores.profiles.find_many(named)
+    accounts = stores.ledger.accounts(list(named))
+    ids = {("customers", name) for each in configuration.customers for name in each.names}
+    ids |= {(section, row.id) for section, row in configuration.owned_rows}
+    invoiced = {id: each.billed_through for account in accounts.values() for id, each in account.progress.items()}
+    owners, sensitive = stores.profiles.owners(ids), partial(_sensitive_profiles, stores)
+    return Existing(stores.catalog(), profiles, owners, invoiced, stores.plans.latest, sensitive), accounts
+
+
+def _oversized(revision: Revision) -> Iterator[Fault]:
+    """Each of these is read whole on many paths, so it is held to about what fits one item."""
+    rows: list[tuple[str, Record]] = [
+        *((f"meters[{id}]", meter) for id, meter in revision.meters.items()),
+        *((f"plans[{id}]", plan) for id, plan in revision.plans.items()),
+        *((f"customers[{profile.customer.id}]", profile) for profile in revision.profiles),
+    ]
+    for place, row in rows:
+        document = row.model_dump_json().encode()
+        if len(document) > _MAX_STORED_BYTES and (size := len(zlib.compress(document))) > _MAX_STORED_BYTES:
+            most = _MAX_STORED_BYTES // 1024
+            yield Fault(place, f"with all that belongs to it, takes {size // 1024} KB compressed, and may take {most}")
+
+
+def _sensitive_profiles(stores: CatalogStores) -> Iterable[Profile]:
+    listed = all_pages(lambda cursor: stores.profiles.owned_page(SENSITIVE, cursor, 1000))
+    return stores.profiles.find_many(customer for _, customer in listed).values()
+
+
+def _store(
+    stores: ConfigurationStores, revision: Revision, existing: Existing, accounts: Mapping[str, Account]
+) -> None:
+    """Meters go before the plans that read them, and plans before their subscriptions."""
+    versions = [
+        *(write for id, meter in revision.meters.items() for write in stores.meters.add(id, meter)),
+        *(write for id, plan in revision.plans.items() for write in stores.plans.add(id, plan)),
+        *(write for id, each in revision.experiments.items() for write in stores.experiments.add(id, each)),
+        *map(stores.exchange_rates.put, revision.exchange_rates),
+        *map(stores.settings.put_tax_rate, revision.tax_rates),
+        *([stores.settings.put(revision.policies)] if revision.policies else []),
+    ]
+    for batch in batches(versions, 10):
+        stores.commit(batch)
+    jobs = []
+    for profile in revision.profiles:
+        customer = profile.customer.id
+        jobs += store_profile(stores, profile, existing.profiles.get(customer), accounts[customer])
+    stores.queues.send(jobs)
+
+
+def _retry_held_invoices(stores: LedgerStores) -> None:
+    """Only saves time: a held close also tries again by itself."""
+    customers = {hold.customer for hold in stores.holds.page(None, _HOLDS_WOKEN).data}
+    for jobs in batches((Job(kind="close", customer=each) for each in sorted(customers)), MAX_ACTIONS):
+        stores.commit([stores.work.schedule(job, stores.clock.now()) for job in jobs])
+        stores.queues.send(jobs)
+
+
+def store_profile(
+    stores: ConfigurationStores, profile: Profile, old: Profile | None, account: Account, *also: Write
+) -> list[Job]:
+    """Stored, with `also`, only if no period has closed since the checks. Returns the jobs that follow from it."""
+    customer, now = profile.customer, stores.clock.now()
+    new_ids = sorted(profile.owned - (old.owned if old else set()))
+    aliases = [name for section, name in new_ids if section == "customers" and name != customer.id]
+    due = [Job(kind="adopt", customer=alias) for alias in aliases]
+    due += (
+        [Job(kind="close", customer=customer.id)] if profile.subscriptions or profile.credits or profile.top_ups else []
+    )
+    if customer.lanes > 1 or (old and old.customer.lanes > 1):
+        for name in customer.names:
+            stores.commit([stores.lanes.set(name, customer.lanes)])
+    writes = [
+        *(stores.profiles.own(section, id, customer.id) for section, id in new_ids),
+        *(stores.work.schedule(job, now) for job in due),
+        *(open_month(stores, customer.id, month_of(now)) if profile.subscriptions else []),
+        *also,
+        stores.ledger.unchanged(account),
+        stores.profiles.put(profile),
+    ]
+    # Nearly always one transaction. If not, the profile goes last, so that a rerun writes all of it again.
+    for batch in batches(writes[:-MAX_ACTIONS], MAX_ACTIONS):
+        stores.commit(batch)
+    stores.commit(writes[-MAX_ACTIONS:])
+    return [*due, Job(kind="refresh", customer=customer.id)]

@@ -1,0 +1,1 @@
+"""Use cases for charging, payments, refunds and dunning."""

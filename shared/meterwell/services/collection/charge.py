@@ -1,0 +1,203 @@
+"""Takes an invoice's recorded copy at the payment provider from draft to paid, and keeps it in step with the books."""
+
+import uuid
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.errors import Conflict, Unavailable
+from meterwell.base.money import round_money
+from meterwell.base.telemetry import log
+from meterwell.billing.invoices import Invoice
+from meterwell.collection.dunning import apply_policy, use_retries
+from meterwell.ledger.booking import Booking
+from meterwell.payments.bills import bill_for
+from meterwell.payments.provider import (
+    Decline,
+    PaymentState,
+    Provider,
+    ProviderInvoice,
+    ProviderRefused,
+)
+from meterwell.services.collection.idempotency_keys import IdempotencyKeys
+from meterwell.services.collection.stripe_payments import announce_failure, announce_hold, check_total, post_payment
+from meterwell.services.ledger.bookings import commit_booking
+from meterwell.stores.backend import (
+    PaymentStores,
+)
+from meterwell.stores.collection.collections import Attempt, Collection, Link, Reduction
+
+CLEARING_CHECK = timedelta(hours=12)
+HOLD_CHECK = timedelta(hours=6)
+_MOST_STEPS = 10
+
+
+class Collector:
+    """One worker's turn at one invoice. The books are read again after each call, since they may have changed."""
+
+    def __init__(
+        self, stores: PaymentStores, provider: Provider, invoice: Invoice, collection: Collection, link: Link
+    ) -> None:
+        self._stores, self._provider, self._link = stores, provider, link
+        self._invoice, self._collection = invoice, collection
+        self._keys = IdempotencyKeys(stores, collection)
+        self._own_key = uuid.uuid4().hex
+
+    def collect(self) -> datetime | None:
+        again_at = self._follow(self._provider.find(self._link.id))
+        if self._collection.runs > 1:
+            # Another run may have left a draft, which someone could finalize by hand.
+            self._provider.discard_drafts(bill_for(self._invoice), self._link.payer, self._own_key, keep=self._link.id)
+        return again_at
+
+    def _read(self) -> None:
+        """An attempt changes both the collection and the account. Seen in only one, it looks like the last."""
+        collections = self._stores.collections
+        self._collection = collections.get(self._invoice.id)
+        self._account = self._stores.ledger.account(self._invoice.customer)
+        self._invoice = self._stores.invoices.get(self._invoice.id)
+        if collections.get(self._invoice.id).edition != self._collection.edition:
+            raise Conflict(f"another worker is collecting {self._invoice.id}")
+
+    def _follow(self, copy: ProviderInvoice | None) -> datetime | None:
+        for _ in range(_MOST_STEPS):
+            self._read()
+            while self._invoice.id in self._account.settleable:  # no card is charged for what the balance can settle
+                booking = Booking(self._account, self._stores.clock.now())
+                commit_booking(self._stores, self._account, booking, settle=True)
+                self._read()
+            if copy is None:
+                if self._invoice.status == "open" and not self._invoice.debt_restored:
+                    raise ProviderRefused(f"{self._link.id}, the copy of {self._invoice.id}, is gone")
+                return self._enforce()
+            if copy.status == "paid":
+                post_payment(self._stores, self._invoice, self._link, copy)
+                return None
+            step = (
+                self._leave_draft(copy) if copy.status == "draft" else self._mirror(copy) or self._charge_if_due(copy)
+            )
+            if not isinstance(step, ProviderInvoice):
+                return step
+            copy = step
+        raise Unavailable(f"{self._link.id} does not keep the changes that are made to it")
+
+    def _leave_draft(self, copy: ProviderInvoice) -> ProviderInvoice | datetime | None:
+        """The draft of an invoice that was written off is kept, since a part payment would reopen it."""
+        if not self._invoice.amount_remaining:
+            self._provider.discard(copy.id, self._own_key)
+        if self._invoice.status != "open":
+            return None
+        check_total(self._invoice, self._link, copy)
+        if again_at := self._hold_for_debt(copy, copy.debt_before):
+            return again_at
+        outcome = self._provider.finalize(copy.id, self._own_key)
+        if isinstance(outcome, Decline):
+            announce_failure(self._stores, self._invoice, copy, 1, outcome)
+            return None
+        return outcome
+
+    def _hold_for_debt(self, copy: ProviderInvoice, added: Decimal) -> datetime | None:
+        """Of what the provider adds to a charge, only the small sums that it carried from our invoices are owed."""
+        foreign = EXACT.subtract(added, self._account.carried.get(copy.currency, ZERO))
+        if foreign <= 0:
+            return None
+        remedy = "clear that balance" if copy.status == "draft" else "reissue the invoice, then clear that balance"
+        reason = (
+            f"Stripe would also charge {round_money(foreign, copy.currency):f} {copy.currency} "
+            f"from the balance of {self._link.payer}, which Meterwell did not bill; {remedy}"
+        )
+        announce_hold(self._stores, self._invoice, reason)
+        return self._stores.clock.now() + HOLD_CHECK
+
+    def _mirror(self, copy: ProviderInvoice) -> ProviderInvoice | datetime | None:
+        """Make one change that the copy lacks, if there is any."""
+        try:
+            return None if copy.status == "void" else self._next_change(copy)
+        except ProviderRefused:
+            if (changed := self._provider.retrieve(copy.id)) != copy:
+                return changed
+            if self._provider.payment(copy.id).clearing:
+                return self._stores.clock.now() + CLEARING_CHECK
+            raise
+
+    def _next_change(self, copy: ProviderInvoice) -> ProviderInvoice | None:
+        invoice, provider = self._invoice, self._provider
+        owed = provider.chargeable(invoice.amount_remaining, invoice.currency)
+        # A copy that has been credited is credited to the end, since the provider may refuse to void it.
+        if invoice.amount_remaining or copy.credited:
+            check_total(invoice, self._link, copy)
+            if (excess := min(EXACT.subtract(copy.claimed, owed), copy.remaining)) > 0:
+                return self._reduce(copy, Reduction(amount=excess, to=EXACT.add(copy.credited, excess)))
+        if not invoice.amount_remaining:
+            return provider.void(copy.id, self._own_key)
+        if (invoice.status, copy.status) == ("uncollectible", "open"):
+            return provider.write_off(copy.id, self._own_key)
+        return None
+
+    def _reduce(self, copy: ProviderInvoice, wanted: Reduction) -> ProviderInvoice:
+        """One is under way at a time, and it is recorded first, so that two workers never take off the same money."""
+        stores, recorded = self._stores, self._collection.reduction
+        reduction = recorded if recorded and copy.credited < recorded.to else wanted
+        if reduction is wanted:
+            stores.commit([stores.collections.put(self._collection.but(reduction=wanted))])
+        try:
+            with self._keys.key(f"credit {reduction.to} {reduction.amount}") as key:
+                self._provider.reduce(copy, reduction.amount, key)
+        except ProviderRefused:
+            if (collection := stores.collections.get(self._invoice.id)).reduction == reduction:
+                stores.commit([stores.collections.put(collection.but(reduction=None))])
+            raise
+        return self._provider.retrieve(copy.id)
+
+    def _charge_if_due(self, copy: ProviderInvoice) -> ProviderInvoice | datetime | None:
+        collection, now = self._collection, self._stores.clock.now()
+        overdue = self._account.overdue.get(self._invoice.id)
+        if (self._invoice.status, copy.status) != ("open", "open"):
+            if self._invoice.status == "open":
+                log.warning(f"not charged: its copy is {copy.status}", extra={"invoice": self._invoice.id})
+            return self._enforce(chargeable=False)
+        begun = collection.attempt if collection.attempt and collection.attempt.serial > collection.failures else None
+        due = begun or not collection.failures or (overdue and overdue.retry_is_due(now))
+        if not (due or (overdue and overdue.action_is_due(now))):
+            return self._enforce()
+        state = self._provider.payment(copy.id) if copy.attempts else PaymentState()
+        if state.clearing:
+            return now + CLEARING_CHECK  # a bank debit takes days, and is neither retried nor held against anyone
+        if not due:
+            return self._enforce()
+        attempt = begun or Attempt(serial=collection.failures + 1, after=state.last_charge)
+        made = copy.attempts > 0 if attempt.serial == 1 else state.last_charge != attempt.after
+        if not made and (again_at := self._hold_for_debt(copy, EXACT.subtract(copy.remaining, copy.claimed))):
+            return again_at
+        outcome = Decline(state.failure) if made else self._charge(copy, attempt)
+        if isinstance(outcome, Decline):
+            announce_failure(self._stores, self._invoice, copy, attempt.serial, outcome)
+            self._read()
+            return self._enforce()
+        if outcome.status == "open":
+            return now + CLEARING_CHECK
+        return outcome if overdue else None  # service does not wait for the webhook to be restored
+
+    def _charge(self, copy: ProviderInvoice, attempt: Attempt) -> ProviderInvoice | Decline:
+        """The commit fails if anything was paid, credited or voided since the copy was found to be in step."""
+        stores, booking = self._stores, Booking(self._account, self._stores.clock.now())
+        use_retries(booking, self._invoice)
+        begin = stores.collections.put(self._collection.but(attempt=attempt))
+        if booking.account == self._account:
+            stores.commit([begin, stores.ledger.unchanged(self._account)])
+        else:
+            commit_booking(stores, self._account, booking, begin)
+        with self._keys.key(f"attempt {attempt.serial}") as key:
+            return self._provider.charge(copy.id, self._link.payer, key)
+
+    def _enforce(self, *, chargeable: bool = True) -> datetime | None:
+        """Apply the policy if its time has come, and say when the next step is. A retry that is due goes first."""
+        stores, booking = self._stores, Booking(self._account, self._stores.clock.now())
+        if not chargeable:
+            use_retries(booking, self._invoice)
+        overdue = booking.account.overdue.get(self._invoice.id)
+        if overdue and overdue.action_is_due(booking.now) and not overdue.retry_is_due(booking.now):
+            apply_policy(booking, self._invoice, stores.settings.get().dunning.action)
+        if booking.account != self._account:
+            commit_booking(stores, self._account, booking)
+        return booking.account.overdue[self._invoice.id].next_step if overdue else None

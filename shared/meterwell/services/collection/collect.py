@@ -1,0 +1,123 @@
+"""Gives an invoice exactly one copy at the payment provider, and has it charged.
+
+Idempotency keys expire and search lags, so neither is relied on. A run builds a whole draft of its own, and the first
+to record one wins. Only that copy is finalized, nothing is added to it, and the provider takes one payment for it.
+"""
+
+from datetime import datetime
+
+from meterwell.billing.invoices import Invoice
+from meterwell.collection.shadow_invoices import shadow_lines
+from meterwell.payments.bills import bill_for
+from meterwell.payments.provider import (
+    KeyRemoved,
+    Payer,
+    Provider,
+)
+from meterwell.services.billing.stripe_connection import payment_provider
+from meterwell.services.collection.charge import HOLD_CHECK, Collector
+from meterwell.services.collection.stripe_payments import announce_hold
+from meterwell.stores.aws.due_work import Work
+from meterwell.stores.aws.retries import retrying
+from meterwell.stores.backend import (
+    DunningStores,
+    InvoicingStores,
+    MeterPushStores,
+    PaymentStores,
+)
+from meterwell.stores.collection.collections import Link
+
+
+def collect(stores: DunningStores, work: Work) -> datetime | None:
+    id, provider = work.job.subject, payment_provider(stores)
+    if provider is None:
+        retrying(stores.clock, lambda: _leave_in_shadow(stores, id))
+        return None
+    return retrying(stores.clock, lambda: _collect(stores, provider, id))
+
+
+def _leave_in_shadow(stores: PaymentStores, id: str) -> None:
+    collection = stores.collections.get(id)
+    account = stores.ledger.account(stores.invoices.get(id).customer)
+    invoice, link = stores.invoices.get(id), collection.link
+    if not stores.payments.find(id, link.id) if link else collection.runs and invoice.status == "open":
+        raise KeyRemoved(f"{id} may already be at Stripe, and the Stripe secret no longer has an api_key")
+    if invoice.shadow or invoice.status != "open":
+        return
+    # Storing the collection makes this and `_collect` exclude each other.
+    marked = stores.invoices.replace(invoice.but(shadow=True))
+    stores.commit([stores.collections.put(collection), marked, *stores.ledger.post(account)])
+
+
+def _collect(stores: DunningStores, provider: Provider, id: str) -> datetime | None:
+    collection = stores.collections.get(id)  # before the invoice, so that the commit also locks `shadow`
+    invoice, link = stores.invoices.get(id), collection.link
+    if link is None:
+        if invoice.shadow or invoice.status != "open":
+            return None
+        if invoice.replaces:
+            if reason := _clear_the_way(stores, provider, invoice):
+                announce_hold(stores, invoice, reason)
+                return stores.clock.now() + HOLD_CHECK
+            invoice = stores.invoices.get(id)  # an old copy's payment may have settled it
+            if invoice.status != "open":
+                return None
+        collection = collection.but(runs=collection.runs + 1)
+        stores.commit([stores.collections.put(collection)])
+        link = _draft(stores, provider, invoice, f"{id}#{collection.runs}")
+    return Collector(stores, provider, invoice, collection, link).collect()
+
+
+def _clear_the_way(stores: PaymentStores, provider: Provider, invoice: Invoice) -> str | None:
+    """Void the copies of what it bills again, or post their payments. Returns why it cannot be collected yet."""
+    replaced = _replaced(stores, invoice)
+    for old in replaced:
+        collection = stores.collections.get(old.id)
+        if (link := collection.link) is None:
+            continue
+        # The copy of a void invoice needs another look only while a payment keeps it from being voided.
+        if not stores.payments.find(old.id, link.id) and Collector(stores, provider, old, collection, link).collect():
+            return f"it bills {old.number} again, and a payment of that invoice is still clearing at Stripe"
+        if invoice.grants and stores.payments.find(old.id, link.id):  # the balance never buys credit
+            return f"{old.number} was paid after all, and the customer has that money as balance; void this invoice"
+    shadows = [each for each in replaced if each.shadow]
+    if shadows and (lines := shadow_lines(invoice, shadows)):
+        numbers, options = ", ".join(each.number for each in shadows), " ".join(f"--line {n}" for n in lines)
+        return (
+            f"it bills again what was issued in shadow on {numbers}; "
+            f"take that off with `meterwell credit-notes create {invoice.number} {options}`"
+        )
+    return None
+
+
+def _replaced(stores: InvoicingStores, invoice: Invoice) -> list[Invoice]:
+    """The void invoices that it bills again, and those that they billed again."""
+    found, waiting = dict[str, Invoice](), list(invoice.replaces)
+    while waiting:
+        if (id := waiting.pop()) not in found:
+            found[id] = stores.invoices.get(id)
+            waiting += found[id].replaces
+    return sorted(found.values(), key=lambda each: each.serial)
+
+
+def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, run: str) -> Link:
+    """The first link to be recorded, which may be another run's."""
+    customer = stores.profiles.get(invoice.customer).customer
+
+    def find_or_create() -> str:
+        if known := stores.collections.payer(customer.id, provider.name):
+            return known
+        created = provider.create_customer(Payer(customer.id, customer.name, customer.email), run)
+        stores.commit([stores.collections.add_payer(customer.id, provider.name, created)])
+        return created
+
+    def record(link: Link) -> Link:
+        collection = stores.collections.get(invoice.id)
+        if collection.link is None:
+            stores.commit([stores.collections.put(collection.but(link=link))])
+        return collection.link or link
+
+    payer = customer.stripe_customer or retrying(stores.clock, find_or_create)
+    total = provider.chargeable(invoice.amount_remaining, invoice.currency)
+    link = Link(id=provider.draft(bill_for(invoice), payer, run), payer=payer, total=total, provider=provider.name)
+    return retrying(stores.clock, lambda: record(link))

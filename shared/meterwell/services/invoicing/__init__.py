@@ -1,0 +1,1 @@
+"""Use cases for closing, issuing, voiding, reissuing, crediting and explaining."""

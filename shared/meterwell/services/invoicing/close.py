@@ -1,0 +1,168 @@
+"""Does what is due in a customer's books, one commit at a time: credits, closings, corrections and top-ups."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
+from functools import partial
+
+from meterwell.base.errors import Held
+from meterwell.base.instants import HOUR, format_instant
+from meterwell.base.telemetry import log
+from meterwell.catalog.subscriptions import Agreement
+from meterwell.invoicing.credit_grants import coming_changes, expire_due, grant_due
+from meterwell.invoicing.sales import bill_charges, charges_without_invoice, top_up
+from meterwell.ledger.accounts import Hold
+from meterwell.ledger.booking import LINKS_PER_BOOKING, Booking
+from meterwell.services.invoicing.checks.before_issue import CheckedBooks, CounterDrift, StillChecking
+from meterwell.services.ledger.bookings import commit_booking
+from meterwell.stores.aws.due_work import Work
+from meterwell.stores.aws.queues import LATE_USAGE
+from meterwell.stores.aws.retries import retrying
+from meterwell.stores.backend import (
+    ClosingStores,
+)
+from meterwell.stores.metering.heads import Sequences
+
+_LONGEST_WAIT_FOR_STREAM = timedelta(hours=6)
+_HEARTBEAT_SLACK = timedelta(minutes=2)
+_COMMITS_PER_JOB = 50
+_TIME_PER_JOB = timedelta(seconds=20)
+
+
+def close(stores: ClosingStores, work: Work) -> datetime | None:
+    """Returns when the customer's books next need attention."""
+    late, stop = work.job.subject == LATE_USAGE, stores.clock.now() + _TIME_PER_JOB
+    for _ in range(_COMMITS_PER_JOB):
+        try:
+            committed, due = retrying(stores.clock, lambda: _Closer(stores, work.job.customer).step(late=late))
+        except StillChecking:
+            break
+        if not committed:
+            return due
+        if stores.clock.now() > stop:
+            break
+    return stores.clock.now()
+
+
+class _Closer:
+    def __init__(self, stores: ClosingStores, customer: str) -> None:
+        self._stores = stores
+        self._checked_books = CheckedBooks(stores, customer)
+        self._books, self._usage = self._checked_books.books, self._checked_books.usage
+        self._now = stores.clock.now()
+        self._waits: list[datetime] = []
+
+    def step(self, *, late: bool) -> tuple[bool, datetime | None]:
+        """Commit the first thing that is due, or else say when something may be."""
+        books = self._books
+        for booking in self._corrections() if late else self._due():
+            if booking and booking.account != books.account:
+                read = Sequences.of(self._usage.heads()) if booking.issued else None
+                commit_booking(
+                    self._stores, books.account, booking, self._stores.profiles.unchanged(books.profile), read=read
+                )
+                return True, None
+        return False, min(self._waits, default=None)
+
+    def _due(self) -> Iterator[Booking | None]:
+        books, now, closings = self._books, self._now, self._books.closings()
+        yield self._linked()
+        yield self._credits_and_holds(closings)
+        for closing, agreement in closings:
+            ready = self._ready_at(agreement, closing)
+            if ready <= now:
+                yield self._unless_held(agreement, closing, partial(books.close, agreement, closing, now))
+            else:
+                # Until a subscription begins, a new version of its plan may give it an advance fee.
+                self._waits.append(agreement.billed_from if agreement.billed_from > now else ready)
+                if agreement.invoice_threshold or books.account.holds:
+                    yield self._between_closings(agreement, closing, partial(books.bill_threshold, agreement, now))
+        if charges := charges_without_invoice(books):
+            yield self._unless_waiting(partial(bill_charges, books, charges, now))
+        if books.profile.top_ups:
+            yield self._unless_waiting(partial(self._checked_books.checked, partial(top_up, books, now)))
+
+    def _linked(self) -> Booking:
+        booking = Booking(self._books.account, self._now)
+        booking.link([self._stores.invoices.get(id) for id in list(booking.account.unlinked)[:LINKS_PER_BOOKING]])
+        return booking
+
+    def _credits_and_holds(self, closings: list[tuple[datetime, Agreement]]) -> Booking:
+        """Grant and expire credits, and drop the hold of a subscription that no longer closes where it was held."""
+        books, coming = self._books, {(agreement.id, closing) for closing, agreement in closings}
+        coming |= {(id, each.billed_through) for id, each in books.account.progress.items()}  # a held correction
+        holds = tuple(each for each in books.account.holds if (each.subscription, each.closing) in coming)
+        booking = Booking(books.account.but(holds=holds), self._now)
+        if not grant_due(booking, books.profile.credits):
+            expire_due(booking, closings[0][0] if closings else None)
+        self._waits += coming_changes(booking.account.wallet, books.profile.credits, self._now)
+        return booking
+
+    def _corrections(self) -> Iterator[Booking | None]:
+        """A running subscription's next invoice takes its corrections. One that has ended needs an invoice for them."""
+        books, now = self._books, self._now
+        for agreement in books.profile.subscriptions:
+            progress = books.account.progress.get(agreement.id)
+            if agreement.end is None or agreement.end > now:
+                continue
+            if books.next_closing(agreement):
+                # Its last close may be under way, on a reading of the log from before this usage.
+                self._waits.append(now + HOUR)
+            elif progress:
+                yield self._between_closings(agreement, progress.billed_through, partial(books.correct, agreement, now))
+
+    def _ready_at(self, agreement: Agreement, closing: datetime) -> datetime:
+        if closing == agreement.billed_from:
+            return closing
+        due, latest = closing + self._stores.grace, closing + _LONGEST_WAIT_FOR_STREAM
+        if due <= self._now < latest:
+            counted = self._stores.watermarks.counted_through()
+            if counted is None or counted < max(closing, due - _HEARTBEAT_SLACK):
+                # Look again soon at first, and less often the longer the stream stays behind.
+                return min(self._now + max(timedelta(minutes=1), (self._now - due) / 2), latest)
+        return due
+
+    def _unless_held(self, agreement: Agreement, closing: datetime, make: Callable[[], Booking]) -> Booking | None:
+        try:
+            return self._checked_books.checked(make)
+        except Held as reason:
+            return self._held(agreement, closing, reason)
+
+    def _between_closings(
+        self, agreement: Agreement, closing: datetime, make: Callable[[], Booking | None]
+    ) -> Booking | None:
+        """A threshold or correction invoice, which may turn out not to be owed once the counters are rebuilt."""
+        account = self._books.account
+        try:
+            booking = self._checked_books.checked(make)
+        except CounterDrift as reason:
+            return self._held(agreement, closing, reason)
+        except Held as reason:
+            self._wait(reason)
+            return None
+        if booking and booking.account != account:
+            return booking
+        holds = tuple(each for each in account.holds if (each.subscription, each.closing) != (agreement.id, closing))
+        return Booking(account.but(holds=holds), self._now)
+
+    def _held(self, agreement: Agreement, closing: datetime, reason: Held) -> Booking | None:
+        self._waits.append(self._now + min(max(HOUR / 4, (self._now - closing) / 4), 6 * HOUR))
+        account, why = self._books.account, str(reason)
+        hold = Hold(customer=account.customer, subscription=agreement.id, closing=closing, reason=why)
+        if hold in account.holds:
+            return None
+        booking, when = Booking(account.holding(hold), self._now), format_instant(closing)
+        booking.notify(
+            "invoice.held", f"{agreement.id} {when} {why}", subscription=agreement.id, closing=when, reason=why
+        )
+        return booking
+
+    def _unless_waiting(self, make: Callable[[], Booking | None]) -> Booking | None:
+        try:
+            return make()
+        except Held as reason:
+            self._wait(reason)
+            return None
+
+    def _wait(self, reason: Held) -> None:
+        log.warning("an invoice must wait", extra={"customer": self._books.account.customer, "reason": str(reason)})
+        self._waits.append(self._now + HOUR)

@@ -1,0 +1,1 @@
+"""Use cases for accounts and the journal."""

@@ -1,0 +1,1 @@
+"""Use cases for events, counting them once, and correcting them."""

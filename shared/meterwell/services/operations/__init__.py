@@ -1,0 +1,1 @@
+"""Use cases for keys, audit, health and redrive."""

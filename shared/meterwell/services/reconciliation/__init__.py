@@ -1,0 +1,1 @@
+"""Use cases for checking that the records agree."""

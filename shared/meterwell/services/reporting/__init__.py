@@ -1,0 +1,1 @@
+"""Use cases for revenue, statements, exports and the portal's figures."""

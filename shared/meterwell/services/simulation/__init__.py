@@ -1,0 +1,1 @@
+"""Use cases for billing in memory."""

@@ -1,0 +1,1 @@
+"""Use cases for cost so far, entitlements and alerts."""

@@ -1,0 +1,51 @@
+"""Checks an entitlement: one read for the key and one for the customer, and an answer even when neither can be read."""
+
+from datetime import timedelta
+
+from meterwell.base.telemetry import log
+from meterwell.standing.access import Access
+from meterwell.standing.entitlements import Decision, decide, while_down
+from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.table import STORE_DOWN
+from meterwell.stores.backend import (
+    RefreshStores,
+)
+
+STALE_FOR = timedelta(minutes=5)
+
+
+def check(stores: RefreshStores, name: str, feature: str) -> Decision:
+    now = stores.clock.now()
+    try:
+        access = current_access(stores, name)
+    except STORE_DOWN:
+        stores.metrics(StaleChecks=1)
+        if (held := stores.recent_access.last_read(name)) is None:
+            raise
+        log.warning("the store is down, so a check is answered from memory", exc_info=True)
+        access, read_at = held
+        if now - read_at <= STALE_FOR and access.covers(now):
+            return decide(access, feature, now).but(stale=True)
+        return while_down(decide(access, feature, now if access.covers(now) else read_at)).but(stale=True)
+    stores.recent_access.keep(name, access, now)
+    return decide(access, feature, now)
+
+
+def current_access(stores: RefreshStores, name: str) -> Access:
+    """Worked out on the spot only for a customer that has never been refreshed, or not for two periods."""
+    now, access = stores.clock.now(), stores.access.find(name)
+    if access is None and (customer := stores.profiles.resolve([name])[name]) != name:
+        name, access = customer, stores.access.find(customer)
+    if access and access.covers(now):
+        return access
+
+    # Nearly every check ends above, and need not wait for the billing rules to load.
+    from meterwell.services.billing.books import open_books
+    from meterwell.standing.credit_and_thresholds import standing_with_credit
+    from meterwell.standing.entitlement_windows import access_of
+
+    def afresh() -> Access:
+        books, _ = open_books(stores, name)
+        return access_of(books, standing_with_credit(books, now))
+
+    return retrying(stores.clock, afresh)

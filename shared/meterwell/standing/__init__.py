@@ -1,0 +1,1 @@
+"""Rules for cost so far, entitlements and alerts."""

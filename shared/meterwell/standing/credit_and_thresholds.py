@@ -1,0 +1,42 @@
+"""What only a customer's books can add to its standing: credit left, and whether an invoice is called for."""
+
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+
+from meterwell.base.decimals import ZERO
+from meterwell.base.errors import Held
+from meterwell.base.money import round_money
+from meterwell.invoicing.closing import Books
+from meterwell.invoicing.sales import active_top_ups, credit_left
+from meterwell.standing.period_costs import Standing, standing_of
+
+
+def standing_with_credit(books: Books, now: datetime) -> Standing:
+    standing = standing_of(books.profile, books.catalog, books.usage, now, books.account.locked_rates)
+    wallet = books.account.wallet
+    held = {each.currency for each in (*books.profile.credits, *wallet.credits.values())}
+    held |= {each.currency for each in books.profile.top_ups}
+    credits: dict[str, Decimal] = {}
+    for currency in sorted(held | {currency for currency, balance in wallet.balances.items() if balance}):
+        with suppress(Held):  # a missing exchange rate: the figure is left out, and the held invoice says why
+            credits[currency] = credit_left(books, currency, now)
+    own = standing.currency or (min(credits) if len(credits) == 1 else None)
+    left = round_money(max(credits.get(own, ZERO), ZERO), own) if own else None if credits else ZERO
+    return standing.but(credits=credits, credit_left=left, state=books.account.state)
+
+
+def invoice_is_due(books: Books, standing: Standing) -> bool:
+    """Whether usage has reached an invoice threshold, or credit has run low enough for a top-up."""
+    rules = active_top_ups(books, standing.as_of)
+    if any(standing.credits.get(rule.currency, rule.below) < rule.below for rule in rules):
+        return True
+    priced = {row.subscription for row in standing.subscriptions if row.cost is not None}
+    return any(
+        books.uninvoiced(each, standing.as_of, so_far=True).amount >= Fraction(each.invoice_threshold)
+        for each in books.profile.subscriptions
+        if each.invoice_threshold
+        and each.id in priced
+        and (books.next_closing(each) or standing.as_of) > standing.as_of
+    )

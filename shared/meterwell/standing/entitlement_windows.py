@@ -1,0 +1,125 @@
+"""Works out a customer's access from its books."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import datetime
+from decimal import Decimal
+from itertools import islice, pairwise
+
+from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
+from meterwell.base.errors import Held
+from meterwell.base.instants import format_instant
+from meterwell.base.money import round_money
+from meterwell.base.notifications import Notification, notification
+from meterwell.billing.period_cost import PeriodCosts
+from meterwell.billing.periods import Period
+from meterwell.billing.projections import UsageSoFar
+from meterwell.catalog.entitlements import Entitlement
+from meterwell.catalog.meters import Meter
+from meterwell.catalog.plans import Plan
+from meterwell.catalog.subscriptions import Agreement
+from meterwell.invoicing.closing import Books
+from meterwell.standing.access import Access, Window
+from meterwell.standing.entitlements import entitlements_in_force, exhausted
+from meterwell.standing.period_costs import Standing
+
+_PERIODS_AHEAD = 2
+"""The one under way, and the next."""
+
+
+def access_of(books: Books, standing: Standing) -> Access:
+    windows, limits = list[Window](), list[datetime]()
+    for agreement in books.profile.subscriptions:
+        coming = list(islice(books.timeline(agreement).after(standing.as_of), _PERIODS_AHEAD))
+        windows += _Granting(books, standing, agreement).windows(coming)
+        limits += [period.end for period in coming[-1:] if period.end != agreement.end]
+    return Access(
+        customer=standing.customer,
+        as_of=standing.as_of,
+        good_until=min(limits, default=None),
+        suspended=books.account.state == "suspended",
+        windows=tuple(each for each in windows if each.entitlements and each.end > standing.as_of),
+    )
+
+
+def limits_reached(access: Access) -> Iterator[tuple[Notification, datetime]]:
+    """A notification for each limit, cap or credit that has run out, new or not, with the end of its period."""
+    for window, each in entitlements_in_force(access, access.as_of):
+        if reason := exhausted(window, each):
+            limit = {"limit_reached": each.limit, "spend_cap_reached": each.spend_cap}.get(reason)
+            cause = f"{window.subscription} {each.feature} {reason} {limit} {format_instant(window.counted_from)}"
+            news = notification(
+                "limit.reached",
+                access.customer,
+                cause,
+                access.as_of,
+                feature=each.feature,
+                reason=reason,
+                mode="hard" if limit is None else each.mode,
+                meter=each.meter,
+                limit=None if limit is None else f"{limit:f}",
+                resets_at=None if limit is None else format_instant(window.resets_at),
+            )
+            yield news, window.resets_at
+
+
+class _Granting:
+    def __init__(self, books: Books, standing: Standing, agreement: Agreement) -> None:
+        self._books, self._standing, self._agreement = books, standing, agreement
+        self._usage = UsageSoFar(books.usage, standing.as_of)
+
+    def windows(self, coming: Sequence[Period]) -> Iterator[Window]:
+        """Usage counts over a whole period, whatever plans it was split between, and a trial counts on its own."""
+        agreement, catalog = self._agreement, self._books.catalog
+        start, end = agreement.start, agreement.trial_end
+        if start < end and self._standing.as_of < end:
+            changes = {each.at: each.revision for each in agreement.changes if start < each.at < end}
+            for first, last in pairwise([start, *changes, end]):
+                plan = catalog.plan(agreement.terms_at(first).plan, first, changes.get(first, agreement.revision))
+                yield self._window(plan, first, last, (start, end), None)
+        for period in coming:
+            for sub_period in period.sub_periods:
+                yield self._window(
+                    sub_period.plan, sub_period.start, sub_period.end, (period.start, period.end), period
+                )
+
+    def _window(
+        self, plan: Plan, start: datetime, end: datetime, counted: tuple[datetime, datetime], period: Period | None
+    ) -> Window:
+        entitlements = list(
+            {each.feature: each for each in (*plan.entitlements, *self._agreement.entitlements)}.values()
+        )
+        capped = period and any(each.spend_cap is not None for each in entitlements)
+        return Window(
+            subscription=self._agreement.id,
+            start=start,
+            end=end,
+            counted_from=counted[0],
+            resets_at=counted[1],
+            entitlements=tuple(entitlements),
+            used={meter.id: self._used(meter, *counted) for meter in self._meters(entitlements, counted[0])},
+            spent=self._spent(period, plan) if period and capped else None,
+            credit_left=self._standing.credits.get(self._agreement.currency),
+        )
+
+    def _meters(self, entitlements: Sequence[Entitlement], start: datetime) -> list[Meter]:
+        return [
+            self._books.catalog.meter(each.meter, start, self._agreement.revision)
+            for each in entitlements
+            if each.meter
+        ]
+
+    def _used(self, meter: Meter, start: datetime, end: datetime) -> Decimal:
+        return to_decimal(sum(self._usage.measure(meter, start, end).values()), QUANTITY_PLACES)
+
+    def _spent(self, period: Period, plan: Plan) -> Decimal | None:
+        """None while an exchange rate is missing, and then the cap does not deny."""
+        books, agreement = self._books, self._agreement
+        period_costs = PeriodCosts(
+            books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
+        )
+        with suppress(Held):
+            return round_money(
+                sum(each.amount for each in period_costs.whole(period, self._usage)), agreement.currency, plan.rounding
+            )
+        return None

@@ -1,0 +1,106 @@
+"""Where a customer stands in its current periods: usage, cost so far and projected cost."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+from pydantic import Field
+
+from meterwell.base.decimals import QUANTITY_PLACES, ZERO, to_decimal, total
+from meterwell.base.errors import Held
+from meterwell.base.money import round_money
+from meterwell.base.records import Figure, Instant, Record
+from meterwell.billing.period_cost import PeriodCosts
+from meterwell.billing.periods import Period, period_at
+from meterwell.billing.projections import ProjectedUsage, UsageSoFar
+from meterwell.catalog.profiles import Profile
+from meterwell.catalog.subscriptions import Agreement
+from meterwell.catalog.versions import Catalog
+from meterwell.ledger.overdue import State
+from meterwell.metering.usage import Usage
+
+
+class PeriodStanding(Record):
+    """The costs are null while an exchange rate is missing."""
+
+    subscription: str
+    plan: str
+    start: Instant = Field(alias="from")
+    end: Instant = Field(alias="to")
+    currency: str
+    usage: dict[str, Figure]
+    cost: Figure | None
+    projected_cost: Figure | None
+
+
+class Standing(Record):
+    """`cost` and `projected_cost` add up the subscriptions, and are null if those differ in currency."""
+
+    customer: str
+    as_of: Instant
+    state: State = "good"
+    currency: str | None
+    usage: dict[str, Figure]
+    cost: Figure | None
+    projected_cost: Figure | None
+    subscriptions: tuple[PeriodStanding, ...]
+    credit_left: Figure | None = ZERO
+    """In `currency`."""
+    credits: dict[str, Figure] = {}
+    """By currency: the usable credit and balance, less what has been run up and not yet invoiced."""
+
+
+def standing_of(
+    profile: Profile, catalog: Catalog, usage: Usage, now: datetime, locked_rates: Mapping[str, Mapping[str, Decimal]]
+) -> Standing:
+    rows = tuple(
+        _period_standing(each, period, usage, now, PeriodCosts(profile, each, catalog, locked_rates.get(each.id, {})))
+        for each in profile.subscriptions
+        if (period := period_at(each, catalog, now))
+    )
+    currencies = {row.currency for row in rows}
+    return Standing(
+        customer=profile.customer.id,
+        as_of=now,
+        currency=min(currencies) if len(currencies) == 1 else None,
+        usage={meter: quantity for row in rows for meter, quantity in row.usage.items()},
+        cost=_sum(row.cost for row in rows) if len(currencies) < 2 else None,
+        projected_cost=_sum(row.projected_cost for row in rows) if len(currencies) < 2 else None,
+        subscriptions=rows,
+    )
+
+
+def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
+    listed = list(amounts)
+    return None if None in listed else total(each for each in listed if each is not None)
+
+
+def _period_standing(
+    agreement: Agreement, period: Period, usage: Usage, now: datetime, period_costs: PeriodCosts
+) -> PeriodStanding:
+    current, so_far = next(each for each in period.sub_periods if now < each.end), UsageSoFar(usage, now)
+
+    def cost(outlook: Usage) -> Decimal | None:
+        try:
+            amount = sum(each.amount for each in period_costs.whole(period, outlook))
+        except Held:
+            return None
+        return round_money(amount, agreement.currency, current.plan.rounding)
+
+    whole = replace(
+        current,
+        start=period.start,
+        end=period.end,
+        meters={id: meter for each in period.sub_periods for id, meter in each.meters.items()},
+    )
+    return PeriodStanding(
+        subscription=agreement.id,
+        plan=current.plan.id,
+        start=period.start,
+        end=period.end,
+        currency=agreement.currency,
+        usage={id: to_decimal(whole.total(id, so_far), QUANTITY_PLACES) for id in sorted(whole.meters)},
+        cost=cost(so_far),
+        projected_cost=cost(ProjectedUsage(usage, period.start, now)),
+    )

@@ -1,0 +1,1 @@
+"""The plumbing under every stage's stores: tables, queues, secrets and due work."""

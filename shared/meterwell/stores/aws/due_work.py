@@ -1,0 +1,97 @@
+"""Work that must happen. It is written in the transaction that causes it, and stays until a worker finishes it.
+
+work#CUSTOMER  KIND#SUBJECT
+"""
+
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from meterwell.base.notifications import Notification
+from meterwell.base.records import Record
+from meterwell.stores.aws.due_index import Due, due_attributes, due_by
+from meterwell.stores.aws.items import FORMAT, Item, checked, key, new_item, number, pack, text, unpack
+from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.table import Table, Write, attribute_equals
+
+R = TypeVar("R", bound=Record)
+
+
+@dataclass(frozen=True)
+class Work:
+    job: Job
+    not_before: datetime
+    _item: Item
+
+    def payload(self, kind: type[R]) -> R:
+        return unpack(self._item, kind)
+
+
+def notify_job(notification: Notification) -> Job:
+    return Job(kind="notify", customer=notification.customer, subject=notification.id)
+
+
+class DueWork:
+    def __init__(self, books: Callable[[], Table], usage: Callable[[], Table], job_of: Callable[[Item], Job]) -> None:
+        """A changed head in the usage table is due work too, and `job_of` says which."""
+        self._books, self._usage, self._job_of = books, usage, job_of
+
+    def get(self, job: Job) -> Work | None:
+        item = self._books().get(_key(job))
+        return Work(job, datetime.fromisoformat(checked(item)["not_before"]["S"]), item) if item else None
+
+    def schedule(self, job: Job, at: datetime, payload: Record | None = None) -> Write:
+        """Replaces the same job. The new token stops a worker that is in the middle of it from finishing it."""
+        attributes = _timing(job, at) | {"token": text(uuid.uuid4().hex)}
+        return self._books().put(
+            pack(_key(job), payload, **attributes) if payload else new_item(_key(job), **attributes)
+        )
+
+    def schedule_once(self, job: Job, at: datetime) -> Write:
+        """Like `schedule`, but a job that is already waiting keeps its time."""
+        timing = _timing(job, at)
+        kept = ", ".join(f"{name} = if_not_exists({name}, :{name})" for name in timing)
+        values = timing | {"v": number(FORMAT), "token": text(uuid.uuid4().hex)}
+        return self._books().update(
+            _key(job),
+            UpdateExpression=f"SET v = :v, #token = :token, {kept}",
+            ExpressionAttributeNames={"#token": "token"},
+            ExpressionAttributeValues={f":{name}": value for name, value in values.items()},
+        )
+
+    def announce(self, notification: Notification) -> Write:
+        """The outbox: the notification is published if, and only if, the transaction commits."""
+        return self.schedule(notify_job(notification), notification.time, notification)
+
+    def claim(self, work: Work, until: datetime) -> bool:
+        """Keep other workers off it for a while. False if one has claimed or finished it since it was read."""
+        table, unclaimed = self._books(), attribute_equals("not_before", work._item["not_before"])
+        return table.attempt(table.put(work._item | _timing(work.job, until), **unclaimed))
+
+    def settle(self, work: Work, again_at: datetime | None) -> None:
+        """Finish the work or put it off, unless it was scheduled anew in the meantime."""
+        table, same = self._books(), attribute_equals("token", work._item["token"])
+        if again_at is None:
+            table.attempt(table.delete(_key(work.job), **same))
+        else:
+            table.attempt(table.put(work._item | _timing(work.job, again_at), **same))
+
+    def due(self, now: datetime, limit_per_shard: int) -> Iterator[tuple[Job, Due]]:
+        for due in due_by(self._books(), now, limit_per_shard):
+            kind, _, subject = due.row["sk"]["S"].partition("#")
+            yield Job(kind=kind, customer=due.row["pk"]["S"].removeprefix("work#"), subject=subject), due
+        for due in due_by(self._usage(), now, limit_per_shard):
+            yield self._job_of(due.row), due
+
+    def next_due(self) -> datetime | None:
+        return min((due.at for _, due in self.due(datetime.max.replace(tzinfo=UTC), 1)), default=None)
+
+
+def _key(job: Job) -> Item:
+    return key(f"work#{job.customer}", f"{job.kind}#{job.subject}")
+
+
+def _timing(job: Job, at: datetime) -> Item:
+    return {"not_before": text(at.isoformat()), **due_attributes(job.customer, at)}

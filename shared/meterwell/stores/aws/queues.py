@@ -1,0 +1,104 @@
+"""The messages that tell a worker to look at something. Losing one only delays the work until the next sweep."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from meterwell.base.clock import Clock
+from meterwell.base.errors import Unavailable, UnreadableFormat
+from meterwell.base.records import Instant, Record
+from meterwell.stores.aws.retries import attempts
+from meterwell.stores.aws.table import batches
+
+Kind = Literal[
+    "refresh",
+    "refresh_all",
+    "adopt",
+    "void",
+    "close",
+    "recognize",
+    "statements",
+    "collect",
+    "refund",
+    "adjust_plan",
+    "apply_balance",
+    "file_tax",
+    "push",
+    "reconcile",
+    "reconcile_all",
+    "export",
+    "export_all",
+    "notify",
+    "subscribe",
+    "deliver",
+]
+
+QUEUE_OF: dict[Kind, str] = {
+    "refresh": "rate",
+    "refresh_all": "rate",
+    "adopt": "rate",
+    "void": "rate",
+    "close": "invoice",
+    "recognize": "invoice",
+    "statements": "invoice",
+    "collect": "sync",
+    "refund": "sync",
+    "adjust_plan": "invoice",
+    "apply_balance": "invoice",
+    "file_tax": "sync",
+    "push": "sync",
+    "reconcile": "reconcile",
+    "reconcile_all": "reconcile",
+    "export": "reconcile",
+    "export_all": "reconcile",
+    "notify": "notify",
+    "subscribe": "notify",
+    "deliver": "notify",
+}
+
+QUEUES = tuple(dict.fromkeys(QUEUE_OF.values()))
+
+LATE_USAGE = "late"
+"""The subject of the close that bills usage which changed after a subscription's last invoice."""
+
+
+class Job(Record):
+    v: Literal[1] = 1
+    kind: Kind
+    customer: str = ""
+    subject: str = ""
+    caused_at: Instant | None = None
+    """A refresh is skipped if a later one has already run."""
+
+    @classmethod
+    def read(cls, body: str) -> "Job":
+        try:
+            return cls.model_validate_json(body)
+        except ValidationError as error:
+            raise UnreadableFormat(f"the message is not a job of this release: {body[:200]!r}") from error
+
+
+class Queues:
+    def __init__(self, client: Any, url_of: Callable[[str], str], clock: Clock) -> None:
+        self._client, self._url_of, self._clock = client, url_of, clock
+
+    def send(self, jobs: Iterable[Job], delay_seconds: int = 0) -> None:
+        by_queue = defaultdict(list)
+        for job in jobs:
+            by_queue[QUEUE_OF[job.kind]].append(job.model_dump_json(ensure_ascii=True))  # SQS refuses some characters
+        for queue, bodies in by_queue.items():
+            for batch in batches(bodies, 10):
+                entries = [
+                    {"Id": str(i), "MessageBody": body, "DelaySeconds": delay_seconds} for i, body in enumerate(batch)
+                ]
+                self._send_batch(self._url_of(queue), entries)
+
+    def _send_batch(self, url: str, entries: list[dict[str, Any]]) -> None:
+        for _ in attempts(self._clock):
+            reply = self._client.send_message_batch(QueueUrl=url, Entries=entries)
+            failed = {each["Id"] for each in reply.get("Failed", [])}
+            if not (entries := [entry for entry in entries if entry["Id"] in failed]):
+                return
+        raise Unavailable(f"{url} did not take {len(entries)} messages")

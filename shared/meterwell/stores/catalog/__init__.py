@@ -1,0 +1,1 @@
+"""Stores for what is sold and to whom."""

@@ -1,0 +1,73 @@
+"""Each customer's configuration, and the ids that point to it.
+
+profile#CUSTOMER  -   the profile
+SECTION#ID        -   the customer that owns a customer name, a subscription id or an alert id
+"""
+
+from collections.abc import Collection, Iterable
+
+from meterwell.base.errors import NotFound
+from meterwell.base.records import Page
+from meterwell.catalog.profiles import Profile
+from meterwell.stores.aws.items import Item, checked, key, listed, new_item, number, pack, text, unpack
+from meterwell.stores.aws.table import Table, Write, at_edition
+
+
+class Profiles:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def find(self, customer: str) -> Profile | None:
+        item = self._table.get(_profile_key(customer))
+        return unpack(item, Profile) if item else None
+
+    def get(self, customer: str) -> Profile:
+        if profile := self.find(customer):
+            return profile
+        raise NotFound(f"there is no customer {customer!r}")
+
+    def find_many(self, customers: Iterable[str]) -> dict[str, Profile]:
+        items = self._table.get_many([_profile_key(customer) for customer in customers])
+        return {profile.customer.id: profile for profile in (unpack(item, Profile) for item in items if item)}
+
+    def owners(self, ids: Collection[tuple[str, str]]) -> dict[tuple[str, str], str]:
+        """The customer that owns each (section, id) that has one."""
+        items = self._table.get_many([key(f"{section}#{id}") for section, id in ids])
+        return {id: checked(item)["customer"]["S"] for id, item in zip(ids, items, strict=True) if item}
+
+    def resolve(self, names: Collection[str]) -> dict[str, str]:
+        """The customer's id for each name. A name that no customer has stands for itself."""
+        owners = self.owners([("customers", name) for name in names])
+        return {name: owners.get(("customers", name), name) for name in names}
+
+    def page(self, cursor: str | None, limit: int) -> Page[Profile]:
+        return self._table.listing("profiles", cursor, limit, lambda item: unpack(item, Profile))
+
+    def page_from(self, prefix: str, cursor: str | None, limit: int) -> Page[Profile]:
+        """Those whose ids start with a prefix. One too long for a key is cut short."""
+        span = (prefix[:250] or " ", f"{prefix[:250]}\U0010ffff")
+        return self._table.listing("profiles", cursor, limit, lambda item: unpack(item, Profile), span)
+
+    def owned_page(self, section: str, cursor: str | None, limit: int) -> Page[tuple[str, str]]:
+        """A section's ids, each with its customer."""
+        return self._table.listing(section, cursor, limit, lambda item: (item["list_sk"]["S"], item["customer"]["S"]))
+
+    def put(self, profile: Profile) -> Write:
+        customer, edition = profile.customer.id, profile.edition + 1
+        attributes = {"edition": number(edition), **listed("profiles", customer)}
+        item = pack(_profile_key(customer), profile.but(edition=edition), **attributes)
+        return self._table.put(item, **at_edition(profile.edition))
+
+    def unchanged(self, profile: Profile) -> Write:
+        return self._table.check(_profile_key(profile.customer.id), **at_edition(profile.edition))
+
+    def own(self, section: str, id: str, customer: str) -> Write:
+        return self._table.put(
+            new_item(key(f"{section}#{id}"), customer=text(customer), **listed(section, id)),
+            ConditionExpression="attribute_not_exists(pk) OR customer = :customer",
+            ExpressionAttributeValues={":customer": text(customer)},
+        )
+
+
+def _profile_key(customer: str) -> Item:
+    return key(f"profile#{customer}")

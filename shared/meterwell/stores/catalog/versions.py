@@ -1,0 +1,51 @@
+"""Versions of meters and plans.
+
+meter#ID  VERSION   one version, written once; likewise plan#ID
+meters    ID        a copy of the latest version; likewise plans
+revision  -         counts the applies that changed anything
+"""
+
+from typing import Generic
+
+from meterwell.base.records import Page
+from meterwell.catalog.versions import V
+from meterwell.stores.aws.items import FORMAT, key, number, pack, unpack
+from meterwell.stores.aws.table import Table, Write, absent
+
+
+class Versions(Generic[V]):
+    def __init__(self, table: Table, name: str, kind: type[V]) -> None:
+        self._table, self._name, self._kind = table, name, kind
+
+    def history(self, id: str) -> list[V]:
+        return [unpack(item, self._kind) for item in self._table.query(f"{self._name}#{id}")]
+
+    def history_page(self, id: str, cursor: str | None, limit: int) -> Page[V]:
+        return self._table.page(f"{self._name}#{id}", cursor, limit, lambda item: unpack(item, self._kind))
+
+    def latest(self) -> list[V]:
+        return [unpack(item, self._kind) for item in self._table.query(f"{self._name}s")]
+
+    def page(self, cursor: str | None, limit: int) -> Page[V]:
+        return self._table.page(f"{self._name}s", cursor, limit, lambda item: unpack(item, self._kind))
+
+    def add(self, id: str, version: V) -> list[Write]:
+        return [
+            self._table.put(pack(key(f"{self._name}#{id}", f"{version.version:06d}"), version), **absent()),
+            self._table.put(pack(key(f"{self._name}s", id), version)),
+        ]
+
+
+class Revisions:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def take(self) -> int:
+        reply = self._table.client.update_item(
+            TableName=self._table.name,
+            Key=key("revision"),
+            UpdateExpression="SET v = :v ADD latest :one",
+            ExpressionAttributeValues={":v": number(FORMAT), ":one": number(1)},
+            ReturnValues="UPDATED_NEW",
+        )
+        return int(reply["Attributes"]["latest"]["N"])

@@ -1,0 +1,1 @@
+"""Stores for charging, payments, refunds and dunning."""

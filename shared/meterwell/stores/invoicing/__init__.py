@@ -1,0 +1,1 @@
+"""Stores for closing, issuing, voiding, reissuing, crediting and explaining."""

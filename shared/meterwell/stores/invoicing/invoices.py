@@ -1,0 +1,115 @@
+"""Invoices. An id holds its own key: `inv_CUSTOMER-DIGEST_SERIAL`.
+
+invoices#inv_DIGEST   SERIAL  the invoice
+sequences#inv_DIGEST  SERIAL  how much of the log it read
+status#inv_DIGEST     SERIAL  its place in the listing of its status
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from meterwell.base.errors import NotFound
+from meterwell.base.instants import sortable
+from meterwell.base.records import Page
+from meterwell.billing.invoices import Invoice, Status, invoice_id
+from meterwell.stores.aws.items import Item, key, listed, new_item, pack, text, unpack
+from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.metering.heads import Sequences
+
+_ID = re.compile(r"inv_[a-z2-7]{20}_[1-9][0-9]{0,8}")
+_NUMBER = re.compile(r"(.+)-([0-9]{4,9})")
+
+
+class Invoices:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def find(self, id: str) -> Invoice | None:
+        item = self._table.get(_key("invoices", id)) if _ID.fullmatch(id) else None
+        return _invoice(item) if item else None
+
+    def find_many(self, ids: Iterable[str]) -> list[Invoice | None]:
+        items = self._table.get_many([_key("invoices", id) for id in ids])
+        return [_invoice(item) if item else None for item in items]
+
+    def get(self, id: str) -> Invoice:
+        if invoice := self.find(id):
+            return invoice
+        raise NotFound(f"there is no invoice {id!r}")
+
+    def get_many(self, ids: Sequence[str]) -> list[Invoice]:
+        items = self._table.get_many([_key("invoices", id) for id in ids])
+        return [_invoice(item) for item in items if item]
+
+    def named(self, name: str) -> Invoice:
+        """By its id or its number."""
+        number = _NUMBER.fullmatch(name)
+        invoice = self.find(invoice_id(number[1], int(number[2]))) if number else None
+        return invoice if invoice and invoice.number == name else self.get(name)
+
+    def sequences(self, id: str) -> Sequences:
+        if item := self._table.get(_key("sequences", id)):
+            return unpack(item, Sequences)
+        raise NotFound(f"invoice {id!r} has no record of what it read")
+
+    def newest_first(self, customer: str, before: int | None = None) -> Iterator[Invoice]:
+        """All of them, or those below a serial number."""
+        span = {} if before is None else {"last": f"{before - 1:09d}"}
+        return map(_invoice, self._table.query(_partition(customer), **span, ScanIndexForward=False, Limit=8))
+
+    def page(self, customer: str | None, cursor: str | None, limit: int) -> Page[Invoice]:
+        if customer is None:
+            return self._table.listing("invoices", cursor, limit, _invoice)
+        return self._table.page(_partition(customer), cursor, limit, _invoice)
+
+    def page_with(self, status: Status, customer: str | None, cursor: str | None, limit: int) -> Page[Invoice]:
+        """A page may be short. Across customers, only the invoices that have the status are read."""
+        while True:
+            page = self.page(customer, cursor, limit) if customer else self._listed_as(status, cursor, limit)
+            found, cursor = [each for each in page.data if each.status == status], page.next
+            if found or not cursor:
+                return Page(data=found, next=cursor)
+
+    def _listed_as(self, status: Status, cursor: str | None, limit: int) -> Page[Invoice]:
+        return self._table.listing(f"invoices#{status}", cursor, limit, _invoice, stands_for=_invoice_key)
+
+    def list_by_status(self, invoice: Invoice) -> Write:
+        """Commit this with every write of an invoice whose status may be new."""
+        position = listed(f"invoices#{invoice.status}", _place(invoice))
+        return self._table.put(new_item(_key("status", invoice.id), invoice=text(invoice.id), **position))
+
+    def add(self, invoice: Invoice, sequences: Sequences) -> list[Write]:
+        return [
+            self._table.put(_item(invoice), **absent()),
+            self._table.put(pack(_key("sequences", invoice.id), sequences)),
+        ]
+
+    def replace(self, invoice: Invoice) -> Write:
+        """Commit this with `Ledger.post` on an account read before the invoice was, which locks it."""
+        return self._table.put(_item(invoice))
+
+
+def _key(kind: str, id: str) -> Item:
+    owner, serial = id.rsplit("_", 1)
+    return key(f"{kind}#{owner}", serial.zfill(9))
+
+
+def _invoice_key(status: Item) -> Item:
+    return key(f"invoices#{status['pk']['S'].removeprefix('status#')}", status["sk"]["S"])
+
+
+def _partition(customer: str) -> str:
+    return str(_key("invoices", invoice_id(customer, 1))["pk"]["S"])
+
+
+def _place(invoice: Invoice) -> str:
+    where = _key("invoices", invoice.id)
+    return f"{sortable(invoice.closed_at)}#{where['pk']['S']}#{where['sk']['S']}"
+
+
+def _item(invoice: Invoice) -> Item:
+    return pack(_key("invoices", invoice.id), invoice, **listed("invoices", _place(invoice)))
+
+
+def _invoice(item: Item) -> Invoice:
+    return unpack(item, Invoice)

@@ -1,0 +1,1 @@
+"""Stores for events, counting them once, and correcting them."""

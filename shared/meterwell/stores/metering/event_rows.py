@@ -1,0 +1,37 @@
+"""An event as a compact JSON row, in stream records and in the log. Its customer is kept beside the rows."""
+
+import json
+from collections.abc import Iterable
+from decimal import Decimal
+
+from meterwell.base.instants import from_micros, to_micros
+from meterwell.metering.events import Event
+
+Row = tuple[str, str, int, str, dict[str, str]]
+"""Id, type, Unix microseconds, quantity and properties."""
+
+_ENCODER = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False)
+
+
+def to_rows(events: Iterable[Event]) -> list[object]:
+    return [(event.id, event.type, to_micros(event.time), f"{event.quantity:f}", event.properties) for event in events]
+
+
+def from_rows(customer: str, rows: Iterable[Row]) -> list[Event]:
+    return [
+        Event(id, customer, type, from_micros(micros), Decimal(quantity), properties)
+        for id, type, micros, quantity, properties in rows
+    ]
+
+
+def to_adjustment_rows(events: Iterable[Event]) -> list[object]:
+    """Only the log holds these, and apart from its other rows, so that no stream record can be taken for one."""
+    return [(event.adjusts, *to_rows([event])) for event in events]
+
+
+def from_adjustment_rows(customer: str, rows: Iterable[tuple[str, Row]]) -> list[Event]:
+    return [from_rows(customer, [row])[0]._replace(adjusts=meter_key) for meter_key, row in rows]
+
+
+def compact(document: object) -> bytes:
+    return _ENCODER.encode(document).encode()

@@ -1,0 +1,131 @@
+"""The head of each (customer, UTC day, lane) of the log. Every commit to that partition of the log steps it.
+
+head#CUSTOMER  DAY#LANE
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from typing import NamedTuple
+
+from meterwell.base.instants import hour_start
+from meterwell.base.records import Record
+from meterwell.stores.aws.due_index import due_attributes
+from meterwell.stores.aws.items import Item, checked, key, new_item, number, text
+from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.table import Table, Write, at_edition
+
+
+class LogPartition(NamedTuple):
+    customer: str
+    day: date
+    lane: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.day}#{self.lane:02d}"
+
+
+@dataclass(frozen=True)
+class Head:
+    partition: LogPartition
+    seq: int = 0
+    events: int = 0
+    """Those that stand: counted, and not voided."""
+    hours: Mapping[int, int] = field(default_factory=dict)
+    """The last sequence number that wrote to each hour."""
+    counted: Mapping[str, int] = field(default_factory=dict)
+    """The meter keys that every commit so far has counted, with the number of events that each took."""
+    sampled: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """A sample of each counted meter's groups, from which their number is judged."""
+    adopted: int = 0
+    """For an alias: the sequence number up to which its events have been claimed for its customer."""
+    due: Item | None = None
+    """Its place in the due index, while nothing has followed up its last change."""
+
+
+class Sequences(Record):
+    """How far each partition of a customer's log had got. The log only grows, so this names its state for ever."""
+
+    seen: dict[str, int] = {}
+
+    @classmethod
+    def of(cls, heads: Iterable[Head]) -> "Sequences":
+        return cls(seen={head.partition.name: head.seq for head in heads})
+
+    def changed_hours(self, heads: Iterable[Head]) -> Iterator[datetime]:
+        for head in heads:
+            seen = self.seen.get(head.partition.name, 0)
+            yield from (hour_start(head.partition.day, hour) for hour, seq in head.hours.items() if seq > seen)
+
+
+def refresh_job(row: Item) -> Job:
+    partition = _partition_of(row)
+    return Job(kind="refresh", customer=partition.customer, subject=partition.day.isoformat())
+
+
+class Heads:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def get(self, partitions: Sequence[LogPartition]) -> list[Head]:
+        items = self._table.get_many([_key(partition) for partition in partitions])
+        return [_head(item) if item else Head(partition) for partition, item in zip(partitions, items, strict=True)]
+
+    def between(self, customer: str, first: date = date.min, last: date = date.max) -> list[Head]:
+        return [_head(item) for item in self._table.query(f"head#{customer}", f"{first}", f"{last}$")]
+
+    def step(self, head: Head, hours: Iterable[int], due_at: datetime) -> tuple[Head, Write]:
+        """The next head, and the write that holds only if this one's sequence number is still the latest."""
+        seq = head.seq + 1
+        due = head.due or due_attributes(head.partition.customer, due_at)
+        after = replace(head, seq=seq, hours={**head.hours, **dict.fromkeys(hours, seq)}, due=due)
+        item = new_item(
+            _key(head.partition),
+            seq=number(seq),
+            events=number(after.events),
+            hours={"M": {str(hour): number(last) for hour, last in after.hours.items()}},
+            counted={"M": {meter: number(count) for meter, count in head.counted.items()}},
+            sampled={"M": {meter: text(" ".join(sorted(marks))) for meter, marks in head.sampled.items()}},
+            adopted=number(head.adopted),
+            **due,
+        )
+        return after, self._table.put(item, **at_edition(head.seq, "seq"))
+
+    def followed_up(self, head: Head) -> None:
+        """Take a head out of the due index. If it has been stepped since, it rightly stays due."""
+        update = self._table.update(
+            _key(head.partition), UpdateExpression="REMOVE due_shard, due_at", **at_edition(head.seq, "seq")
+        )
+        self._table.attempt(update)
+
+    def mark_adopted(self, head: Head) -> None:
+        """Only saves a later adoption some work, so it does not matter if this is lost."""
+        values = {":seq": number(head.seq)}
+        self._table.attempt(
+            self._table.update(
+                _key(head.partition), UpdateExpression="SET adopted = :seq", ExpressionAttributeValues=values
+            )
+        )
+
+
+def _key(partition: LogPartition) -> Item:
+    return key(f"head#{partition.customer}", partition.name)
+
+
+def _partition_of(item: Item) -> LogPartition:
+    day, lane = item["sk"]["S"].split("#")
+    return LogPartition(item["pk"]["S"].removeprefix("head#"), date.fromisoformat(day), int(lane))
+
+
+def _head(item: Item) -> Head:
+    return Head(
+        _partition_of(checked(item)),
+        seq=int(item["seq"]["N"]),
+        events=int(item["events"]["N"]),
+        hours={int(hour): int(seq["N"]) for hour, seq in item["hours"]["M"].items()},
+        counted={meter: int(count["N"]) for meter, count in item["counted"]["M"].items()},
+        sampled={meter: frozenset(marks["S"].split()) for meter, marks in item["sampled"]["M"].items()},
+        adopted=int(item["adopted"]["N"]),
+        due={name: item[name] for name in ("due_shard", "due_at")} if "due_at" in item else None,
+    )

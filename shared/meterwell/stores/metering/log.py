@@ -1,0 +1,122 @@
+"""The append-only log of counted events: the source of truth for all usage.
+
+log#LANE#CUSTOMER  DAYThh#SEQ   a segment: one commit's events in one hour, as compressed rows
+
+A segment holds `rows` that were counted, or `voided` rows with their `correction`, or `adjustments`. A void repeats
+its events whole, and follows them in the same hour and lane.
+"""
+
+import heapq
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from meterwell.base.errors import Conflict
+from meterwell.metering.events import Event
+from meterwell.stores.aws.items import Item, checked, key, new_item, text
+from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.metering.event_rows import compact, from_adjustment_rows, from_rows, to_adjustment_rows, to_rows
+from meterwell.stores.metering.heads import Head, LogPartition
+
+
+class Segment(NamedTuple):
+    hour: int
+    seq: int
+    events: list[Event]
+    voided_by: str | None = None
+    """If set, this correction takes the events out of the log."""
+
+
+def segment_name(partition: LogPartition, hour: int, seq: int) -> str:
+    return f"{partition.day}T{hour:02d}#{seq:010d}"
+
+
+def not_voided(segments: Iterable[Segment]) -> list[Event]:
+    """The events that some segments add and do not void. An adjustment is never voided."""
+    events, voided = list[Event](), set[str]()
+    for segment in segments:
+        if segment.voided_by:
+            voided.update(event.id for event in segment.events)
+        else:
+            events += segment.events
+    return [event for event in events if event.adjusts or event.id not in voided] if voided else events
+
+
+class Log:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def append(self, partition: LogPartition, segment: Segment) -> Write:
+        name = segment_name(partition, segment.hour, segment.seq)
+        return self._table.put(new_item(key(_partition(partition), name), **_content(segment)))
+
+    def read(self, head: Head, after: Mapping[int, int]) -> Iterator[Segment]:
+        """The segments of each given hour that come after the given sequence number, up to this head."""
+        wanted = {hour: seq for hour, seq in after.items() if head.hours.get(hour, 0) > seq}
+        reached = {}
+        for item in self._items(head, wanted):
+            hour, seq = int(item["sk"]["S"][11:13]), int(item["sk"]["S"][14:])
+            if seq <= head.seq:
+                reached[hour] = seq
+                yield Segment(hour, seq, _events(head.partition.customer, item), item.get("correction", {}).get("S"))
+        # A query can see a transaction's head a moment before its segment.
+        if any(reached.get(hour) != head.hours[hour] for hour in wanted):
+            raise Conflict(f"the log of {head.partition} does not reach sequence {head.seq}")
+
+    def in_order(self, head: Head, after: int) -> Iterator[Segment]:
+        """The segments after a sequence number, in the order of their commits. It holds one page of each hour."""
+        return heapq.merge(*(self.read(head, {hour: after}) for hour in sorted(head.hours)), key=attrgetter("seq"))
+
+    def live(
+        self, head: Head, hours: Iterable[int] | None = None, seq: int | None = None
+    ) -> Iterator[tuple[int, list[Event]]]:
+        """Each hour in turn, with its events that stood at a sequence number: by default, all hours at the head's."""
+        segments = self.read(head, dict.fromkeys(head.hours if hours is None else hours, 0))
+        for hour, written in groupby(segments, lambda segment: segment.hour):
+            if events := not_voided(each for each in written if seq is None or each.seq <= seq):
+                yield hour, events
+
+    def _items(self, head: Head, wanted: Mapping[int, int]) -> Iterator[Item]:
+        """Neighbouring hours that are wanted whole share one query."""
+        runs: list[list[int]] = []
+        previous = None
+        for hour in sorted(head.hours):
+            if wanted.get(hour) == 0 and runs and runs[-1][-1] == previous:
+                runs[-1].append(hour)
+            elif hour in wanted:
+                runs.append([hour])
+            previous = hour
+        for run in runs:
+            first = segment_name(head.partition, run[0], wanted[run[0]] + 1)
+            yield from self._table.query(
+                _partition(head.partition), first, segment_name(head.partition, run[-1], head.seq)
+            )
+
+
+def _content(segment: Segment) -> Item:
+    if segment.voided_by:
+        return {"voided": _packed(to_rows(segment.events)), "correction": text(segment.voided_by)}
+    if segment.events[0].adjusts:
+        return {"adjustments": _packed(to_adjustment_rows(segment.events))}
+    return {"rows": _packed(to_rows(segment.events))}
+
+
+def _events(customer: str, item: Item) -> list[Event]:
+    if "adjustments" in checked(item):
+        return from_adjustment_rows(customer, _unpacked(item["adjustments"]))
+    return from_rows(customer, _unpacked(item["voided" if "correction" in item else "rows"]))
+
+
+def _packed(rows: list[object]) -> Item:
+    return {"B": zlib.compress(compact(rows))}
+
+
+def _unpacked(attribute: Item) -> Any:
+    return json.loads(zlib.decompress(attribute["B"]))
+
+
+def _partition(partition: LogPartition) -> str:
+    return f"log#{partition.lane:02d}#{partition.customer}"

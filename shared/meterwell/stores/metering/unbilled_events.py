@@ -1,0 +1,59 @@
+"""The counts of each name's unbilled events, and how much of its log they cover.
+
+unbilled#NAME  -   in the `unbilled` listing, most recent first, while it has any
+"""
+
+from datetime import datetime
+
+from meterwell.base.instants import to_micros
+from meterwell.base.records import Page, Record, digest
+from meterwell.billing.unbilled_events import UnbilledCounts
+from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
+from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.metering.heads import Sequences
+
+_FAR_FUTURE_MICROS = 10**17
+
+
+class UnbilledScan(Record):
+    name: str
+    edition: int = 0
+    read: Sequences = Sequences()
+    counts: UnbilledCounts = UnbilledCounts()
+
+
+class UnbilledScans:
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+    def get(self, name: str) -> UnbilledScan:
+        item = self._table.get(_key(name))
+        return _survey(item) if item else UnbilledScan(name=name)
+
+    def noticed_since(self, instant: datetime, cursor: str | None, limit: int) -> Page[UnbilledScan]:
+        return self._table.listing("unbilled", cursor, limit, _survey, ("0", _countdown(instant)))
+
+    def quiet_since(self, instant: datetime, limit: int) -> list[UnbilledScan]:
+        return self._table.listing("unbilled", None, limit, _survey, (_countdown(instant), "~")).data
+
+    def put(self, scan: UnbilledScan) -> Write:
+        edition, noticed = scan.edition + 1, max((each.noticed for each in scan.counts.types), default=None)
+        position = listed("unbilled", f"{_countdown(noticed)}#{digest(scan.name)}") if noticed else {}
+        item = pack(_key(scan.name), scan.but(edition=edition), edition=number(edition), **position)
+        return self._table.put(item, **at_edition(scan.edition))
+
+    def discard(self, scan: UnbilledScan) -> None:
+        """Unless it has been stored again since it was read."""
+        self._table.attempt(self._table.delete(_key(scan.name), **at_edition(scan.edition)))
+
+
+def _key(name: str) -> Item:
+    return key(f"unbilled#{name}")
+
+
+def _survey(item: Item) -> UnbilledScan:
+    return unpack(item, UnbilledScan)
+
+
+def _countdown(instant: datetime) -> str:
+    return f"{_FAR_FUTURE_MICROS - to_micros(instant):017d}"

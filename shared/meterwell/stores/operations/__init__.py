@@ -1,0 +1,1 @@
+"""Stores for keys, audit, health and redrive."""

@@ -1,0 +1,1 @@
+"""Stores for checking that the records agree."""

@@ -1,0 +1,1 @@
+"""Stores for revenue, statements, exports and the portal's figures."""

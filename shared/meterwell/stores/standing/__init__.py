@@ -1,0 +1,1 @@
+"""Stores for cost so far, entitlements and alerts."""

@@ -1,1 +1,0 @@
-from tests.integration.conftest import start, system  # noqa: F401

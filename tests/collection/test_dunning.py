@@ -1,0 +1,232 @@
+"""A failed payment is retried on schedule, then the policy applies until the debt is cleared."""
+
+from contextlib import suppress
+from datetime import timedelta
+from itertools import count
+
+from meterwell.stores.aws.queues import Job
+from meterwell_infra import topology
+from meterwell_infra.local import InvocationFailed
+from meterwell_infra.local.stripe import Refusal
+from tests.collection.stripe_rig import (
+    START,
+    batch_of,
+    die,
+    rig_fixture,  # noqa: F401
+)
+from tests.driver import METER, PLAN, Driver, configuration, event
+
+FREE = {"id": "free", "currency": "USD"}
+
+
+def state(rig, customer):
+    return rig.runtime.http.get(f"/v1/customers/{customer}/standing").json()["state"]
+
+
+def listed(rig, **query):
+    return rig.runtime.http.get("/v1/dunning", params=query).json()["data"]
+
+
+def told(rig, type, *fields):
+    return [(each["time"][5:10], *map(each["data"].get, fields)) for each in Driver(rig.runtime).notifications(type)]
+
+
+def terms(rig, issued):
+    (agreement,) = rig.runtime.backend.profiles.get(issued.customer).subscriptions
+    return agreement.terms_at(rig.runtime.clock.now() + timedelta(seconds=1))
+
+
+def test_by_default_the_card_is_retried_on_days_1_3_and_7_and_then_the_customer_is_past_due(rig):
+    issued = rig.declined()
+    rig.wait(days=6, hours=23)
+    assert state(rig, issued.customer) == "good"
+    rig.wait(days=5)
+    assert told(rig, "payment.failed", "attempt", "next_retry") == [
+        ("01-01", 1, "2026-01-02T00:00:00Z"),
+        ("01-02", 2, "2026-01-04T00:00:00Z"),
+        ("01-04", 3, "2026-01-08T00:00:00Z"),
+        ("01-08", 4, None),
+    ]
+    assert (rig.copies(issued)[0].tries, state(rig, issued.customer), rig.is_due(issued)) == (4, "past_due", False)
+    assert [(each["invoice"], each["failures"], each["action"]) for each in listed(rig)] == [(issued.id, 4, "past_due")]
+
+    rig.stripe.accept(issued.customer)
+    rig.do(issued, "retry")
+    rig.do(issued, "retry")
+    rig.runtime.drain()
+    assert (rig.copies(issued)[0].tries, rig.books(issued), listed(rig)) == (5, {"cash": "49.00"}, [])
+    assert told(rig, "customer.state_changed", "state") == [("01-08", "past_due"), ("01-12", "good")]
+    assert "is paid" in rig.do(issued, "retry", 409)["detail"]
+    assert rig.runtime.failures == []
+
+
+def test_only_clearing_every_overdue_debt_restores_service(rig):
+    rig.apply(settings={"dunning": {"retry_days": [], "action": "suspend"}})
+    for action, body, after in [
+        ("payments", {"amount": "49"}, "good"),
+        ("credit_notes", {}, "good"),
+        ("void", {}, "good"),
+        ("payments", {"amount": "48"}, "suspended"),
+        ("write_off", {}, "suspended"),
+    ]:
+        issued = rig.declined()
+        assert rig.runtime.backend.ledger.account(issued.customer).state == "suspended"
+        rig.do(issued, action, **body)
+        assert rig.runtime.backend.ledger.account(issued.customer).state == after, action
+    first, second = rig.declined(id="acme"), rig.declined(id="acme")
+    rig.stripe.accept("acme")
+    for issued, after in ((first, "suspended"), (second, "good")):
+        rig.sdk().invoices.pay(rig.copies(issued)[0].id)
+        rig.deliver()
+        assert rig.runtime.backend.ledger.account("acme").state == after
+    assert sorted(each["amount_remaining"] for each in listed(rig)) == ["1.00", "49.00"]
+    assert listed(rig, customer="acme") == []
+
+
+def test_fees_and_usage_invoiced_apart_each_have_their_own_grace(rig):
+    system, plan = Driver(rig.runtime), {"fees": [{"id": "base", "amount": "49", "timing": "arrears"}]}
+    dunning = {"retry_days": [1], "action": "suspend", "fee_grace_days": 2, "usage_grace_days": 5}
+    system.apply(configuration(plan=plan, subscription={"invoice_apart": True}, settings={"dunning": dunning}))
+    system.apply(configuration(plan=plan, customer={"id": "both"}, subscription={"id": "both", "customer": "both"}))
+    system.send(*(event(1, 30, START.isoformat(), customer) for customer in ("acme", "both")))
+    rig.stripe.decline("acme")
+    rig.stripe.decline("both")
+    system.advance("2026-02-04T00:00:00Z")
+    assert sorted((each["amount_remaining"], each["deadline"][5:10], each["action"]) for each in listed(rig)) == [
+        ("30.00", "02-06", None),
+        ("49.00", "02-03", "suspend"),
+        ("79.00", "02-03", "suspend"),
+    ]
+    (fee,) = (each for each in system.invoices() if each["total"] == "49.00")
+    system.post(f"/v1/invoices/{fee['id']}/payments", {"id": "wire", "amount": "49"})
+    system.advance()
+    assert state(rig, "acme") == "good"
+    system.advance("2026-02-07T00:00:00Z")
+    assert state(rig, "acme") == "suspended"
+
+
+def test_a_downgrade_is_undone_by_payment_with_the_negotiated_terms_unless_the_plan_has_changed(rig):
+    dunning = {"retry_days": [1], "action": "downgrade", "plan": "free"}
+    rig.apply(meters=[METER], plans=[FREE, PLAN], settings={"dunning": dunning})
+    system, back, moved = Driver(rig.runtime), rig.declined(), rig.declined()
+    system.post(f"/v1/subscriptions/{back.customer}/change", {"overrides": {"fees": [{"id": "fee0", "amount": "40"}]}})
+    before = terms(rig, back)
+    rig.wait(days=2)
+    assert [(terms(rig, each).plan, state(rig, each.customer)) for each in (back, moved)] == [("free", "past_due")] * 2
+    system.post(f"/v1/subscriptions/{moved.customer}/change", {"plan": "pro"})
+    for issued in (back, moved):
+        rig.do(issued, "payments", amount="49")
+    rig.runtime.drain()
+    assert (terms(rig, back), terms(rig, moved).plan, state(rig, back.customer)) == (before, "pro", "good")
+    assert before.overrides
+    assert told(rig, "subscription.downgraded", "plan") == [("01-02", "free")] * 2
+    assert told(rig, "subscription.restored", "plan") == [("01-03", before.plan)]
+    assert rig.runtime.failures == []
+
+
+def test_a_payment_just_before_or_after_the_downgrade_commits_leaves_the_plan_as_it_was(rig):
+    rig.apply(plans=[FREE], settings={"dunning": {"retry_days": [], "action": "downgrade", "plan": "free"}})
+
+    def adjust():
+        job = Job(kind="adjust_plan", customer=issued.customer, subject=issued.customer)
+        assert rig.runtime.invoke("invoice", batch_of(job)) == {"batchItemFailures": []}
+
+    def pay_meanwhile(call, proceed):
+        if call.operation != "TransactWriteItems" or not moments:
+            return proceed()
+        reply = proceed() if moments.pop() == "after" else None
+        rig.do(issued, "payments", amount="49")
+        adjust()
+        return reply or proceed()
+
+    for moment in ("before", "after"):
+        issued, moments = rig.declined(), [moment]
+        with rig.runtime.intercept(pay_meanwhile):
+            adjust()
+        assert (moments, terms(rig, issued).plan) == ([], issued.customer)
+
+
+def test_a_downgrade_that_cannot_be_made_is_announced_and_bad_settings_are_refused(rig):
+    system = Driver(rig.runtime)
+    for dunning, place in [
+        ({"action": "downgrade", "plan": "free"}, "settings.dunning.plan"),
+        ({"action": "downgrade"}, "settings.dunning"),
+        ({"retry_days": [3, 1]}, "settings.dunning"),
+        ({"fee_grace_days": 400}, "settings.dunning.fee_grace_days"),
+    ]:
+        assert list(system.refused({"settings": {"dunning": dunning}})) == [place]
+    rig.apply(plans=[FREE], settings={"dunning": {"retry_days": [], "action": "downgrade", "plan": "free"}})
+    issued = rig.declined(currency="EUR")
+    rig.runtime.drain()
+    assert told(rig, "subscription.not_moved", "reason") == [("01-01", "plan 'free' is priced in USD")]
+    assert (terms(rig, issued).plan, state(rig, issued.customer)) == (issued.customer, "past_due")
+
+
+def test_a_retry_is_made_once_wherever_its_worker_dies_or_is_overtaken_even_a_day_later(rig):
+    rig.apply(settings={"dunning": {"retry_days": [300]}})
+    issued, clock = rig.declined(), rig.runtime.clock
+    (copy,) = rig.copies(issued)
+    for overtaken in (False, True):
+        for position in count():
+            tries = copy.tries + 1
+            rig.do(issued, "retry")
+            action = (lambda: rig.sync(issued)) if overtaken else die
+            with rig.at_boundary(position, action, reads=False) as passed, suppress(InvocationFailed):
+                rig.sync(issued)
+            clock.set(clock.now() + timedelta(hours=25))
+            rig.collect(issued)
+            overdue = rig.runtime.backend.ledger.account(issued.customer).overdue[issued.id]
+            assert (copy.tries, overdue.failures) == (tries, tries), passed
+            if len(passed) <= position:
+                assert "after post pay" in passed
+                break
+
+
+def test_a_worker_that_another_overtakes_with_a_first_decline_leaves_the_retries_due(rig):
+    for position in count():
+        issued = rig.issue()
+        rig.stripe.decline(issued.customer)
+        with rig.at_boundary(position, lambda issued=issued: rig.sync(issued)) as passed:
+            rig.sync(issued)
+        assert rig.is_due(issued), passed
+        if len(passed) <= position:
+            assert "after post pay" in passed
+            break
+
+
+def test_retries_missed_in_an_outage_become_one_and_the_policy_waits_for_it(rig):
+    issued = rig.declined()
+    rig.runtime.clock.set(START + timedelta(days=8))
+    rig.fail_once("POST /v1/invoices/{id}/pay", "before", Refusal(500, "broken"))
+    assert not rig.sync(issued)
+    assert listed(rig)[0]["action"] is None
+    rig.runtime.advance()
+    assert (rig.copies(issued)[0].tries, state(rig, issued.customer)) == (2, "past_due")
+
+
+def test_a_payment_whose_webhook_was_missed_is_found_before_the_policy_applies(rig):
+    rig.apply(settings={"dunning": {"retry_days": [], "fee_grace_days": 1, "action": "suspend"}})
+    issued = rig.declined()
+    rig.stripe.accept(issued.customer)
+    rig.sdk().invoices.pay(rig.copies(issued)[0].id)
+    rig.runtime.clock.set(START + timedelta(days=1))
+    assert rig.sync(issued)
+    assert [each["type"] for each in rig.news(issued)] == ["payment.failed", "invoice.paid", "invoice.recovered"]
+
+
+def test_a_bank_debit_is_neither_retried_nor_held_against_the_customer_while_it_clears(rig):
+    rig.apply(settings={"dunning": {"retry_days": [1, 2]}})
+    issued = rig.declined()
+    (copy,) = rig.copies(issued)
+    copy.customer.pays_by_debit = True
+    rig.stripe.accept(issued.customer)
+    rig.wait(days=3)
+    rig.do(issued, "payments", amount="9")
+    rig.runtime.drain()
+    assert (copy.tries, state(rig, issued.customer), rig.runtime.take(topology.SYNC)) == (2, "good", [])
+    rig.stripe.account.clear(copy.id, succeeds=False)
+    rig.wait(days=1)
+    rig.stripe.account.clear(copy.id, succeeds=True)
+    rig.runtime.drain()
+    assert (copy.tries, rig.charged(issued), rig.books(issued)) == (3, [4000], {"cash": "49.00"})
+    assert rig.runtime.failures == []

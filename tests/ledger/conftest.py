@@ -1,2 +1,0 @@
-from tests.cli.conftest import command  # noqa: F401
-from tests.integration.conftest import start  # noqa: F401

@@ -1,0 +1,1 @@
+from tests.standing.conftest import customer, shared  # noqa: F401

@@ -1,4 +1,0 @@
-from tests.cli.conftest import command
-from tests.integration.conftest import start, system
-
-__all__ = ["command", "start", "system"]
