@@ -23,7 +23,4 @@ class Settings(BaseModel):
 
     def environment(self) -> dict[str, str]:
         """The variables that every function gets, beside the addresses of its resources."""
-        return {
-            "METERWELL_STAGE": self.stage,
-            "METERWELL_GRACE_SECONDS": str(self.grace_seconds),
-        }
+        return {"METERWELL_STAGE": self.stage, "METERWELL_GRACE_SECONDS": str(self.grace_seconds)}

@@ -55,14 +55,5 @@ def _percents(alert: "AlertRule") -> str:
 
 
 def _listing(alerts: "list[Alert]") -> None:
-    rows = (
-        (
-            each.id,
-            each.customer,
-            _watched(each),
-            figure(each.threshold),
-            _percents(each),
-        )
-        for each in alerts
-    )
+    rows = ((each.id, each.customer, _watched(each), figure(each.threshold), _percents(each)) for each in alerts)
     table(("Id", "Customer", "Watches", ">Threshold", "At"), rows)

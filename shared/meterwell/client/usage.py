@@ -26,10 +26,7 @@ from meterwell.metering.events import parse_event
 from meterwell.metering.responses import Receipt
 from meterwell.standing.entitlements import Decision
 
-_VARIABLES = {
-    "METERWELL_URL": "the API's address, such as http://127.0.0.1:8080",
-    "METERWELL_API_KEY": "an API key",
-}
+_VARIABLES = {"METERWELL_URL": "the API's address, such as http://127.0.0.1:8080", "METERWELL_API_KEY": "an API key"}
 
 
 class UsageClient(Connection):

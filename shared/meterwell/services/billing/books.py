@@ -9,9 +9,7 @@ from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.closing import Books
 from meterwell.services.billing.tax_provider import tax_provider
-from meterwell.stores.backend import (
-    BillingStores,
-)
+from meterwell.stores.backend import BillingStores
 from meterwell.stores.metering.usage import StoredUsage
 
 

@@ -5,9 +5,7 @@ from datetime import datetime, timedelta
 from meterwell.base.errors import Postponed
 from meterwell.base.telemetry import log
 from meterwell.stores.aws.circuit_breakers import CircuitState
-from meterwell.stores.backend import (
-    BaseStores,
-)
+from meterwell.stores.backend import BaseStores
 
 FAILURES_TO_OPEN = 3
 _FIRST_PAUSE = timedelta(minutes=1)

@@ -6,9 +6,7 @@ from meterwell.base.errors import Unavailable
 from meterwell.payments.provider import Provider
 from meterwell.payments.stripe_keys import StripeKeys
 from meterwell.services.billing.circuit_breaker import CircuitBreaker
-from meterwell.stores.backend import (
-    BaseStores,
-)
+from meterwell.stores.backend import BaseStores
 
 if TYPE_CHECKING:
     from meterwell.payments.stripe_client import StripeClient

@@ -10,9 +10,7 @@ from meterwell.catalog.versions import Catalog
 from meterwell.payments.provider import ProviderRefused
 from meterwell.payments.stripe_tax import stripe_tax
 from meterwell.services.billing.stripe_connection import required_stripe
-from meterwell.stores.backend import (
-    BaseStores,
-)
+from meterwell.stores.backend import BaseStores
 
 
 def tax_provider(stores: BaseStores, catalog: Catalog) -> TaxProvider:

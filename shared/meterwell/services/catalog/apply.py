@@ -21,11 +21,7 @@ from meterwell.services.catalog.open_months import open_month
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import MAX_ACTIONS, Write, all_pages, batches
-from meterwell.stores.backend import (
-    CatalogStores,
-    ConfigurationStores,
-    LedgerStores,
-)
+from meterwell.stores.backend import CatalogStores, ConfigurationStores, LedgerStores
 
 _CUSTOMERS_TO_SUGGEST_FROM = 1000
 _HOLDS_WOKEN = 1000

@@ -9,9 +9,7 @@ from meterwell.catalog.configuration import OwnedRow
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.stores.aws.table import page_of
-from meterwell.stores.backend import (
-    CatalogStores,
-)
+from meterwell.stores.backend import CatalogStores
 
 Row = TypeVar("Row", bound=Agreement | OwnedRow)
 

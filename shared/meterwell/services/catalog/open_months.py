@@ -5,10 +5,7 @@ from datetime import datetime, timedelta
 from meterwell.ledger.months import month_end
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    BaseStores,
-    LedgerStores,
-)
+from meterwell.stores.backend import BaseStores, LedgerStores
 
 AFTER_INVOICES = timedelta(minutes=10)
 

@@ -12,19 +12,11 @@ from meterwell.billing.invoices import Invoice
 from meterwell.collection.dunning import apply_policy, use_retries
 from meterwell.ledger.booking import Booking
 from meterwell.payments.bills import bill_for
-from meterwell.payments.provider import (
-    Decline,
-    PaymentState,
-    Provider,
-    ProviderInvoice,
-    ProviderRefused,
-)
+from meterwell.payments.provider import Decline, PaymentState, Provider, ProviderInvoice, ProviderRefused
 from meterwell.services.collection.idempotency_keys import IdempotencyKeys
 from meterwell.services.collection.stripe_payments import announce_failure, announce_hold, check_total, post_payment
 from meterwell.services.ledger.bookings import commit_booking
-from meterwell.stores.backend import (
-    PaymentStores,
-)
+from meterwell.stores.backend import PaymentStores
 from meterwell.stores.collection.collections import Attempt, Collection, Link, Reduction
 
 CLEARING_CHECK = timedelta(hours=12)

@@ -9,22 +9,13 @@ from datetime import datetime
 from meterwell.billing.invoices import Invoice
 from meterwell.collection.shadow_invoices import shadow_lines
 from meterwell.payments.bills import bill_for
-from meterwell.payments.provider import (
-    KeyRemoved,
-    Payer,
-    Provider,
-)
+from meterwell.payments.provider import KeyRemoved, Payer, Provider
 from meterwell.services.billing.stripe_connection import payment_provider
 from meterwell.services.collection.charge import HOLD_CHECK, Collector
 from meterwell.services.collection.stripe_payments import announce_hold
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    DunningStores,
-    InvoicingStores,
-    MeterPushStores,
-    PaymentStores,
-)
+from meterwell.stores.backend import DunningStores, InvoicingStores, MeterPushStores, PaymentStores
 from meterwell.stores.collection.collections import Link
 
 

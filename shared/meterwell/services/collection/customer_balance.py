@@ -7,9 +7,7 @@ from meterwell.ledger.booking import Booking
 from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BookkeepingStores,
-)
+from meterwell.stores.backend import BookkeepingStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 

@@ -21,11 +21,7 @@ from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    BookkeepingStores,
-    DunningStores,
-    PaymentStores,
-)
+from meterwell.stores.backend import BookkeepingStores, DunningStores, PaymentStores
 from meterwell.stores.collection.downgrades import Downgrade
 from meterwell.stores.ledger.idempotent_requests import Outcome
 

@@ -6,9 +6,7 @@ from contextlib import contextmanager
 from meterwell.base.errors import Postponed, Unavailable
 from meterwell.payments.provider import ProviderRefused, ReplayedFailure
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    CollectionStores,
-)
+from meterwell.stores.backend import CollectionStores
 from meterwell.stores.collection.collections import Collection
 
 

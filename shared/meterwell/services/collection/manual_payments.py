@@ -10,9 +10,7 @@ from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.services.invoicing.invoices import under_lock
 from meterwell.services.ledger.bookings import commit_booking
-from meterwell.stores.backend import (
-    BookkeepingStores,
-)
+from meterwell.stores.backend import BookkeepingStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 

@@ -20,11 +20,7 @@ from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    CollectionStores,
-    InvoicingStores,
-    PaymentStores,
-)
+from meterwell.stores.backend import CollectionStores, InvoicingStores, PaymentStores
 from meterwell.stores.collection.collections import Collection
 
 PENDING_CHECK = timedelta(hours=12)

@@ -33,9 +33,7 @@ from meterwell.services.billing.stripe_connection import stripe_client
 from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    MeterPushStores,
-)
+from meterwell.stores.backend import MeterPushStores
 from meterwell.stores.collection.stripe_meters import PushProgress
 from meterwell.stores.metering.heads import Sequences
 

@@ -17,10 +17,7 @@ from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.due_work import notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BaseStores,
-    PaymentStores,
-)
+from meterwell.stores.backend import BaseStores, PaymentStores
 from meterwell.stores.collection.collections import Link
 
 

@@ -17,9 +17,7 @@ from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.queues import LATE_USAGE
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    ClosingStores,
-)
+from meterwell.stores.backend import ClosingStores
 from meterwell.stores.metering.heads import Sequences
 
 _LONGEST_WAIT_FOR_STREAM = timedelta(hours=6)

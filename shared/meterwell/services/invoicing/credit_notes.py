@@ -8,11 +8,7 @@ from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.services.invoicing.invoices import under_lock
 from meterwell.services.ledger.bookings import commit_booking
-from meterwell.stores.backend import (
-    BookkeepingStores,
-    InvoicingStores,
-    PaymentStores,
-)
+from meterwell.stores.backend import BookkeepingStores, InvoicingStores, PaymentStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 

@@ -11,9 +11,7 @@ from meterwell.base.spreadsheet import write_csv
 from meterwell.billing.invoices import Invoice
 from meterwell.invoicing.explanation import EVENT_COLUMNS, LineEvent
 from meterwell.services.invoicing.line_events import line_events
-from meterwell.stores.backend import (
-    BillingStores,
-)
+from meterwell.stores.backend import BillingStores
 
 PART_BYTES = 4_200_000
 """In base64 this is under Lambda's 6 MB. So is the largest page, which makes a part by itself."""

@@ -10,10 +10,7 @@ from meterwell.invoicing.closing import Books
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import Explanation
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BillingStores,
-    InvoicingStores,
-)
+from meterwell.stores.backend import BillingStores, InvoicingStores
 
 
 def explain(stores: BillingStores, name: str) -> Explanation:

@@ -15,11 +15,7 @@ from meterwell.services.invoicing.checks.before_issue import CheckedBooks
 from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.queues import LATE_USAGE, Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BaseStores,
-    BookkeepingStores,
-    ClosingStores,
-)
+from meterwell.stores.backend import BaseStores, BookkeepingStores, ClosingStores
 from meterwell.stores.metering.heads import Sequences
 
 T = TypeVar("T")

@@ -17,10 +17,7 @@ from meterwell.invoicing.explanation import LineEvent
 from meterwell.invoicing.line_usage import LineUsage, usage_of_line
 from meterwell.services.invoicing.explain import recalculation_of
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BaseStores,
-    BillingStores,
-)
+from meterwell.stores.backend import BaseStores, BillingStores
 from meterwell.stores.metering.heads import Sequences
 from meterwell.stores.metering.log_changes import Change, Changes
 

@@ -13,11 +13,7 @@ from meterwell.ledger.booking import Booking
 from meterwell.services.billing.books import open_books
 from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BillingStores,
-    BookkeepingStores,
-    LedgerStores,
-)
+from meterwell.stores.backend import BillingStores, BookkeepingStores, LedgerStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 

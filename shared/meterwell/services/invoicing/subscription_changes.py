@@ -13,10 +13,7 @@ from meterwell.services.catalog.apply import store_profile
 from meterwell.services.catalog.lookups import owned_row
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    BillingStores,
-    ConfigurationStores,
-)
+from meterwell.stores.backend import BillingStores, ConfigurationStores
 from meterwell.stores.catalog.amendments import AmendmentResult
 
 

@@ -9,10 +9,7 @@ from meterwell.payments.stripe_tax import record_transaction
 from meterwell.services.billing.stripe_connection import required_stripe
 from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BookkeepingStores,
-    InvoicingStores,
-)
+from meterwell.stores.backend import BookkeepingStores, InvoicingStores
 
 _TIME_PER_JOB = timedelta(minutes=1)
 

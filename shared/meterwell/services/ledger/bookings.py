@@ -19,9 +19,7 @@ from meterwell.services.catalog.open_months import open_month
 from meterwell.stores.aws.due_work import notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import MAX_ACTIONS, Write
-from meterwell.stores.backend import (
-    BookkeepingStores,
-)
+from meterwell.stores.backend import BookkeepingStores
 from meterwell.stores.metering.heads import Sequences
 
 _CHANGES_A_DEBT = (

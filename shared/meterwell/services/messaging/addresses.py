@@ -10,10 +10,7 @@ from meterwell.catalog.addresses import Address, Destination
 from meterwell.standing.preferences import Preferences
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    AlertStores,
-    StandingStores,
-)
+from meterwell.stores.backend import AlertStores, StandingStores
 
 MAX_ADDRESSES = 5
 

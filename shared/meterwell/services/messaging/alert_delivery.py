@@ -8,11 +8,7 @@ from meterwell.catalog.addresses import Address, AddressStatus
 from meterwell.messaging.alert_wording import AlertMessage
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    AlertStores,
-    BaseStores,
-    StandingStores,
-)
+from meterwell.stores.backend import AlertStores, BaseStores, StandingStores
 
 _TO_CONFIRM = timedelta(days=2)
 _MINUTE = timedelta(minutes=1)

@@ -17,11 +17,7 @@ from meterwell.standing.alerts_in_force import AlertChoices, AlertInForce, alert
 from meterwell.standing.preferences import Preferences
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    AlertStores,
-    CatalogStores,
-    StandingStores,
-)
+from meterwell.stores.backend import AlertStores, CatalogStores, StandingStores
 
 MAX_ALERTS = 10
 MAX_PERCENTS = 5

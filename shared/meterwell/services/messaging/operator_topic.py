@@ -2,9 +2,7 @@
 
 from meterwell.base.notifications import Notification
 from meterwell.stores.aws.due_work import Work
-from meterwell.stores.backend import (
-    MessagingStores,
-)
+from meterwell.stores.backend import MessagingStores
 
 
 def publish(stores: MessagingStores, work: Work) -> None:

@@ -8,10 +8,7 @@ from meterwell.base.telemetry import log
 from meterwell.services.metering.count import EventCounter
 from meterwell.services.metering.direct_producers import read_direct
 from meterwell.stores.aws.queues import Job
-from meterwell.stores.backend import (
-    BaseStores,
-    UsageStores,
-)
+from meterwell.stores.backend import BaseStores, UsageStores
 from meterwell.stores.metering.claims import fingerprint
 from meterwell.stores.metering.counting import Arrival
 from meterwell.stores.metering.heads import LogPartition

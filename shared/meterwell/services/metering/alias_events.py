@@ -10,11 +10,7 @@ from meterwell.metering.events import MAX_BACKFILL_AGE
 from meterwell.services.metering.count import EventCounter
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import batches
-from meterwell.stores.backend import (
-    BaseStores,
-    MeteringStores,
-    UsageStores,
-)
+from meterwell.stores.backend import BaseStores, MeteringStores, UsageStores
 from meterwell.stores.metering.claims import fingerprint
 from meterwell.stores.metering.counting import Arrival
 from meterwell.stores.metering.heads import Head

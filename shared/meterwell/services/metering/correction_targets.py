@@ -8,9 +8,7 @@ from meterwell.base.errors import Conflict
 from meterwell.base.instants import HOUR, TICK, hour_start
 from meterwell.metering.corrections import EventFilter
 from meterwell.metering.events import Event
-from meterwell.stores.backend import (
-    MeteringStores,
-)
+from meterwell.stores.backend import MeteringStores
 from meterwell.stores.metering.corrections import CorrectionProgress, StoredRequest
 from meterwell.stores.metering.event_traces import EventTrace
 from meterwell.stores.metering.heads import Head, LogPartition

@@ -14,10 +14,7 @@ from meterwell.services.metering.alias_events import aliases_with_events
 from meterwell.services.metering.correction_targets import finished, targets
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    MeteringStores,
-    UsageStores,
-)
+from meterwell.stores.backend import MeteringStores, UsageStores
 from meterwell.stores.metering.corrections import CorrectionProgress, StoredRequest
 from meterwell.stores.metering.heads import Sequences
 

@@ -9,9 +9,7 @@ from meterwell.base.errors import Unavailable
 from meterwell.base.telemetry import log
 from meterwell.stores.aws.retries import attempts
 from meterwell.stores.aws.table import MAX_ACTIONS
-from meterwell.stores.backend import (
-    UsageStores,
-)
+from meterwell.stores.backend import UsageStores
 from meterwell.stores.metering.counting import (
     NO_COUNTERS,
     Arrival,

@@ -9,9 +9,7 @@ from meterwell.metering.batches import batch_in, sample_rejected, validate_batch
 from meterwell.metering.events import MAX_AGE, Event
 from meterwell.metering.responses import RejectedBatch, Rejection
 from meterwell.services.metering.ingest import MAX_BATCH, batches_by_customer
-from meterwell.stores.backend import (
-    MeteringStores,
-)
+from meterwell.stores.backend import MeteringStores
 from meterwell.stores.catalog.lanes import LaneCount
 from meterwell.stores.metering.stream import EventBatch, StreamRecord, is_versioned
 

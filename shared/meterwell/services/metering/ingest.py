@@ -12,10 +12,7 @@ from meterwell.base.telemetry import log
 from meterwell.metering.batches import ValidatedBatch, sample_rejected, validate_batch
 from meterwell.metering.events import MAX_AGE, Event
 from meterwell.metering.responses import Receipt, RejectedBatch
-from meterwell.stores.backend import (
-    MeteringStores,
-    UsageStores,
-)
+from meterwell.stores.backend import MeteringStores, UsageStores
 from meterwell.stores.catalog.lanes import LaneCount
 from meterwell.stores.metering.stream import EventBatch
 

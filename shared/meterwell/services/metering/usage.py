@@ -7,9 +7,7 @@ from meterwell.base.errors import BadInput
 from meterwell.metering.responses import GroupUsage, MeasuredUsage
 from meterwell.services.catalog.lookups import customer_id
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    UsageStores,
-)
+from meterwell.stores.backend import UsageStores
 
 MAX_GROUPS = 1000
 

@@ -15,9 +15,7 @@ from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import attempts, retrying
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    UsageStores,
-)
+from meterwell.stores.backend import UsageStores
 from meterwell.stores.metering.corrections import CorrectionProgress
 from meterwell.stores.metering.counting import NO_COUNTERS, Committed, CountedMeters, Refused
 from meterwell.stores.metering.heads import Head, LogPartition

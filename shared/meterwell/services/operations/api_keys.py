@@ -9,9 +9,7 @@ from meterwell.base.errors import BadInput, NotFound
 from meterwell.operations.api_keys import ApiKey, NewApiKey, Scope, hash_secret, key_id
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import STORE_DOWN
-from meterwell.stores.backend import (
-    OperationsStores,
-)
+from meterwell.stores.backend import OperationsStores
 
 
 def create_key(stores: OperationsStores, name: str, scopes: tuple[Scope, ...], secret: str | None = None) -> NewApiKey:

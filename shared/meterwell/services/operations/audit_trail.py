@@ -10,9 +10,7 @@ from meterwell.base.errors import Unavailable
 from meterwell.base.redaction import redacted
 from meterwell.base.telemetry import log
 from meterwell.operations.api_keys import AdminChange, ApiKey
-from meterwell.stores.backend import (
-    OperationsStores,
-)
+from meterwell.stores.backend import OperationsStores
 
 _KEPT_CHARACTERS = 2000
 

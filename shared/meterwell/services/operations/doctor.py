@@ -12,12 +12,7 @@ from meterwell.operations.doctor import PROBE_COPIES, CheckResult, Diagnosis, Pr
 from meterwell.payments.provider import ProviderRefused
 from meterwell.payments.stripe_keys import StripeKeys
 from meterwell.services.operations.health import LATE_AFTER, Health, pipeline_health
-from meterwell.stores.backend import (
-    BaseStores,
-    MeteringStores,
-    OperationsStores,
-    RecoveryStores,
-)
+from meterwell.stores.backend import BaseStores, MeteringStores, OperationsStores, RecoveryStores
 
 SILENT_AFTER = {"due": LATE_AFTER, "hourly": timedelta(minutes=75), "daily": DAY + HOUR}
 MOST_QUEUED = 10_000

@@ -8,10 +8,7 @@ from meterwell.base.errors import Postponed
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import batches
-from meterwell.stores.backend import (
-    BaseStores,
-    MeteringStores,
-)
+from meterwell.stores.backend import BaseStores, MeteringStores
 
 S = TypeVar("S", bound=BaseStores)
 Task = Callable[[S, Work], datetime | None]

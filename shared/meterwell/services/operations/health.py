@@ -8,9 +8,7 @@ from meterwell.base.records import Page
 from meterwell.ledger.accounts import Hold
 from meterwell.stores.aws.due_index import LONGEST_LEASE, Due
 from meterwell.stores.aws.queues import Job
-from meterwell.stores.backend import (
-    RecoveryStores,
-)
+from meterwell.stores.backend import RecoveryStores
 
 LATE_AFTER = timedelta(minutes=5)
 

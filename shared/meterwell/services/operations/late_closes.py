@@ -3,10 +3,7 @@
 from datetime import timedelta
 
 from meterwell.stores.aws.due_index import LONGEST_LEASE
-from meterwell.stores.backend import (
-    BaseStores,
-    LedgerStores,
-)
+from meterwell.stores.backend import BaseStores, LedgerStores
 
 _PATIENCE = timedelta(minutes=30)
 _SWEEPS_WITHIN_PATIENCE = 3

@@ -5,9 +5,7 @@ import secrets
 from meterwell.operations.portal_links import Revocation
 from meterwell.services.catalog.lookups import profile_named
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    PortalLinkStores,
-)
+from meterwell.stores.backend import PortalLinkStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 

@@ -20,11 +20,7 @@ from meterwell.services.operations.redrive_messages import (
 )
 from meterwell.services.operations.redrive_records import Place, list_object, replay_object
 from meterwell.stores.aws.queues import QUEUES
-from meterwell.stores.backend import (
-    BaseStores,
-    MeteringStores,
-    RecoveryStores,
-)
+from meterwell.stores.backend import BaseStores, MeteringStores, RecoveryStores
 from meterwell.stores.metering.set_aside import BATCHES, MESSAGES, WAITING, read_contents
 
 _RECOUNT = "recount"

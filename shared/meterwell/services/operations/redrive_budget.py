@@ -3,9 +3,7 @@
 from datetime import timedelta
 
 from meterwell.operations.redrive import RedriveItem, RedrivePage
-from meterwell.stores.backend import (
-    RecoveryStores,
-)
+from meterwell.stores.backend import RecoveryStores
 
 ITEMS_PER_REQUEST = 100
 EVENTS_PER_REQUEST = 5000

@@ -4,9 +4,7 @@ from meterwell.base.errors import UnreadableFormat
 from meterwell.operations.redrive import RedriveItem
 from meterwell.services.operations.redrive_budget import ITEMS_PER_REQUEST, RedriveBudget
 from meterwell.stores.aws.queues import Job
-from meterwell.stores.backend import (
-    OperationsStores,
-)
+from meterwell.stores.backend import OperationsStores
 from meterwell.stores.metering.set_aside import MESSAGES, read_contents
 from meterwell.stores.operations.dead_letters import DeadLetter
 

@@ -11,10 +11,7 @@ from meterwell.services.reconciliation.stripe_invoices import check_invoices
 from meterwell.services.reconciliation.stripe_meters import check_meters
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    CatalogStores,
-    VerifyStores,
-)
+from meterwell.stores.backend import CatalogStores, VerifyStores
 from meterwell.stores.reconciliation.spans import changed_spans
 
 STRIPE_CHECKS: dict[Check, Callable[[VerifyStores, str], Sequence[Finding]]] = {

@@ -8,10 +8,7 @@ from meterwell.ledger.booking import Booking
 from meterwell.services.invoicing.checks.run import Checks
 from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BookkeepingStores,
-    ClosingStores,
-)
+from meterwell.stores.backend import BookkeepingStores, ClosingStores
 from meterwell.stores.reconciliation.spans import Span
 
 _ROUNDS = 3

@@ -17,10 +17,7 @@ from meterwell.reconciliation.findings import Finding
 from meterwell.services.billing.stripe_connection import payment_provider
 from meterwell.services.collection.stripe_payments import post_payment
 from meterwell.stores.aws.queues import Job
-from meterwell.stores.backend import (
-    BookkeepingStores,
-    PaymentStores,
-)
+from meterwell.stores.backend import BookkeepingStores, PaymentStores
 from meterwell.stores.collection.collections import Link
 
 RECENT = timedelta(days=45)

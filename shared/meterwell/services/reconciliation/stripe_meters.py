@@ -12,9 +12,7 @@ from meterwell.collection.stripe_meters import SUMMARY_LAG, Push
 from meterwell.payments.stripe_meters import MeterClient
 from meterwell.reconciliation.findings import Finding
 from meterwell.services.billing.stripe_connection import stripe_client
-from meterwell.stores.backend import (
-    MeterPushStores,
-)
+from meterwell.stores.backend import MeterPushStores
 
 _DAYS = 36
 _TOLERANCE = Fraction(1, 1000)

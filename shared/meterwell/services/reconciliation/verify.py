@@ -14,10 +14,7 @@ from meterwell.services.invoicing.checks.run import Checks
 from meterwell.services.reconciliation.daily import STRIPE_CHECKS
 from meterwell.services.reconciliation.rebuild_counters import rebuild_counters
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    CatalogStores,
-    VerifyStores,
-)
+from meterwell.stores.backend import CatalogStores, VerifyStores
 from meterwell.stores.reconciliation.spans import all_spans
 
 INVOICES_PER_REQUEST = 100

@@ -3,9 +3,7 @@
 from meterwell.base.records import Page
 from meterwell.catalog.profiles import members_of
 from meterwell.reporting.experiments import VariantResult, by_variant, result_of
-from meterwell.stores.backend import (
-    ConfigurationStores,
-)
+from meterwell.stores.backend import ConfigurationStores
 
 
 def experiment_results(stores: ConfigurationStores, id: str, cursor: str | None, limit: int) -> Page[VariantResult]:

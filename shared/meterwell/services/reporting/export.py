@@ -9,10 +9,7 @@ from meterwell.metering.events import Event
 from meterwell.reporting.export_tables import LogEntry
 from meterwell.services.catalog.lookups import customer_ids
 from meterwell.stores.aws.queues import Job
-from meterwell.stores.backend import (
-    CatalogStores,
-    ExportStores,
-)
+from meterwell.stores.backend import CatalogStores, ExportStores
 from meterwell.stores.metering.heads import Head, Sequences
 from meterwell.stores.metering.log import Segment
 from meterwell.stores.reporting.exports import ExportProgress, InvoicePass

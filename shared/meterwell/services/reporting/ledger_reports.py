@@ -12,10 +12,7 @@ from meterwell.reporting.ageing import Ageing, ageing
 from meterwell.reporting.revenue import MonthRevenue, monthly_revenue
 from meterwell.services.catalog.lookups import customer_id
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BookkeepingStores,
-    ConfigurationStores,
-)
+from meterwell.stores.backend import BookkeepingStores, ConfigurationStores
 
 MAX_MONTHS = 120
 _INVOICES_PER_PAGE = 500

@@ -15,12 +15,7 @@ from meterwell.services.billing.books import open_books
 from meterwell.services.catalog.open_months import AFTER_INVOICES, closes_at, open_month
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BaseStores,
-    BillingStores,
-    BookkeepingStores,
-    MeteringStores,
-)
+from meterwell.stores.backend import BaseStores, BillingStores, BookkeepingStores, MeteringStores
 
 _LONGEST_WAIT = timedelta(hours=7)
 

@@ -9,11 +9,7 @@ from meterwell.catalog.profiles import Profile
 from meterwell.reporting.portal_overview import Overview, overview_of
 from meterwell.services.billing.books import open_books
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BillingStores,
-    CollectionStores,
-    InvoicingStores,
-)
+from meterwell.stores.backend import BillingStores, CollectionStores, InvoicingStores
 
 
 def overview(stores: BillingStores, profile: Profile) -> Overview:

@@ -7,9 +7,7 @@ from meterwell.reporting.sellers import seller_lines
 from meterwell.services.ledger.bookings import statement_subject
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.table import MAX_ACTIONS, batches
-from meterwell.stores.backend import (
-    ExportStores,
-)
+from meterwell.stores.backend import ExportStores
 
 _TIME_PER_JOB = timedelta(seconds=20)
 

@@ -18,10 +18,7 @@ from meterwell.services.catalog.lookups import profile_named
 from meterwell.simulation.comparison import CustomerComparison
 from meterwell.simulation.proposals import Proposal, uninvoiced
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    ConfigurationStores,
-    UsageStores,
-)
+from meterwell.stores.backend import ConfigurationStores, UsageStores
 
 
 def read_proposal(stores: ConfigurationStores, document: object, plan: str | None, instead_of: str | None) -> Proposal:

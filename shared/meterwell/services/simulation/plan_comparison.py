@@ -9,10 +9,7 @@ from meterwell.base.spelling import suggestion
 from meterwell.services.simulation.backtest import Backtest, read_proposal
 from meterwell.simulation.comparison import CustomerComparison
 from meterwell.simulation.quotes import Quote, QuotedUsage, quote
-from meterwell.stores.backend import (
-    BillingStores,
-    ConfigurationStores,
-)
+from meterwell.stores.backend import BillingStores, ConfigurationStores
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,7 @@ from meterwell.standing.period_costs import Standing
 from meterwell.stores.aws.due_work import notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    StandingStores,
-)
+from meterwell.stores.backend import StandingStores
 from meterwell.stores.standing.standings import StoredStanding
 
 _WRITES_PER_COMMIT = 90

@@ -7,9 +7,7 @@ from meterwell.standing.access import Access
 from meterwell.standing.entitlements import Decision, decide, while_down
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import STORE_DOWN
-from meterwell.stores.backend import (
-    RefreshStores,
-)
+from meterwell.stores.backend import RefreshStores
 
 STALE_FOR = timedelta(minutes=5)
 

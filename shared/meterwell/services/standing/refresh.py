@@ -17,12 +17,7 @@ from meterwell.standing.period_costs import Standing
 from meterwell.stores.aws.queues import LATE_USAGE, Job
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import Write
-from meterwell.stores.backend import (
-    BaseStores,
-    CatalogStores,
-    RefreshStores,
-    StandingStores,
-)
+from meterwell.stores.backend import BaseStores, CatalogStores, RefreshStores, StandingStores
 from meterwell.stores.metering.heads import Head
 from meterwell.stores.standing.standings import StoredStanding
 

@@ -8,10 +8,7 @@ from meterwell.billing.unbilled_events import KEPT_FOR, Coverage, UnbilledEvents
 from meterwell.invoicing.closing import Books
 from meterwell.metering.events import MAX_BACKFILL_AGE, PROBE_CUSTOMER, Event
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    MeteringStores,
-    UsageStores,
-)
+from meterwell.stores.backend import MeteringStores, UsageStores
 from meterwell.stores.metering.heads import Head, Sequences
 from meterwell.stores.metering.unbilled_events import UnbilledScan
 

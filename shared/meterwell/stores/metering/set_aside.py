@@ -65,9 +65,7 @@ def _batch(body: bytes) -> Contents:
         f"Lambda gave up: {document['requestContext']['condition']!a}"[:200],
         [
             StreamRecord(
-                base64.b64decode(each["data"], validate=True),
-                "",
-                parse_instant(each["approximateArrivalTimestamp"]),
+                base64.b64decode(each["data"], validate=True), "", parse_instant(each["approximateArrivalTimestamp"])
             )
             for each in records
         ],

@@ -11,9 +11,7 @@ from meterwell.reconciliation.findings import Finding
 from meterwell.services.billing.books import open_books
 from meterwell.services.invoicing.checks.run import Checks
 from meterwell.stores.aws.corruption import CORRUPTION
-from meterwell.stores.backend import (
-    ClosingStores,
-)
+from meterwell.stores.backend import ClosingStores
 from meterwell.stores.metering.heads import Head
 from meterwell.stores.reconciliation.spans import Span, all_spans, changed_spans
 

@@ -13,9 +13,7 @@ from meterwell.reconciliation.findings import Finding
 from meterwell.reconciliation.ledger_audit import LedgerAudit
 from meterwell.stores.aws.corruption import CORRUPTION, describe_corruption
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    BookkeepingStores,
-)
+from meterwell.stores.backend import BookkeepingStores
 
 T = TypeVar("T")
 

@@ -19,9 +19,7 @@ from meterwell.stores.aws.corruption import CORRUPTION
 from meterwell.stores.aws.due_work import notify_job
 from meterwell.stores.aws.queues import LATE_USAGE, Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    ClosingStores,
-)
+from meterwell.stores.backend import ClosingStores
 from meterwell.stores.metering.heads import Head
 from meterwell.stores.metering.usage import StoredUsage
 from meterwell.stores.reconciliation.reconciliations import ReconciliationState

@@ -25,9 +25,7 @@ from meterwell.reconciliation.findings import Check, Finding
 from meterwell.reconciliation.recounted_usage import RecountedUsage
 from meterwell.stores.aws.corruption import CORRUPTION, Drift, describe_corruption
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import (
-    UsageStores,
-)
+from meterwell.stores.backend import UsageStores
 from meterwell.stores.metering.heads import Head
 from meterwell.stores.metering.usage import StoredUsage
 from meterwell.stores.reconciliation.counter_audit import CounterAudit
