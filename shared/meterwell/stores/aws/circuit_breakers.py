@@ -5,7 +5,7 @@ breaker#SERVICE  -
 
 from meterwell.base.records import Instant, Record
 from meterwell.stores.aws.items import key, number, pack, unpack
-from meterwell.stores.aws.table import Table, at_edition
+from meterwell.stores.aws.table import TableStore, at_edition
 
 
 class CircuitState(Record):
@@ -18,10 +18,7 @@ class CircuitState(Record):
     open_until: Instant | None = None
 
 
-class CircuitBreakers:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class CircuitBreakers(TableStore):
     def get(self, service: str) -> CircuitState:
         item = self._table.get(key(f"breaker#{service}"))
         return unpack(item, CircuitState) if item else CircuitState(service=service)

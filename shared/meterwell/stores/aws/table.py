@@ -179,6 +179,13 @@ class Table:
         return True
 
 
+class TableStore:
+    """A store that keeps everything in one table."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+
+
 def page_of(rows: Iterable[T], cursor: str | None, limit: int, position: Callable[[T], str] | None = None) -> Page[T]:
     """A page of rows that were read whole. Give rows that come and go a unique `position`, so that none is skipped."""
     first = _position(cursor)

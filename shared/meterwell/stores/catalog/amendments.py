@@ -5,7 +5,7 @@ amendment#SUBSCRIPTION  ID
 
 from meterwell.base.records import Instant, Record
 from meterwell.stores.aws.items import Item, key, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import TableStore, Write, absent
 
 
 class AmendmentResult(Record):
@@ -15,10 +15,7 @@ class AmendmentResult(Record):
     changed: bool
 
 
-class Amendments:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Amendments(TableStore):
     def find(self, subscription: str, id: str) -> AmendmentResult | None:
         item = self._table.get(_key(subscription, id))
         return unpack(item, AmendmentResult) if item else None

@@ -6,13 +6,10 @@ rates#FROM-TO  DATE
 from meterwell.base.records import Page
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.stores.aws.items import key, listed, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class ExchangeRates:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class ExchangeRates(TableStore):
     def of(self, pair: str) -> list[ExchangeRate]:
         return [unpack(item, ExchangeRate) for item in self._table.query(f"rates#{pair}")]
 

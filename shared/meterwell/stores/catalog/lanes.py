@@ -7,15 +7,12 @@ from collections.abc import Callable
 
 from meterwell.base.records import digest
 from meterwell.stores.aws.items import FORMAT, key, number
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 LaneCount = Callable[[str], int]
 
 
-class Lanes:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Lanes(TableStore):
     def read(self) -> LaneCount:
         item = self._table.get(key("lanes"))
         return lambda name: int(item.get(digest(name), number(1))["N"]) if item else 1

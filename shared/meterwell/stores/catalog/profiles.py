@@ -10,13 +10,10 @@ from meterwell.base.errors import NotFound
 from meterwell.base.records import Page
 from meterwell.catalog.profiles import Profile
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item, number, pack, text, unpack
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 
-class Profiles:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Profiles(TableStore):
     def find(self, customer: str) -> Profile | None:
         item = self._table.get(_profile_key(customer))
         return unpack(item, Profile) if item else None

@@ -8,13 +8,10 @@ from meterwell.base.records import Page
 from meterwell.catalog.policies import Policies
 from meterwell.catalog.taxes import TaxRate
 from meterwell.stores.aws.items import key, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class SettingsStore:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class SettingsStore(TableStore):
     def get(self) -> Policies:
         item = self._table.get(key("settings"))
         return unpack(item, Policies) if item else Policies()

@@ -10,7 +10,7 @@ from typing import Generic
 from meterwell.base.records import Page
 from meterwell.catalog.versions import V
 from meterwell.stores.aws.items import FORMAT, key, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import Table, TableStore, Write, absent
 
 
 class Versions(Generic[V]):
@@ -36,10 +36,7 @@ class Versions(Generic[V]):
         ]
 
 
-class Revisions:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Revisions(TableStore):
     def take(self) -> int:
         reply = self._table.client.update_item(
             TableName=self._table.name,

@@ -7,7 +7,7 @@ payer#CUSTOMER      PROVIDER  the provider's id for the customer
 from meterwell.base.decimals import ZERO
 from meterwell.base.records import Figure, Record
 from meterwell.stores.aws.items import Item, checked, key, new_item, number, pack, text, unpack
-from meterwell.stores.aws.table import Table, Write, absent, at_edition
+from meterwell.stores.aws.table import TableStore, Write, absent, at_edition
 
 
 class Link(Record):
@@ -59,10 +59,7 @@ class Collection(Record):
     """By step, how many idempotency keys the provider has stored a failure under."""
 
 
-class Collections:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Collections(TableStore):
     def get(self, invoice: str) -> Collection:
         item = self._table.get(key(f"collection#{invoice}"))
         return unpack(item, Collection) if item else Collection(invoice=invoice)

@@ -6,7 +6,7 @@ downgrade#CUSTOMER  SUBSCRIPTION
 from meterwell.base.records import Record
 from meterwell.catalog.overrides import Overrides
 from meterwell.stores.aws.items import Item, key, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import TableStore, Write, absent
 
 
 class Downgrade(Record):
@@ -17,10 +17,7 @@ class Downgrade(Record):
     to_plan: str
 
 
-class Downgrades:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Downgrades(TableStore):
     def find(self, customer: str, subscription: str) -> Downgrade | None:
         item = self._table.get(_downgrade_key(customer, subscription))
         return unpack(item, Downgrade) if item else None

@@ -13,7 +13,7 @@ from meterwell.base.instants import hour_start, sortable
 from meterwell.base.records import Instant, Page, Record
 from meterwell.collection.stripe_meters import HourlyQuantity, Push, RejectedUsage, StripeMeter
 from meterwell.stores.aws.items import Item, key, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 from meterwell.stores.metering.heads import Sequences
 
 
@@ -36,10 +36,7 @@ class PushedHour(Record):
     rejected: tuple[RejectedUsage, ...] = ()
 
 
-class Pushes:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Pushes(TableStore):
     def progress(self, customer: str) -> PushProgress:
         item = self._table.get(key(f"pushing#{customer}"))
         return unpack(item, PushProgress) if item else PushProgress(customer=customer)

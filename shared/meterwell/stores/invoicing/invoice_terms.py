@@ -8,13 +8,10 @@ from collections.abc import Sequence
 
 from meterwell.invoicing.explanation import InvoiceTerms
 from meterwell.stores.aws.items import checked, key, new_item, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class InvoiceTermsStore:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class InvoiceTermsStore(TableStore):
     def find(self, invoice: str) -> InvoiceTerms | None:
         item = self._table.get(key(f"basis#{invoice}"))
         return unpack(item, InvoiceTerms) if item else None

@@ -13,17 +13,14 @@ from meterwell.base.instants import sortable
 from meterwell.base.records import Page
 from meterwell.billing.invoices import Invoice, Status, invoice_id
 from meterwell.stores.aws.items import Item, key, listed, new_item, pack, text, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import TableStore, Write, absent
 from meterwell.stores.metering.heads import Sequences
 
 _ID = re.compile(r"inv_[a-z2-7]{20}_[1-9][0-9]{0,8}")
 _NUMBER = re.compile(r"(.+)-([0-9]{4,9})")
 
 
-class Invoices:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Invoices(TableStore):
     def find(self, id: str) -> Invoice | None:
         item = self._table.get(_key("invoices", id)) if _ID.fullmatch(id) else None
         return _invoice(item) if item else None

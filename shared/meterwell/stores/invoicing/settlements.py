@@ -12,16 +12,13 @@ from meterwell.base.records import Page, digest
 from meterwell.billing.credit_notes import CreditNote, credit_note_id
 from meterwell.billing.payments import Payment
 from meterwell.stores.aws.items import Item, key, listed, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import TableStore, Write, absent
 
 _NOTE_ID = re.compile(r"cn_[a-z2-7]{20}_[1-9][0-9]{0,8}")
 _NOTE_NUMBER = re.compile(r"(.+)-CN([0-9]{4,9})")
 
 
-class CreditNotes:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class CreditNotes(TableStore):
     def get(self, id: str) -> CreditNote:
         if item := _NOTE_ID.fullmatch(id) and self._table.get(_note_key(id)):
             return _note(item)
@@ -47,10 +44,7 @@ class CreditNotes:
         )
 
 
-class Payments:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Payments(TableStore):
     def find(self, invoice: str, id: str) -> Payment | None:
         item = self._table.get(key(f"payments#{invoice}", id))
         return unpack(item, Payment) if item else None

@@ -6,13 +6,10 @@ filings#CUSTOMER  SERIAL  a filing, counted from 0
 from meterwell.base.records import Page
 from meterwell.invoicing.tax_filings import Filing
 from meterwell.stores.aws.items import key, pack, text, unpack
-from meterwell.stores.aws.table import Table, Write, absent, attribute_equals
+from meterwell.stores.aws.table import TableStore, Write, absent, attribute_equals
 
 
-class Filings:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Filings(TableStore):
     def of(self, customer: str) -> list[Filing]:
         return [unpack(item, Filing) for item in self._table.query(f"filings#{customer}")]
 

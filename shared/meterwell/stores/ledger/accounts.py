@@ -16,13 +16,10 @@ from meterwell.ledger.journal import Entry
 from meterwell.ledger.months import History
 from meterwell.stores.aws.corruption import CORRUPTION, describe_corruption
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent, at_edition, span_of
+from meterwell.stores.aws.table import TableStore, Write, absent, at_edition, span_of
 
 
-class Ledger:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Ledger(TableStore):
     def account(self, customer: str) -> Account:
         return _account(customer, self._table.get(_account_key(customer)))
 

@@ -6,13 +6,10 @@ hold#SUBSCRIPTION  -
 from meterwell.base.records import Page
 from meterwell.ledger.accounts import Account, Hold
 from meterwell.stores.aws.items import Item, key, listed, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class Holds:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Holds(TableStore):
     def page(self, cursor: str | None, limit: int) -> Page[Hold]:
         return self._table.listing("holds", cursor, limit, lambda item: unpack(item, Hold))
 

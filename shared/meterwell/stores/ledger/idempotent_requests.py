@@ -10,7 +10,7 @@ from meterwell.catalog.one_off_charges import OneOff
 from meterwell.ledger.overdue import Overdue
 from meterwell.operations.portal_links import Revocation
 from meterwell.stores.aws.items import Item, key, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import TableStore, Write, absent
 
 
 class Outcome(Record):
@@ -30,10 +30,7 @@ class _Done(Record):
     outcome: Outcome
 
 
-class IdempotentRequests:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class IdempotentRequests(TableStore):
     def find(self, customer: str, kind: str, id: str, request: Record | None = None) -> Outcome | None:
         """Read it after the account. Raises BadInput if the id was used for something other than `request`."""
         item = self._table.get(_key(customer, kind, id))

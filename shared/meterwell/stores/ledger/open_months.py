@@ -5,13 +5,10 @@ open#CUSTOMER  MONTH
 
 from meterwell.base.records import digest
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class OpenMonths:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class OpenMonths(TableStore):
     def open(self, customer: str, month: str) -> Write:
         return self._table.put(new_item(_key(customer, month), **listed("open", f"{month}#{digest(customer)}")))
 

@@ -8,13 +8,10 @@ from meterwell.base.records import Page
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.overdue import Overdue
 from meterwell.stores.aws.items import key, listed, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class OverdueInvoices:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class OverdueInvoices(TableStore):
     def page(self, cursor: str | None, limit: int) -> Page[Overdue]:
         return self._table.listing("overdue", cursor, limit, lambda item: unpack(item, Overdue))
 

@@ -7,16 +7,13 @@ from datetime import datetime
 
 from meterwell.base.records import digest
 from meterwell.stores.aws.items import checked, key, new_item, number
-from meterwell.stores.aws.table import Table, at_edition
+from meterwell.stores.aws.table import TableStore, at_edition
 
 _A_SECOND = 4
 """Two seconds' worth can arrive within one."""
 
 
-class EmailRateLimit:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class EmailRateLimit(TableStore):
     def acquire(self, mailbox: str, now: datetime) -> bool:
         """Turns are numbered from the epoch, so that one number says both which second and how many."""
         where, first = key(f"mailbox#{digest(mailbox.lower())}"), int(now.timestamp()) * _A_SECOND

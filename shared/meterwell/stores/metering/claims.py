@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from meterwell.metering.events import Event
 from meterwell.stores.aws.items import FORMAT, Item, checked
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 from meterwell.stores.metering.heads import LogPartition
 
 CLAIM_LIFE = timedelta(days=400)
@@ -37,10 +37,7 @@ class LogPosition(NamedTuple):
     seq: int
 
 
-class Claims:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Claims(TableStore):
     def claim(self, event: Event, fingerprint: str, segment: str, expires: int) -> Write:
         item = {
             "pk": {"S": claim_key(event.customer, event.id)},

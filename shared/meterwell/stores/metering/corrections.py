@@ -10,7 +10,7 @@ from meterwell.base.records import Page, Record, digest
 from meterwell.billing.usage_adjustments import Adjustment
 from meterwell.metering.corrections import Correction, CorrectionRequest
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, absent, at_edition
+from meterwell.stores.aws.table import TableStore, Write, absent, at_edition
 from meterwell.stores.metering.heads import Sequences
 
 
@@ -34,10 +34,7 @@ class CorrectionProgress(Record):
         return self.but(correction=self.correction.but(**changes))
 
 
-class Corrections:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Corrections(TableStore):
     def asked(self, customer: str, id: str) -> StoredRequest | None:
         item = self._table.get(_key(customer, f"asked#{id}"))
         return unpack(item, StoredRequest) if item else None

@@ -14,7 +14,7 @@ from meterwell.base.decimals import EXACT, ZERO
 from meterwell.base.records import digest
 from meterwell.metering.aggregators import Group
 from meterwell.stores.aws.items import FORMAT, Item, checked, key, number, text
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 from meterwell.stores.metering.heads import LogPartition
 
 
@@ -30,10 +30,7 @@ class Counter:
         self.hours[hour] = EXACT.add(self.hours.get(hour, ZERO), value)
 
 
-class Counters:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Counters(TableStore):
     def add(self, partition: LogPartition, meter_key: str, group: Group, seq: int, counter: Counter) -> Write:
         added = ", ".join(f"h{hour} :h{hour}" for hour in counter.hours)
         return self._table.update(

@@ -13,7 +13,7 @@ from meterwell.base.records import Record
 from meterwell.stores.aws.due_index import due_attributes
 from meterwell.stores.aws.items import Item, checked, key, new_item, number, text
 from meterwell.stores.aws.queues import Job
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 
 class LogPartition(NamedTuple):
@@ -64,10 +64,7 @@ def refresh_job(row: Item) -> Job:
     return Job(kind="refresh", customer=partition.customer, subject=partition.day.isoformat())
 
 
-class Heads:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Heads(TableStore):
     def get(self, partitions: Sequence[LogPartition]) -> list[Head]:
         items = self._table.get_many([_key(partition) for partition in partitions])
         return [_head(item) if item else Head(partition) for partition, item in zip(partitions, items, strict=True)]

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from meterwell.base.errors import Conflict
 from meterwell.metering.events import Event
 from meterwell.stores.aws.items import Item, checked, key, new_item, text
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 from meterwell.stores.metering.event_rows import compact, from_adjustment_rows, from_rows, to_adjustment_rows, to_rows
 from meterwell.stores.metering.heads import Head, LogPartition
 
@@ -45,10 +45,7 @@ def not_voided(segments: Iterable[Segment]) -> list[Event]:
     return [event for event in events if event.adjusts or event.id not in voided] if voided else events
 
 
-class Log:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Log(TableStore):
     def append(self, partition: LogPartition, segment: Segment) -> Write:
         name = segment_name(partition, segment.hour, segment.seq)
         return self._table.put(new_item(key(_partition(partition), name), **_content(segment)))

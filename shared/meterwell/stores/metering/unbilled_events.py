@@ -9,7 +9,7 @@ from meterwell.base.instants import to_micros
 from meterwell.base.records import Page, Record, digest
 from meterwell.billing.unbilled_events import UnbilledCounts
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 from meterwell.stores.metering.heads import Sequences
 
 _FAR_FUTURE_MICROS = 10**17
@@ -22,10 +22,7 @@ class UnbilledScan(Record):
     counts: UnbilledCounts = UnbilledCounts()
 
 
-class UnbilledScans:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class UnbilledScans(TableStore):
     def get(self, name: str) -> UnbilledScan:
         item = self._table.get(_key(name))
         return _survey(item) if item else UnbilledScan(name=name)

@@ -3,14 +3,11 @@
 from datetime import datetime
 
 from meterwell.stores.aws.items import key, pack, unpack
-from meterwell.stores.aws.table import Table
+from meterwell.stores.aws.table import TableStore
 from meterwell.stores.metering.stream import Heartbeat
 
 
-class Watermarks:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Watermarks(TableStore):
     def record(self, heartbeat: Heartbeat) -> None:
         """A replay can set a mark back, which only makes a close wait for the next heartbeat."""
         self._table.attempt(self._table.put(pack(key("watermarks", heartbeat.shard), heartbeat)))

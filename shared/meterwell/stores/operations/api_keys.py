@@ -5,13 +5,10 @@ import hmac
 from meterwell.base.records import Page
 from meterwell.operations.api_keys import ApiKey, hash_secret, key_id
 from meterwell.stores.aws.items import key, listed, pack, text, unpack
-from meterwell.stores.aws.table import Table, Write, absent
+from meterwell.stores.aws.table import TableStore, Write, absent
 
 
-class Keys:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Keys(TableStore):
     def find(self, secret: str) -> ApiKey | None:
         """Read afresh on every request, so that a revocation takes effect at once."""
         hashed = hash_secret(secret)

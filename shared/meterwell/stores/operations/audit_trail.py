@@ -5,13 +5,10 @@ from meterwell.base.instants import sortable
 from meterwell.base.records import Page
 from meterwell.operations.api_keys import AdminChange
 from meterwell.stores.aws.items import key, pack, unpack
-from meterwell.stores.aws.table import Span, Table
+from meterwell.stores.aws.table import Span, TableStore
 
 
-class AuditTrail:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class AuditTrail(TableStore):
     def put(self, change: AdminChange) -> None:
         if not self._table.attempt(self._table.put(pack(key("trail", f"{sortable(change.time)}#{change.id}"), change))):
             raise Unavailable("the audit trail could not be written")

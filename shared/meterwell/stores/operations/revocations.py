@@ -5,13 +5,10 @@ revocation#CUSTOMER  -
 
 from meterwell.operations.portal_links import Revocation
 from meterwell.stores.aws.items import key, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class Revocations:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Revocations(TableStore):
     def generation(self, customer: str) -> str:
         item = self._table.get(key(f"revocation#{customer}"))
         return unpack(item, Revocation).generation if item else ""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from meterwell.base.instants import parse_instant, sortable
 from meterwell.stores.aws.items import FORMAT, checked, key, number, text
-from meterwell.stores.aws.table import Table
+from meterwell.stores.aws.table import TableStore
 
 
 class ScheduleRun(NamedTuple):
@@ -16,10 +16,7 @@ class ScheduleRun(NamedTuple):
     last: datetime
 
 
-class ScheduleRuns:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class ScheduleRuns(TableStore):
     def record(self, schedule: str, now: datetime) -> None:
         self._table.attempt(
             self._table.update(

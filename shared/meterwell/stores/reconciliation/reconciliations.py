@@ -8,7 +8,7 @@ from meterwell.base.telemetry import log
 from meterwell.reconciliation.findings import Check, Finding, Report
 from meterwell.stores.aws.corruption import CORRUPTION
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 from meterwell.stores.metering.heads import Sequences
 
 
@@ -45,10 +45,7 @@ class ReconciliationState(Record):
         )
 
 
-class Reconciliations:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Reconciliations(TableStore):
     def get(self, customer: str) -> ReconciliationState:
         item = self._table.get(_key(customer))
         return _reconciled(item) if item else ReconciliationState(customer=customer)

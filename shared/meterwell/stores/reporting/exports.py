@@ -6,7 +6,7 @@ exported#CUSTOMER  -
 from meterwell.base.records import Record
 from meterwell.billing.invoices import Status
 from meterwell.stores.aws.items import Item, key, pack, unpack
-from meterwell.stores.aws.table import Table
+from meterwell.stores.aws.table import TableStore
 from meterwell.stores.metering.heads import Sequences
 
 
@@ -28,10 +28,7 @@ class ExportProgress(Record):
     """The invoices that were exported as paid or void, by serial number."""
 
 
-class Exports:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Exports(TableStore):
     def get(self, customer: str) -> ExportProgress:
         item = self._table.get(_key(customer))
         return unpack(item, ExportProgress) if item else ExportProgress(customer=customer)

@@ -7,13 +7,10 @@ from meterwell.base.instants import sortable
 from meterwell.base.records import Page, digest
 from meterwell.reporting.sellers import SellerLine
 from meterwell.stores.aws.items import Item, key, listed, pack, unpack
-from meterwell.stores.aws.table import Span, Table, Write
+from meterwell.stores.aws.table import Span, TableStore, Write
 
 
-class Sellers:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Sellers(TableStore):
     def put(self, line: SellerLine) -> Write:
         """Writing a line again changes nothing."""
         place, partition = f"{sortable(line.time)}#{line.reference}#{line.kind}", _partition(line.seller)

@@ -5,13 +5,10 @@ access#CUSTOMER  -
 
 from meterwell.standing.access import Access
 from meterwell.stores.aws.items import key, pack, unpack
-from meterwell.stores.aws.table import Table, Write
+from meterwell.stores.aws.table import TableStore, Write
 
 
-class AccessStore:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class AccessStore(TableStore):
     def find(self, customer: str) -> Access | None:
         item = self._table.get(key(f"access#{customer}"))
         return unpack(item, Access) if item else None

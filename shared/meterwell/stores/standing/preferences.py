@@ -5,13 +5,10 @@ preferences#CUSTOMER  -
 
 from meterwell.standing.preferences import Preferences
 from meterwell.stores.aws.items import key, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 
-class PreferenceStore:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class PreferenceStore(TableStore):
     def get(self, customer: str) -> Preferences:
         item = self._table.get(key(f"preferences#{customer}"))
         return unpack(item, Preferences) if item else Preferences(customer=customer)

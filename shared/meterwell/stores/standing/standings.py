@@ -3,7 +3,7 @@
 from meterwell.base.records import Instant, Record
 from meterwell.standing.period_costs import Standing
 from meterwell.stores.aws.items import key, number, pack, unpack
-from meterwell.stores.aws.table import Table, Write, at_edition
+from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 
 class StoredStanding(Record):
@@ -15,10 +15,7 @@ class StoredStanding(Record):
     edition: int = 0
 
 
-class Standings:
-    def __init__(self, table: Table) -> None:
-        self._table = table
-
+class Standings(TableStore):
     def get(self, customer: str) -> StoredStanding:
         item = self._table.get(key(f"standing#{customer}"))
         return unpack(item, StoredStanding) if item else StoredStanding()
