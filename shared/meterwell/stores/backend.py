@@ -82,10 +82,29 @@ CLIENT_CONFIG = Config(
 )
 
 
+def _load(path: str) -> Any:
+    module, _, name = f"meterwell.{path}".rpartition(".")
+    return getattr(import_module(module), name)
+
+
+def _store(store: str, arguments: Callable[[BaseStores], tuple[object, ...]]) -> Any:
+    """A store that is made on first use. Its class is named from `meterwell.stores` on."""
+    return cached_property(lambda stores: _load(f"stores.{store}")(*arguments(stores)))
+
+
 def _on_table(table: str, store: str) -> Any:
-    """A store that needs only one table. Its class is named from `meterwell.stores` on."""
-    module, _, name = f"meterwell.stores.{store}".rpartition(".")
-    return cached_property(lambda stores: getattr(import_module(module), name)(stores.table(table)))
+    return _store(store, lambda stores: (stores.table(table),))
+
+
+def _at(service: str, name: str, kind: str, store: str) -> Any:
+    """A store that needs only a client and the address of one resource."""
+    return _store(store, lambda stores: (stores.client(service), stores.address(name, kind)))
+
+
+def _versions(name: str, kind: str) -> Any:
+    return _store(
+        "catalog.versions.Versions", lambda stores: (stores.table("catalog"), name, _load(f"catalog.versions.{kind}"))
+    )
 
 
 class BaseStores(Protocol):
@@ -97,6 +116,7 @@ class BaseStores(Protocol):
     stage: str
     grace: timedelta
     circuit_breakers: CircuitBreakers = _on_table("books", "aws.circuit_breakers.CircuitBreakers")
+    stripe_secret: Secret = _at("secretsmanager", "stripe", "secret", "aws.secrets.Secret")
 
     def address(self, name: str, kind: str) -> str:
         return self.environment[f"METERWELL_{name}_{kind}".upper()]
@@ -115,12 +135,6 @@ class BaseStores(Protocol):
     def deployment(self) -> str:
         """Tells this deployment from any other that shares its Stripe account."""
         return self.address("books", "table")
-
-    @cached_property
-    def stripe_secret(self) -> Secret:
-        from meterwell.stores.aws.secrets import Secret
-
-        return Secret(self.client("secretsmanager"), self.address("stripe", "secret"))
 
     @cached_property
     def signing_key(self) -> SigningKey:
@@ -149,6 +163,9 @@ class CatalogStores(BaseStores, Protocol):
     profiles: Profiles = _on_table("catalog", "catalog.profiles.Profiles")
     amendments: Amendments = _on_table("catalog", "catalog.amendments.Amendments")
     lanes: Lanes = _on_table("catalog", "catalog.lanes.Lanes")
+    meters: Versions[MeterVersion] = _versions("meter", "MeterVersion")
+    plans: Versions[PlanVersion] = _versions("plan", "PlanVersion")
+    experiments: Versions[ExperimentVersion] = _versions("experiment", "ExperimentVersion")
 
     def catalog(self) -> Catalog:
         """Make one for each piece of work: it remembers what it has read."""
@@ -163,27 +180,6 @@ class CatalogStores(BaseStores, Protocol):
             self.settings.get,
         )
 
-    @cached_property
-    def meters(self) -> Versions[MeterVersion]:
-        from meterwell.catalog.versions import MeterVersion
-        from meterwell.stores.catalog.versions import Versions
-
-        return Versions(self.table("catalog"), "meter", MeterVersion)
-
-    @cached_property
-    def plans(self) -> Versions[PlanVersion]:
-        from meterwell.catalog.versions import PlanVersion
-        from meterwell.stores.catalog.versions import Versions
-
-        return Versions(self.table("catalog"), "plan", PlanVersion)
-
-    @cached_property
-    def experiments(self) -> Versions[ExperimentVersion]:
-        from meterwell.catalog.versions import ExperimentVersion
-        from meterwell.stores.catalog.versions import Versions
-
-        return Versions(self.table("catalog"), "experiment", ExperimentVersion)
-
 
 class MeteringStores(BaseStores, Protocol):
     heads: Heads = _on_table("usage", "metering.heads.Heads")
@@ -192,6 +188,8 @@ class MeteringStores(BaseStores, Protocol):
     corrections: Corrections = _on_table("books", "metering.corrections.Corrections")
     watermarks: Watermarks = _on_table("usage", "metering.watermarks.Watermarks")
     unbilled_scans: UnbilledScans = _on_table("books", "metering.unbilled_events.UnbilledScans")
+    rejections: Rejections = _at("s3", "set_aside", "bucket", "metering.rejections.Rejections")
+    set_aside: SetAside = _at("s3", "set_aside", "bucket", "metering.set_aside.SetAside")
 
     def usage(self, customer: str) -> StoredUsage:
         from meterwell.stores.metering.usage import StoredUsage
@@ -227,18 +225,6 @@ class MeteringStores(BaseStores, Protocol):
 
         return Stream(self.client("kinesis"), self.address("events", "stream"), self.clock)
 
-    @cached_property
-    def rejections(self) -> Rejections:
-        from meterwell.stores.metering.rejections import Rejections
-
-        return Rejections(self.client("s3"), self.address("set_aside", "bucket"))
-
-    @cached_property
-    def set_aside(self) -> SetAside:
-        from meterwell.stores.metering.set_aside import SetAside
-
-        return SetAside(self.client("s3"), self.address("set_aside", "bucket"))
-
 
 class LedgerStores(BaseStores, Protocol):
     idempotent_requests: IdempotentRequests = _on_table("books", "ledger.idempotent_requests.IdempotentRequests")
@@ -271,18 +257,13 @@ class StandingStores(BaseStores, Protocol):
 
 class MessagingStores(BaseStores, Protocol):
     email_rate_limit: EmailRateLimit = _on_table("books", "messaging.email_rate_limit.EmailRateLimit")
+    operator_topic: OperatorTopic = _at("sns", "notifications", "topic", "messaging.operator_topic.OperatorTopic")
 
     @cached_property
     def customer_topics(self) -> CustomerTopics:
         from meterwell.stores.messaging.customer_topics import CustomerTopics
 
         return CustomerTopics(self.client("sns"), self.address("customer", "topics"), self.clock)
-
-    @cached_property
-    def operator_topic(self) -> OperatorTopic:
-        from meterwell.stores.messaging.operator_topic import OperatorTopic
-
-        return OperatorTopic(self.client("sns"), self.address("notifications", "topic"))
 
 
 class ReportingStores(BaseStores, Protocol):
@@ -305,13 +286,8 @@ class OperationsStores(BaseStores, Protocol):
     audit_trail: AuditTrail = _on_table("books", "operations.audit_trail.AuditTrail")
     revocations: Revocations = _on_table("catalog", "operations.revocations.Revocations")
     schedule_runs: ScheduleRuns = _on_table("books", "operations.schedule_runs.ScheduleRuns")
+    backlog: Backlog = _store("operations.backlog.Backlog", lambda stores: (stores.client, stores.address))
     recent_keys: StaleCache[ApiKey]
-
-    @cached_property
-    def backlog(self) -> Backlog:
-        from meterwell.stores.operations.backlog import Backlog
-
-        return Backlog(self.client, self.address)
 
     @cached_property
     def dead_letters(self) -> DeadLetters:
