@@ -2,7 +2,7 @@
 
 import json
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 from meterwell.base.records import Record
 from meterwell.stores.backend import Backend
@@ -36,11 +36,9 @@ from meterwell_functions.routes import (
     unbilled,
     usage,
 )
-from meterwell_functions.tracing import traced
 from meterwell_functions.web.messages import Response
 from meterwell_functions.web.openapi import openapi
 from meterwell_functions.web.routing import Router
-from meterwell_functions.wiring import Context
 
 # API Gateway sends events and entitlement checks to functions of their own. They are here for their 405s.
 router = Router(
@@ -105,6 +103,4 @@ def _document() -> str:
     return json.dumps(openapi(list(routes.values())))
 
 
-def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
-    with traced(event, context):
-        return router.handle(event)
+handler = router.handler()

@@ -1,26 +1,19 @@
 """Closes periods and months, and writes sellers' statements, from the invoice queue."""
 
-from typing import Any
-
 from meterwell.services.collection.customer_balance import apply_balance
 from meterwell.services.collection.dunning import adjust_plan
 from meterwell.services.invoicing.close import close
 from meterwell.services.operations.due_work import perform
 from meterwell.services.reporting.month_end import recognize
 from meterwell.services.reporting.seller_statements import write_statements
-from meterwell_functions.jobs import run_jobs
-from meterwell_functions.wiring import Context
+from meterwell_functions.jobs import job_handler
 
-
-def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
-    return run_jobs(
-        event,
-        context,
-        {
-            "close": perform(close),
-            "adjust_plan": perform(adjust_plan),
-            "apply_balance": perform(apply_balance),
-            "recognize": perform(recognize),
-            "statements": perform(write_statements),
-        },
-    )
+handler = job_handler(
+    {
+        "close": perform(close),
+        "adjust_plan": perform(adjust_plan),
+        "apply_balance": perform(apply_balance),
+        "recognize": perform(recognize),
+        "statements": perform(write_statements),
+    }
+)

@@ -10,12 +10,16 @@ from meterwell.base.telemetry import log, log_fields, milliseconds
 from meterwell.stores.aws.queues import Job, Kind
 from meterwell.stores.backend import Backend
 from meterwell_functions.tracing import traced
-from meterwell_functions.wiring import Context, current_backend, with_seconds_left
+from meterwell_functions.wiring import Context, Handler, current_backend, with_seconds_left
 
 Workers = Mapping[Kind, Callable[[Backend, Job], None]]
 
 
-def run_jobs(event: Mapping[str, Any], context: Context, workers: Workers) -> dict[str, Any]:
+def job_handler(workers: Workers) -> Handler:
+    return lambda event, context: _run_batch(workers, event, context)
+
+
+def _run_batch(workers: Workers, event: Mapping[str, Any], context: Context) -> dict[str, Any]:
     # A job may go on for 20 seconds and then one step more, so none begins in the last fifth of the invocation.
     margin_seconds = max(10, context.get_remaining_time_in_millis() // 5000)
     backend, in_time = current_backend(), with_seconds_left(context, margin_seconds)

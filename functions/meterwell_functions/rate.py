@@ -1,7 +1,6 @@
 """Stores standings and raises alerts, from the rate queue."""
 
 from datetime import datetime
-from typing import Any
 
 from meterwell.base.telemetry import milliseconds
 from meterwell.services.metering.alias_events import move_alias_events
@@ -12,8 +11,7 @@ from meterwell.services.standing.refresh import refresh, refresh_all
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import Backend
-from meterwell_functions.jobs import run_jobs
-from meterwell_functions.wiring import Context
+from meterwell_functions.jobs import job_handler
 
 
 def _timed_refresh(backend: Backend, job: Job) -> None:
@@ -32,14 +30,11 @@ def _move_alias_events(backend: Backend, work: Work) -> datetime | None:
     return move_alias_events(backend, work.job.customer)
 
 
-def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
-    return run_jobs(
-        event,
-        context,
-        {
-            "refresh": _timed_refresh,
-            "refresh_all": _hourly,
-            "adopt": perform(_move_alias_events),
-            "void": perform(void_usage),
-        },
-    )
+handler = job_handler(
+    {
+        "refresh": _timed_refresh,
+        "refresh_all": _hourly,
+        "adopt": perform(_move_alias_events),
+        "void": perform(void_usage),
+    }
+)

@@ -10,10 +10,8 @@ from meterwell.payments.stripe_webhooks import check_signature, read_event
 from meterwell.services.collection.refunds import handle_refund_event
 from meterwell.services.collection.stripe_payments import handle_invoice_event
 from meterwell.stores.backend import Backend
-from meterwell_functions.tracing import traced
 from meterwell_functions.web.messages import Problem, Request
 from meterwell_functions.web.routing import Router
-from meterwell_functions.wiring import Context
 
 router = Router()
 
@@ -43,6 +41,4 @@ def receive_stripe_event(backend: Backend, request: Request) -> Received:
     return Received()
 
 
-def handler(event: dict[str, Any], context: Context) -> dict[str, Any]:
-    with traced(event, context):
-        return router.handle(event)
+handler = router.handler()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import boto3
 from aws_lambda_powertools import Logger
@@ -19,6 +19,9 @@ _local: ContextVar[Backend | None] = ContextVar("backend", default=None)
 
 class Context(Protocol):
     def get_remaining_time_in_millis(self) -> int: ...
+
+
+Handler = Callable[[dict[str, Any], Context], dict[str, Any]]
 
 
 @contextmanager

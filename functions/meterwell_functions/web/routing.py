@@ -23,12 +23,13 @@ from meterwell.base.validation import validated
 from meterwell.operations.api_keys import ApiKey, RequiredScope
 from meterwell.services.operations.api_keys import authenticate
 from meterwell.stores.backend import CLIENT_CONFIG, Backend
+from meterwell_functions.tracing import traced
 from meterwell_functions.web.conventions import OURS, Conventions
 from meterwell_functions.web.messages import Problem, Request, Response
 from meterwell_functions.web.problems import problem_of
 from meterwell_functions.web.recording import recorded
 from meterwell_functions.web.sizes import within_size_limit
-from meterwell_functions.wiring import current_backend
+from meterwell_functions.wiring import Context, Handler, current_backend
 
 F = TypeVar("F", bound=Callable[..., BaseModel | Response])
 Authenticate = Callable[[Backend, str], ApiKey | None]
@@ -101,6 +102,15 @@ class Router:
         self, path: str, scope: RequiredScope | None = "admin", status: int = 200, reads: Any = None
     ) -> Callable[[F], F]:
         return self.route("POST", path, scope, status, reads)
+
+    def handler(self, config: Config = CLIENT_CONFIG) -> Handler:
+        """The entry point of a function that only serves these routes."""
+
+        def serve(event: dict[str, Any], context: Context) -> dict[str, Any]:
+            with traced(event, context):
+                return self.handle(event, config)
+
+        return serve
 
     def handle(self, event: Mapping[str, Any], config: Config = CLIENT_CONFIG) -> dict[str, Any]:
         try:
