@@ -57,6 +57,7 @@ from meterwell_cli.commands import (
     usage,
     verify,
 )
+from meterwell_cli.connection import closing_connections
 from meterwell_cli.help_groups import GroupedHelp
 from meterwell_cli.terminal import complain
 
@@ -165,7 +166,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a customer's name may not fit the terminal's encoding
     try:
         try:
-            app(arguments, prog_name="meterwell")
+            with closing_connections():
+                app(arguments, prog_name="meterwell")
         finally:
             _flush()
     except BrokenPipeError:

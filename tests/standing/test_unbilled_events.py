@@ -6,7 +6,7 @@ import pytest
 
 from meterwell.billing.unbilled_events import MAX_TYPES
 from meterwell.stores.aws.queues import Job
-from meterwell_cli.commands.unbilled import unbilled
+from meterwell_cli.main import main
 from meterwell_infra import topology
 from meterwell_infra.local import InvocationFailed, LocalRuntime
 from meterwell_infra.local.server import LocalServer
@@ -154,6 +154,7 @@ def test_the_command_lists_them_through_the_client(system, monkeypatch, capsys):
     with LocalServer(system.runtime, 0) as server:
         monkeypatch.setenv("METERWELL_URL", server.url)
         monkeypatch.setenv("METERWELL_API_KEY", system.runtime.api_key)
-        unbilled()
+        with pytest.raises(SystemExit, match=r"^0$"):
+            main(["unbilled"])
     (row,) = (line.split() for line in capsys.readouterr().out.splitlines() if "stray" in line)
     assert (row[:3], row[-2:]) == (["stray", "ping", "1"], ["unknown", "customer"])

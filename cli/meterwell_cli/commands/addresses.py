@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import show, show_all, table
 
@@ -17,8 +17,7 @@ app = typer.Typer(name="addresses", help="Say where a customer's alerts go.", no
 @app.command("list")
 def list_addresses(customer: CustomerName, as_json: AsJson = False) -> None:
     """List a customer's addresses."""
-    with connect() as client:
-        show_all(client.addresses(customer), as_json, _listing)
+    show_all(api().addresses(customer), as_json, _listing)
 
 
 @app.command("add")
@@ -29,8 +28,7 @@ def add_address(
     as_json: AsJson = False,
 ) -> None:
     """Add an address. An email address or a URL must then confirm within two days."""
-    with connect() as client:
-        show(client.add_address(customer, channel, address), as_json, lambda added: _listing([added]))
+    show(api().add_address(customer, channel, address), as_json, lambda added: _listing([added]))
 
 
 @app.command("remove")
@@ -40,8 +38,7 @@ def remove_address(
     as_json: AsJson = False,
 ) -> None:
     """Remove an address."""
-    with connect() as client:
-        show(client.remove_address(customer, id), as_json, lambda gone: _listing([gone], "removed"))
+    show(api().remove_address(customer, id), as_json, lambda gone: _listing([gone], "removed"))
 
 
 def _listing(addresses: "list[Address]", status: str | None = None) -> None:

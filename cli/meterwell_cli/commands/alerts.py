@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName, OnlyCustomer
 from meterwell_cli.terminal import show, show_all, table
 from meterwell_cli.views.formats import figure
@@ -21,8 +21,7 @@ app = typer.Typer(name="alerts", help="List alerts, or show one.", no_args_is_he
 @app.command("list")
 def list_alerts(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List alerts."""
-    with connect() as client:
-        show_all(client.alerts(customer), as_json, _listing)
+    show_all(api().alerts(customer), as_json, _listing)
 
 
 @app.command("show")
@@ -30,15 +29,13 @@ def show_alert(
     id: Annotated[str, typer.Argument(metavar="ID", help="An alert's id.")], as_json: AsJson = False
 ) -> None:
     """Show an alert."""
-    with connect() as client:
-        show(client.alert(id), as_json, outline)
+    show(api().alert(id), as_json, outline)
 
 
 @app.command("of")
 def list_alerts_in_force(customer: CustomerName, as_json: AsJson = False) -> None:
     """List all that apply to a customer: its plans', yours and its own."""
-    with connect() as client:
-        show_all(client.alerts_in_force(customer), as_json, _in_force)
+    show_all(api().alerts_in_force(customer), as_json, _in_force)
 
 
 def _in_force(alerts: "list[AlertInForce]") -> None:

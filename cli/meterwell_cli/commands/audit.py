@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, Before, Since
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import moment
@@ -20,8 +20,7 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Show each admin change, with the key that made it."""
-    with connect() as client:
-        show_all((each for each in client.admin_changes(start, end) if key in (None, each.key_id)), as_json, _listing)
+    show_all((each for each in api().admin_changes(start, end) if key in (None, each.key_id)), as_json, _listing)
 
 
 def _listing(changes: "list[AdminChange]") -> None:

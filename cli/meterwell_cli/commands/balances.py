@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import show_all
 from meterwell_cli.views.balances import trial_balance
@@ -16,5 +16,4 @@ def balances(
     as_json: AsJson = False,
 ) -> None:
     """Show the ledger's trial balance."""
-    with connect() as client:
-        show_all(client.balances(customer, month), as_json, trial_balance)
+    show_all(api().balances(customer, month), as_json, trial_balance)

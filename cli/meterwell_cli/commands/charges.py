@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import Amount, AsJson, CurrencyCode, CustomerName, RequestId
 from meterwell_cli.terminal import show, show_all
 from meterwell_cli.views.payments import charge_list
@@ -25,25 +25,23 @@ def add(
     as_json: AsJson = False,
 ) -> None:
     """Charge something on the customer's next invoice. AMOUNT is before tax."""
-    with connect() as client:
-        charge = client.create_charge(
-            customer,
-            description,
-            amount,
-            currency,
-            quantity=quantity,
-            tax_code=tax_code,
-            invoice_now=invoice_now,
-            request_id=request_id,
-        )
-        show(charge, as_json, lambda each: charge_list([each]))
+    charge = api().create_charge(
+        customer,
+        description,
+        amount,
+        currency,
+        quantity=quantity,
+        tax_code=tax_code,
+        invoice_now=invoice_now,
+        request_id=request_id,
+    )
+    show(charge, as_json, lambda each: charge_list([each]))
 
 
 @app.command("list")
 def list_charges(customer: CustomerName, as_json: AsJson = False) -> None:
     """List the charges that wait for an invoice."""
-    with connect() as client:
-        show_all(client.waiting_charges(customer), as_json, charge_list)
+    show_all(api().waiting_charges(customer), as_json, charge_list)
 
 
 @app.command()
@@ -53,5 +51,4 @@ def withdraw(
     as_json: AsJson = False,
 ) -> None:
     """Take back a charge that is still waiting."""
-    with connect() as client:
-        show(client.withdraw_charge(customer, id), as_json, lambda each: charge_list([each]))
+    show(api().withdraw_charge(customer, id), as_json, lambda each: charge_list([each]))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import say, show
 from meterwell_cli.views.formats import figure, moment
@@ -19,8 +19,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Say whether a customer may use a feature now. Exits 1 if not."""
-    with connect() as client:
-        decision = client.entitlement(customer, feature)
+    decision = api().entitlement(customer, feature)
     show(decision, as_json, _verdict)
     raise typer.Exit(0 if decision.allowed else 1)
 

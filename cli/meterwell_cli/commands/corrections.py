@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName, Reason, RequestId, instant
 from meterwell_cli.terminal import complain, show, show_all
 from meterwell_cli.views.corrections import correction, correction_list
@@ -86,8 +86,7 @@ def void_quantity(
 @app.command("list")
 def list_corrections(customer: CustomerName, as_json: AsJson = False) -> None:
     """List a customer's corrections, oldest first."""
-    with connect() as client:
-        show_all(client.corrections(customer), as_json, correction_list)
+    show_all(api().corrections(customer), as_json, correction_list)
 
 
 @app.command("show")
@@ -97,13 +96,11 @@ def show_correction(
     as_json: AsJson = False,
 ) -> None:
     """Show how far a correction has come, and the ids that it could not find."""
-    with connect() as client:
-        show(client.correction(customer, id), as_json, correction)
+    show(api().correction(customer, id), as_json, correction)
 
 
 def _correct(customer: str, request: dict[str, object], dry_run: bool, as_json: bool) -> None:
-    with connect() as client:
-        found = client.correct(customer, request, dry_run=dry_run)
+    found = api().correct(customer, request, dry_run=dry_run)
     show(found, as_json, correction)
     if found.state in ("running", "waiting"):
         complain("It goes on in the background. `meterwell corrections show` says how it ends.")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure, moment
@@ -18,8 +18,7 @@ app = typer.Typer(name="coupons", help="List coupons.", no_args_is_help=True)
 @app.command("list")
 def list_coupons(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List coupons."""
-    with connect() as client:
-        show_all(client.coupons(customer), as_json, _listing)
+    show_all(api().coupons(customer), as_json, _listing)
 
 
 def _listing(coupons: "list[AppliedCoupon]") -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, InvoiceName, OnlyCustomer, Reason, RequestId
 from meterwell_cli.terminal import show, show_all
 from meterwell_cli.views.payments import credit_note, credit_note_list
@@ -25,29 +25,25 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Give up all or part of a finalized invoice."""
-    with connect() as client:
-        note = client.create_credit_note(
-            invoice, reason, amount=amount, lines=line or (), refund=refund, request_id=request_id
-        )
-        show(note, as_json, credit_note)
+    note = api().create_credit_note(
+        invoice, reason, amount=amount, lines=line or (), refund=refund, request_id=request_id
+    )
+    show(note, as_json, credit_note)
 
 
 @app.command("list")
 def list_notes(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List credit notes, oldest first."""
-    with connect() as client:
-        show_all(client.credit_notes(customer), as_json, credit_note_list)
+    show_all(api().credit_notes(customer), as_json, credit_note_list)
 
 
 @app.command("show")
 def show_note(note: NoteName, as_json: AsJson = False) -> None:
     """Show a credit note, and where its money went."""
-    with connect() as client:
-        show(client.credit_note(note), as_json, credit_note)
+    show(api().credit_note(note), as_json, credit_note)
 
 
 @app.command()
 def refunded(note: NoteName, as_json: AsJson = False) -> None:
     """Record that a note's refund was paid outside Stripe."""
-    with connect() as client:
-        show(client.mark_refunded(note), as_json, credit_note)
+    show(api().mark_refunded(note), as_json, credit_note)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import Amount, AsJson, CurrencyCode, CustomerName, OnlyCustomer, RequestId, instant
 from meterwell_cli.terminal import say, show, show_all, table
 from meterwell_cli.views.formats import moment, money
@@ -21,8 +21,7 @@ app = typer.Typer(name="credits", help="List or buy credits, and see what is lef
 @app.command("list")
 def list_credits(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List the credit grants in the configuration."""
-    with connect() as client:
-        show_all(client.credits(customer), as_json, _grants)
+    show_all(api().credits(customer), as_json, _grants)
 
 
 @app.command()
@@ -38,16 +37,14 @@ def buy(
     as_json: AsJson = False,
 ) -> None:
     """Issue an invoice for credit, which the customer gets when it is paid."""
-    with connect() as client:
-        sold = client.buy_credit(customer, amount, currency, expires=expires, priority=priority, request_id=request_id)
-        show(sold, as_json, invoice_state)
+    sold = api().buy_credit(customer, amount, currency, expires=expires, priority=priority, request_id=request_id)
+    show(sold, as_json, invoice_state)
 
 
 @app.command()
 def left(customer: CustomerName, as_json: AsJson = False) -> None:
     """Show what invoices have left of each of a customer's credits, and its balance."""
-    with connect() as client:
-        show(client.wallet(customer), as_json, _wallet)
+    show(api().wallet(customer), as_json, _wallet)
 
 
 @app.command("pay-out")
@@ -60,16 +57,14 @@ def pay_out(
     as_json: AsJson = False,
 ) -> None:
     """Record that you have paid some of a customer's balance back."""
-    with connect() as client:
-        payout = client.record_payout(customer, amount, currency, reference=reference, request_id=request_id)
-        show(payout, as_json, lambda each: say(f"Recorded payout {each.id} of {money(each.amount, each.currency)}."))
+    payout = api().record_payout(customer, amount, currency, reference=reference, request_id=request_id)
+    show(payout, as_json, lambda each: say(f"Recorded payout {each.id} of {money(each.amount, each.currency)}."))
 
 
 @app.command("top-ups")
 def top_ups(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List the rules that buy more credit."""
-    with connect() as client:
-        show_all(client.top_ups(customer), as_json, _rules)
+    show_all(api().top_ups(customer), as_json, _rules)
 
 
 def _grants(credits: "list[Credit]") -> None:

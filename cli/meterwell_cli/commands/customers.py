@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show, show_all, table
 from meterwell_cli.views.outline import outline
@@ -18,8 +18,7 @@ app = typer.Typer(name="customers", help="List customers, or show one.", no_args
 @app.command("list")
 def list_customers(as_json: AsJson = False) -> None:
     """List customers."""
-    with connect() as client:
-        show_all(client.customers(), as_json, _listing)
+    show_all(api().customers(), as_json, _listing)
 
 
 @app.command("show")
@@ -27,8 +26,7 @@ def show_customer(
     id: Annotated[str, typer.Argument(metavar="ID", help="A customer's id or alias.")], as_json: AsJson = False
 ) -> None:
     """Show a customer, by its id or an alias."""
-    with connect() as client:
-        show(client.customer(id), as_json, outline)
+    show(api().customer(id), as_json, outline)
 
 
 def _listing(customers: "list[Customer]") -> None:

@@ -11,7 +11,7 @@ from meterwell.base.errors import BadInput
 from meterwell.base.safe_text import file_name
 from meterwell_cli.commands import credit_notes, invoices
 from meterwell_cli.commands.credit_notes import NoteName
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import InvoiceName
 from meterwell_cli.terminal import complain
 
@@ -32,26 +32,22 @@ def register() -> None:
 
 def invoice_pdf(id: InvoiceName, output: Output = None, locale: LocaleName = None, as_json: AsJson = False) -> None:
     """Write an invoice to a PDF file."""
-    with connect() as client:
-        _write(client.invoice_pdf(id, locale=locale), output or f"{file_name(id)}.pdf", as_json)
+    _write(api().invoice_pdf(id, locale=locale), output or f"{file_name(id)}.pdf", as_json)
 
 
 def invoice_html(id: InvoiceName, output: Output = None, locale: LocaleName = None, as_json: AsJson = False) -> None:
     """Write an invoice to an HTML file."""
-    with connect() as client:
-        _write(client.invoice_html(id, locale=locale).encode(), output or f"{file_name(id)}.html", as_json)
+    _write(api().invoice_html(id, locale=locale).encode(), output or f"{file_name(id)}.html", as_json)
 
 
 def credit_note_pdf(note: NoteName, output: Output = None, locale: LocaleName = None, as_json: AsJson = False) -> None:
     """Write a credit note to a PDF file."""
-    with connect() as client:
-        _write(client.credit_note_pdf(note, locale=locale), output or f"{file_name(note)}.pdf", as_json)
+    _write(api().credit_note_pdf(note, locale=locale), output or f"{file_name(note)}.pdf", as_json)
 
 
 def credit_note_html(note: NoteName, output: Output = None, locale: LocaleName = None, as_json: AsJson = False) -> None:
     """Write a credit note to an HTML file."""
-    with connect() as client:
-        _write(client.credit_note_html(note, locale=locale).encode(), output or f"{file_name(note)}.html", as_json)
+    _write(api().credit_note_html(note, locale=locale).encode(), output or f"{file_name(note)}.html", as_json)
 
 
 def _write(content: bytes, output: str, as_json: bool) -> None:

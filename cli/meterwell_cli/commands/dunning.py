@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import say, show, show_all, table
 from meterwell_cli.views.formats import moment, money
@@ -20,15 +20,13 @@ def list_overdue(
     customer: Annotated[str | None, typer.Option(help="Only this customer's.")] = None, as_json: AsJson = False
 ) -> None:
     """List the invoices whose payment has failed."""
-    with connect() as client:
-        show_all(client.overdue_invoices(customer), as_json, _overdue)
+    show_all(api().overdue_invoices(customer), as_json, _overdue)
 
 
 @app.command()
 def retry(invoice: Annotated[str, typer.Argument(help="Its id or its number.")], as_json: AsJson = False) -> None:
     """Try an invoice's card again now."""
-    with connect() as client:
-        show(client.retry_payment(invoice), as_json, _queued)
+    show(api().retry_payment(invoice), as_json, _queued)
 
 
 def _queued(overdue: "Overdue") -> None:

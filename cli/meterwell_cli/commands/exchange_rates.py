@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure, moment
@@ -14,14 +14,12 @@ if TYPE_CHECKING:
 
 def exchange_rates(as_json: AsJson = False) -> None:
     """List the table of exchange rates."""
-    with connect() as client:
-        show_all(client.exchange_rates(), as_json, _rates)
+    show_all(api().exchange_rates(), as_json, _rates)
 
 
 def holds(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List the invoices that cannot be issued, and why."""
-    with connect() as client:
-        show_all(client.holds(customer), as_json, _holds)
+    show_all(api().holds(customer), as_json, _holds)
 
 
 def _rates(rates: "list[ExchangeRate]") -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show, show_all, table
 from meterwell_cli.views.formats import money
@@ -20,8 +20,7 @@ app = typer.Typer(name="experiments", help="List price experiments, or report on
 @app.command("list")
 def list_experiments(as_json: AsJson = False) -> None:
     """List experiments."""
-    with connect() as client:
-        show_all(client.experiments(), as_json, _listing)
+    show_all(api().experiments(), as_json, _listing)
 
 
 @app.command("show")
@@ -29,8 +28,7 @@ def show_experiment(
     id: Annotated[str, typer.Argument(metavar="ID", help="An experiment's id.")], as_json: AsJson = False
 ) -> None:
     """Show an experiment's latest version."""
-    with connect() as client:
-        show(client.experiment(id), as_json, outline)
+    show(api().experiment(id), as_json, outline)
 
 
 @app.command("report")
@@ -38,8 +36,7 @@ def report_experiment(
     id: Annotated[str, typer.Argument(metavar="ID", help="An experiment's id.")], as_json: AsJson = False
 ) -> None:
     """Show each side's subscriptions and invoiced revenue."""
-    with connect() as client:
-        show_all(client.experiment_report(id), as_json, _report)
+    show_all(api().experiment_report(id), as_json, _report)
 
 
 def _listing(experiments: "list[ExperimentVersion]") -> None:

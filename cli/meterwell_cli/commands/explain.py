@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.base.errors import BadInput, MeterwellError
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, CustomerName, InvoiceName
 from meterwell_cli.spreadsheet import print_csv
 from meterwell_cli.terminal import complain, show
@@ -72,5 +72,4 @@ def event(
     as_json: AsJson = False,
 ) -> None:
     """Show one event as it was counted, and whether it was voided."""
-    with connect() as client:
-        show(client.event(customer, id), as_json, logged_event)
+    show(api().event(customer, id), as_json, logged_event)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import Amount, AsJson, CustomerName, InvoiceName, OnlyCustomer, Reason, RequestId, instant
 from meterwell_cli.terminal import show, show_all
 from meterwell_cli.views.invoices import coming_invoices, invoice_list, invoice_state, invoice_with_working
@@ -40,50 +40,43 @@ def invoices(
 @app.command("list")
 def list_invoices(customer: OnlyCustomer = None, status: OnlyStatus = None, as_json: AsJson = False) -> None:
     """List invoices, oldest first."""
-    with connect() as client:
-        show_all(client.invoices(customer, status=status.value if status else None), as_json, invoice_list)
+    show_all(api().invoices(customer, status=status.value if status else None), as_json, invoice_list)
 
 
 @app.command("show")
 def show_invoice(id: InvoiceName, as_json: AsJson = False) -> None:
     """Show an invoice with the working of each line."""
-    with connect() as client:
-        show(client.invoice(id), as_json, invoice_with_working)
+    show(api().invoice(id), as_json, invoice_with_working)
 
 
 @app.command("next")
 def next_invoices(customer: CustomerName, as_json: AsJson = False) -> None:
     """Preview a customer's next invoices, by the usage so far."""
-    with connect() as client:
-        show(client.next_invoices(customer), as_json, coming_invoices)
+    show(api().next_invoices(customer), as_json, coming_invoices)
 
 
 @app.command()
 def approve(id: InvoiceName, as_json: AsJson = False) -> None:
     """Finalize a draft."""
-    with connect() as client:
-        show(client.approve_invoice(id), as_json, invoice_state)
+    show(api().approve_invoice(id), as_json, invoice_state)
 
 
 @app.command()
 def void(id: InvoiceName, reason: Reason, as_json: AsJson = False) -> None:
     """Take an invoice off the books. A subscription's is billed again later; to forgive one, credit it."""
-    with connect() as client:
-        show(client.void_invoice(id, reason), as_json, invoice_state)
+    show(api().void_invoice(id, reason), as_json, invoice_state)
 
 
 @app.command()
 def reissue(id: InvoiceName, reason: Reason, as_json: AsJson = False) -> None:
     """Void an invoice, and bill it again at once."""
-    with connect() as client:
-        show(client.reissue_invoice(id, reason), as_json, invoice_with_working)
+    show(api().reissue_invoice(id, reason), as_json, invoice_with_working)
 
 
 @app.command("write-off")
 def write_off(id: InvoiceName, as_json: AsJson = False) -> None:
     """Mark an open invoice uncollectible."""
-    with connect() as client:
-        show(client.write_off_invoice(id), as_json, invoice_state)
+    show(api().write_off_invoice(id), as_json, invoice_state)
 
 
 @app.command()
@@ -97,11 +90,10 @@ def pay(
     as_json: AsJson = False,
 ) -> None:
     """Record a payment, whole or partial, that was made outside Stripe."""
-    with connect() as client:
-        payment = client.record_payment(
-            id, amount, reference=reference, time=at, excess_to_balance=excess, request_id=request_id
-        )
-        show(payment, as_json, lambda each: payment_list([each]))
+    payment = api().record_payment(
+        id, amount, reference=reference, time=at, excess_to_balance=excess, request_id=request_id
+    )
+    show(payment, as_json, lambda each: payment_list([each]))
 
 
 @app.command("reverse-payment")
@@ -112,12 +104,10 @@ def reverse_payment(
     as_json: AsJson = False,
 ) -> None:
     """Undo a payment that was recorded in error."""
-    with connect() as client:
-        show(client.reverse_payment(id, payment, reason), as_json, lambda each: payment_list([each]))
+    show(api().reverse_payment(id, payment, reason), as_json, lambda each: payment_list([each]))
 
 
 @app.command()
 def payments(id: InvoiceName, as_json: AsJson = False) -> None:
     """List an invoice's payments, and the lines that each paid."""
-    with connect() as client:
-        show_all(client.invoice_payments(id), as_json, payment_list)
+    show_all(api().invoice_payments(id), as_json, payment_list)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, cast, get_args
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.extras import require_extra
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import complain, say, show, show_all, table
@@ -26,15 +26,13 @@ def create(
 
     if unknown := [scope for scope in scopes if scope not in get_args(Scope)]:
         raise typer.BadParameter(f"{unknown[0]!r} is not one of {', '.join(get_args(Scope))}", param_hint="'--scope'")
-    with connect() as client:
-        show(client.create_key(name, cast(list[Scope], list(dict.fromkeys(scopes)))), as_json, _secret)
+    show(api().create_key(name, cast(list[Scope], list(dict.fromkeys(scopes)))), as_json, _secret)
 
 
 @app.command("list")
 def list_keys(as_json: AsJson = False) -> None:
     """List keys, without their secrets."""
-    with connect() as client:
-        show_all(client.api_keys(), as_json, _listing)
+    show_all(api().api_keys(), as_json, _listing)
 
 
 @app.command()
@@ -42,8 +40,7 @@ def revoke(
     id: Annotated[str, typer.Argument(metavar="ID", help="As `keys list` shows it.")], as_json: AsJson = False
 ) -> None:
     """Revoke a key, from the next request on."""
-    with connect() as client:
-        show(client.revoke_key(id), as_json, lambda key: say(f"Revoked {key.id} ({key.name})."))
+    show(api().revoke_key(id), as_json, lambda key: say(f"Revoked {key.id} ({key.name})."))
 
 
 @app.command()

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show, show_all, table
 from meterwell_cli.views.outline import outline
@@ -18,15 +18,13 @@ app = typer.Typer(name="meters", help="List meters, or show one.", no_args_is_he
 @app.command("list")
 def list_meters(as_json: AsJson = False) -> None:
     """List meters."""
-    with connect() as client:
-        show_all(client.meters(), as_json, _listing)
+    show_all(api().meters(), as_json, _listing)
 
 
 @app.command("show")
 def show_meter(id: Annotated[str, typer.Argument(metavar="ID", help="A meter's id.")], as_json: AsJson = False) -> None:
     """Show a meter's latest version."""
-    with connect() as client:
-        show(client.meter(id), as_json, outline)
+    show(api().meter(id), as_json, outline)
 
 
 def _listing(meters: "list[MeterVersion]") -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show, show_all, table
 from meterwell_cli.views.outline import outline
@@ -18,15 +18,13 @@ app = typer.Typer(name="plans", help="List plans, or show one.", no_args_is_help
 @app.command("list")
 def list_plans(as_json: AsJson = False) -> None:
     """List plans."""
-    with connect() as client:
-        show_all(client.plans(), as_json, _listing)
+    show_all(api().plans(), as_json, _listing)
 
 
 @app.command("show")
 def show_plan(id: Annotated[str, typer.Argument(metavar="ID", help="A plan's id.")], as_json: AsJson = False) -> None:
     """Show a plan's latest version, with its prices."""
-    with connect() as client:
-        show(client.plan(id), as_json, outline)
+    show(api().plan(id), as_json, outline)
 
 
 def _listing(plans: "list[PlanVersion]") -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure, moment
@@ -18,15 +18,13 @@ app = typer.Typer(name="pushes", help="Show the usage pushed to Stripe's meters.
 @app.command("list")
 def list_pushes(customer: CustomerName, as_json: AsJson = False) -> None:
     """List the meter events sent for a customer."""
-    with connect() as client:
-        show_all(client.pushes(customer), as_json, _pushes)
+    show_all(api().pushes(customer), as_json, _pushes)
 
 
 @app.command()
 def rejected(customer: CustomerName, as_json: AsJson = False) -> None:
     """List the usage that was not sent, and why."""
-    with connect() as client:
-        show_all(client.rejected_usage(customer), as_json, _rejected)
+    show_all(api().rejected_usage(customer), as_json, _rejected)
 
 
 def _pushes(pushes: "list[Push]") -> None:

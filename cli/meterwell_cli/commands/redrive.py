@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.base.errors import MeterwellError
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import say, show
 
@@ -28,20 +28,18 @@ def redrive(
     elif dry_run:
         raise typer.BadParameter("give --dry-run or --discard, not both")
     else:
-        with connect() as client:
-            show(client.discard(discard), as_json, lambda done: say(f"Moved to {done.moved_to}"))
+        show(api().discard(discard), as_json, lambda done: say(f"Moved to {done.moved_to}"))
 
 
 def _replay(dry_run: bool, as_json: bool) -> None:
     items: dict[str, RedriveItem] = {}  # a run can meet an object that it made itself
     counted = duplicates = 0
-    with connect() as client:
-        for share in client.redrive(dry_run=dry_run):
-            counted, duplicates = counted + share.counted, duplicates + share.duplicates
-            for item in share.items:
-                if not as_json and items.get(item.id) != item:
-                    _show(item)
-                items[item.id] = item
+    for share in api().redrive(dry_run=dry_run):
+        counted, duplicates = counted + share.counted, duplicates + share.duplicates
+        for item in share.items:
+            if not as_json and items.get(item.id) != item:
+                _show(item)
+            items[item.id] = item
     remaining = sum(each.outcome != "replayed" for each in items.values())
     if as_json:
         listed = [each.model_dump() for each in items.values()]

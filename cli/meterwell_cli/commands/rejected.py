@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import moment
@@ -19,8 +19,7 @@ def rejected(
     as_json: AsJson = False,
 ) -> None:
     """Show the latest events that were refused, and why."""
-    with connect() as client:
-        show_all(islice(client.rejected(), last), as_json, _listing)
+    show_all(islice(api().rejected(), last), as_json, _listing)
 
 
 def _listing(batches: "list[RejectedBatch]") -> None:

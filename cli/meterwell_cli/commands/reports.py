@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.base.errors import MeterwellError
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsCsv, AsJson, Before, OnlyCustomer, Since, one_format
 from meterwell_cli.spreadsheet import print_csv
 from meterwell_cli.terminal import show_all, table
@@ -29,12 +29,11 @@ def journal(
         table([f">{each}" if each in ("debit", "credit") else each for each in HEADINGS], journal_rows(entries))
 
     one_format(as_json, as_csv)
-    with connect() as client:
-        entries = client.entries(customer, start, end)
-        if as_csv:
-            print_csv(HEADINGS, journal_rows(entries))
-        else:
-            show_all(entries, as_json, postings)
+    entries = api().entries(customer, start, end)
+    if as_csv:
+        print_csv(HEADINGS, journal_rows(entries))
+    else:
+        show_all(entries, as_json, postings)
 
 
 def revenue(
@@ -48,8 +47,7 @@ def revenue(
     from meterwell.reporting.revenue import MonthRevenue
 
     one_format(as_json, as_csv)
-    with connect() as client:
-        show_report(MonthRevenue, client.revenue(customer, first, last), as_json, as_csv)
+    show_report(MonthRevenue, api().revenue(customer, first, last), as_json, as_csv)
 
 
 def ageing(customer: OnlyCustomer = None, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
@@ -57,8 +55,7 @@ def ageing(customer: OnlyCustomer = None, as_json: AsJson = False, as_csv: AsCsv
     from meterwell.reporting.ageing import Ageing
 
     one_format(as_json, as_csv)
-    with connect() as client:
-        rows = list(client.ageing(customer))
+    rows = list(api().ageing(customer))
     show_report(Ageing, rows, as_json, as_csv, ageing_totals(rows))
     if wrong := [each.customer for each in rows if each.total != each.ledger]:
         raise MeterwellError(f"open invoices differ from accounts_receivable for {', '.join(wrong)}")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsCsv, AsJson, Before, Since, one_format
 from meterwell_cli.views.reports import seller_totals, show_report
 
@@ -17,8 +17,7 @@ def balances(start: Since = None, end: Before = None, as_json: AsJson = False, a
     from meterwell.reporting.sellers import SellerBalance
 
     one_format(as_json, as_csv)
-    with connect() as client:
-        rows = client.seller_balances(start, end)
+    rows = api().seller_balances(start, end)
     show_report(SellerBalance, rows, as_json, as_csv, seller_totals(rows))
 
 
@@ -34,6 +33,5 @@ def statement(
     from meterwell.reporting.sellers import SellerLine
 
     one_format(as_json, as_csv)
-    with connect() as client:
-        rows = list(client.seller_statement(seller, start, end))
+    rows = list(api().seller_statement(seller, start, end))
     show_report(SellerLine, rows, as_json, as_csv, seller_totals(rows))

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import say, show, table
 from meterwell_cli.views.formats import figure, moment, money
@@ -13,8 +13,7 @@ if TYPE_CHECKING:
 
 def standing(customer: CustomerName, as_json: AsJson = False) -> None:
     """Show a customer's usage and cost in the current period."""
-    with connect() as client:
-        show(client.standing(customer), as_json, _periods)
+    show(api().standing(customer), as_json, _periods)
 
 
 def _periods(standing: "Standing") -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, OnlyCustomer, RequestId, instant
 from meterwell_cli.terminal import complain, say, show, show_all
 from meterwell_cli.views.formats import moment
@@ -32,15 +32,13 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 @app.command("list")
 def list_subscriptions(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List subscriptions."""
-    with connect() as client:
-        show_all(client.subscriptions(customer), as_json, subscription_list)
+    show_all(api().subscriptions(customer), as_json, subscription_list)
 
 
 @app.command("show")
 def show_subscription(id: SubscriptionId, as_json: AsJson = False) -> None:
     """Show a subscription: the terms that it started on, and its changes."""
-    with connect() as client:
-        show(client.subscription(id), as_json, subscription_terms)
+    show(api().subscription(id), as_json, subscription_terms)
 
 
 @app.command("change")
@@ -62,19 +60,18 @@ def change_subscription(
     """Upgrade, downgrade, or change seats or overrides. Shows the money first."""
     from meterwell.files.documents import read_document
 
-    with connect() as client:
-        send = partial(
-            client.change_subscription,
-            id,
-            plan=plan,
-            seats=seats,
-            overrides=read_document(overrides).members() if overrides else None,
-            when="period_end" if period_end else None,
-            at=at,
-            prorate=prorate,
-            request_id=request_id,
-        )
-        _Dialogue(f"Change {id}", f"Changed {id}", dry_run, yes, as_json).run(send)
+    send = partial(
+        api().change_subscription,
+        id,
+        plan=plan,
+        seats=seats,
+        overrides=read_document(overrides).members() if overrides else None,
+        when="period_end" if period_end else None,
+        at=at,
+        prorate=prorate,
+        request_id=request_id,
+    )
+    _Dialogue(f"Change {id}", f"Changed {id}", dry_run, yes, as_json).run(send)
 
 
 @app.command("cancel")
@@ -91,16 +88,15 @@ def cancel_subscription(
     as_json: AsJson = False,
 ) -> None:
     """End a subscription. Shows the money first."""
-    with connect() as client:
-        send = partial(
-            client.cancel_subscription,
-            id,
-            when="period_end" if period_end else None,
-            at=at,
-            prorate=prorate,
-            request_id=request_id,
-        )
-        _Dialogue(f"Cancel {id}", f"Cancelled {id}", dry_run, yes, as_json).run(send)
+    send = partial(
+        api().cancel_subscription,
+        id,
+        when="period_end" if period_end else None,
+        at=at,
+        prorate=prorate,
+        request_id=request_id,
+    )
+    _Dialogue(f"Cancel {id}", f"Cancelled {id}", dry_run, yes, as_json).run(send)
 
 
 @app.command("withdraw")
@@ -117,9 +113,8 @@ def withdraw_amendment(
 ) -> None:
     """Take back a change or a cancellation that has not happened yet. Shows the money first."""
     what = f"the {'cancellation' if cancellation else 'change'} of {id}"
-    with connect() as client:
-        send = partial(client.withdraw, id, change=change, cancellation=cancellation, request_id=request_id)
-        _Dialogue(f"Withdraw {what}", f"Withdrew {what}", dry_run, yes, as_json).run(send)
+    send = partial(api().withdraw, id, change=change, cancellation=cancellation, request_id=request_id)
+    _Dialogue(f"Withdraw {what}", f"Withdrew {what}", dry_run, yes, as_json).run(send)
 
 
 @dataclass(frozen=True)

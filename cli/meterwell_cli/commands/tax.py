@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import figure
@@ -19,15 +19,13 @@ app = typer.Typer(name="tax", help="List tax rates, and what Stripe Tax has been
 @app.command()
 def rates(as_json: AsJson = False) -> None:
     """List the configured rates."""
-    with connect() as client:
-        show_all(client.tax_rates(), as_json, _rates)
+    show_all(api().tax_rates(), as_json, _rates)
 
 
 @app.command()
 def filings(customer: CustomerName, as_json: AsJson = False) -> None:
     """List a customer's transactions and reversals at Stripe Tax."""
-    with connect() as client:
-        show_all(client.tax_filings(customer), as_json, _filings)
+    show_all(api().tax_filings(customer), as_json, _filings)
 
 
 def _rates(found: "list[TaxRate]") -> None:

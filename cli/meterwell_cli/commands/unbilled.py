@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import show_all, table
 from meterwell_cli.views.formats import moment
@@ -13,8 +13,7 @@ if TYPE_CHECKING:
 
 def unbilled(as_json: AsJson = False) -> None:
     """Show the events that nothing bills, and why."""
-    with connect() as client:
-        show_all(client.unbilled(), as_json, _listing)
+    show_all(api().unbilled(), as_json, _listing)
 
 
 def _listing(found: "list[UnbilledEvents]") -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName, instant
 from meterwell_cli.terminal import say, show, table
 from meterwell_cli.views.formats import figure, moment
@@ -25,8 +25,7 @@ def usage(
 
     An instant is RFC 3339 or a date, and is UTC unless it has an offset.
     """
-    with connect() as client:
-        show(client.usage(customer, meter, start, end), as_json, _measured)
+    show(api().usage(customer, meter, start, end), as_json, _measured)
 
 
 def _measured(usage: "MeasuredUsage") -> None:

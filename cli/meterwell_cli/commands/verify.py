@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from meterwell.base.errors import MeterwellError
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, OnlyCustomer
 from meterwell_cli.terminal import complain, say, show_all
 
@@ -27,14 +27,13 @@ def verify(
     It exits 1 if a finding remains, or if a check could not be made.
     """
     shares: list[VerifyPage] = []
-    with connect() as client:
-        for share in client.verify(customer, rebuild=rebuild):
-            shares.append(share)
-            if not as_json:
-                _show(share.rebuilt, "rebuilt: ")
-                _show(share.findings)
-            if len(shares) % _REPORT_EVERY == 0:
-                complain(f"checked as far as {share.customer}")
+    for share in api().verify(customer, rebuild=rebuild):
+        shares.append(share)
+        if not as_json:
+            _show(share.rebuilt, "rebuilt: ")
+            _show(share.findings)
+        if len(shares) % _REPORT_EVERY == 0:
+            complain(f"checked as far as {share.customer}")
     customers = len({each.customer for each in shares} - {None})
     found = [finding for each in shares for finding in each.findings]
     unchecked = [
@@ -58,8 +57,7 @@ def verify(
 
 def findings(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
     """List what the checks so far have found, without running them."""
-    with connect() as client:
-        show_all(client.reconciliations(customer), as_json, _reports)
+    show_all(api().reconciliations(customer), as_json, _reports)
 
 
 def _reports(reports: "list[Report]") -> None:
