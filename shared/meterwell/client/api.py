@@ -14,23 +14,15 @@ from meterwell.catalog.differences import Applied
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import ExperimentVersion, MeterVersion, PlanVersion
-from meterwell.client.addresses import AddressCalls
+from meterwell.client.catalog import CatalogCalls
+from meterwell.client.collection import CollectionCalls
 from meterwell.client.corrections import CorrectionCalls
-from meterwell.client.credits import CreditCalls
 from meterwell.client.documents import DocumentCalls
-from meterwell.client.dunning import DunningCalls
-from meterwell.client.entitlements import EntitlementCalls
-from meterwell.client.explain import ExplainCalls
-from meterwell.client.exports import ExportCalls
 from meterwell.client.invoices import InvoiceCalls
-from meterwell.client.ledger import LedgerCalls
+from meterwell.client.operations import OperationsCalls
 from meterwell.client.paths import between, flag, only, part
-from meterwell.client.portal import PortalCalls
-from meterwell.client.pushes import PushCalls
-from meterwell.client.reconciliation import ReconciliationCalls
-from meterwell.client.recovery import RecoveryCalls
-from meterwell.client.tax import TaxCalls
-from meterwell.client.unbilled import UnbilledCalls
+from meterwell.client.reporting import ReportingCalls
+from meterwell.client.standing import StandingCalls
 from meterwell.client.usage import UsageClient
 from meterwell.invoicing.amendments import Amended
 from meterwell.ledger.accounts import Hold
@@ -48,21 +40,13 @@ class Health(Record):
 class Client(
     UsageClient,
     DocumentCalls,
-    AddressCalls,
-    DunningCalls,
-    UnbilledCalls,
-    EntitlementCalls,
+    CollectionCalls,
+    StandingCalls,
     CorrectionCalls,
-    ExplainCalls,
-    ExportCalls,
-    ReconciliationCalls,
-    RecoveryCalls,
-    LedgerCalls,
-    TaxCalls,
-    PortalCalls,
-    PushCalls,
+    OperationsCalls,
+    ReportingCalls,
     InvoiceCalls,
-    CreditCalls,
+    CatalogCalls,
 ):
     def health(self) -> Health:
         return self.call(Health, "GET", "/v1/health")

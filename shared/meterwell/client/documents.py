@@ -1,7 +1,14 @@
-"""Invoices and credit notes as HTML and PDF, by id or number. `locale` is the customer's if left out."""
+"""Invoices and credit notes as HTML and PDF, by id or number, and the working and events behind an invoice's lines.
 
+`locale` is the customer's if left out.
+"""
+
+from collections.abc import Iterator
+
+from meterwell.base.records import Page
 from meterwell.client.connection import Connection
-from meterwell.client.paths import part
+from meterwell.client.paths import flag, part
+from meterwell.invoicing.explanation import Explanation, LineEvent
 
 
 class DocumentCalls(Connection):
@@ -16,3 +23,10 @@ class DocumentCalls(Connection):
 
     def credit_note_pdf(self, id: str, *, locale: str | None = None) -> bytes:
         return self.download("application/pdf", f"/v1/credit_notes/{part(id)}/pdf", {"locale": locale})
+
+    def explain(self, invoice: str) -> Explanation:
+        return self.call(Explanation, "GET", f"/v1/invoices/{part(invoice)}/explanation")
+
+    def line_events(self, invoice: str, line: int, *, whole: bool = False) -> Iterator[LineEvent]:
+        """Lines count from 0. For a true-up, `whole` gives all its period's events instead of those that changed."""
+        return self.rows(Page[LineEvent], f"/v1/invoices/{part(invoice)}/lines/{line}/events", flag("whole", whole))

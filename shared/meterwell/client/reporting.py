@@ -1,4 +1,4 @@
-"""Calls that read the ledger and its reports. Those that cover every customer add up their pages."""
+"""Calls for the ledger, its reports and the analytics export. Those that cover every customer add up their pages."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -8,11 +8,12 @@ from meterwell.client.connection import Connection
 from meterwell.client.paths import between, named, only
 from meterwell.ledger.journal import Balance, Entry, add_up
 from meterwell.reporting.ageing import Ageing
+from meterwell.reporting.export_tables import ExportStarted
 from meterwell.reporting.revenue import MonthRevenue, by_month
 from meterwell.reporting.sellers import SellerBalance, SellerLine, by_seller
 
 
-class LedgerCalls(Connection):
+class ReportingCalls(Connection):
     def balances(self, customer: str | None = None, month: str | None = None) -> Iterator[Balance]:
         """Now, or at the end of a month such as `2026-01`."""
         return iter(add_up(self.rows(Page[Balance], "/v1/ledger/balances", {**only(customer), "month": month})))
@@ -38,3 +39,7 @@ class LedgerCalls(Connection):
         self, seller: str, start: datetime | None = None, end: datetime | None = None
     ) -> Iterator[SellerLine]:
         return self.rows(Page[SellerLine], "/v1/sellers/statement", {"seller": named(seller), **between(start, end)})
+
+    def start_export(self, customer: str | None = None) -> ExportStarted:
+        """Returns at once, and the export goes on in the background."""
+        return self.call(ExportStarted, "POST", "/v1/exports", only(customer))

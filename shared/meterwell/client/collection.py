@@ -1,16 +1,23 @@
-"""Calls about invoices whose payment has failed."""
+"""Calls about invoices whose payment has failed, and about what was pushed to Stripe's meters."""
 
 from collections.abc import Iterator
 
 from meterwell.base.records import Page
 from meterwell.client.connection import Connection
 from meterwell.client.paths import only, part
+from meterwell.collection.stripe_meters import Push, RejectedUsage
 from meterwell.ledger.overdue import Overdue
 
 
-class DunningCalls(Connection):
+class CollectionCalls(Connection):
     def overdue_invoices(self, customer: str | None = None) -> Iterator[Overdue]:
         return self.rows(Page[Overdue], "/v1/dunning", only(customer))
 
     def retry_payment(self, invoice: str) -> Overdue:
         return self.call(Overdue, "POST", f"/v1/invoices/{part(invoice)}/retry", keyed=True)
+
+    def pushes(self, customer: str) -> Iterator[Push]:
+        return self.rows(Page[Push], f"/v1/customers/{part(customer)}/pushes")
+
+    def rejected_usage(self, customer: str) -> Iterator[RejectedUsage]:
+        return self.rows(Page[RejectedUsage], f"/v1/customers/{part(customer)}/pushes/rejected")
