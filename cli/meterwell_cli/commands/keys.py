@@ -1,4 +1,4 @@
-"""`meterwell keys`."""
+"""`meterwell keys`, and `meterwell audit` for what they did."""
 
 from typing import TYPE_CHECKING, Annotated, cast, get_args
 
@@ -6,11 +6,12 @@ import typer
 
 from meterwell_cli.connection import api
 from meterwell_cli.extras import require_extra
-from meterwell_cli.options import AsJson
+from meterwell_cli.options import AsJson, Before, Since
 from meterwell_cli.terminal import complain, say, show, show_all, table
+from meterwell_cli.views.formats import moment
 
 if TYPE_CHECKING:
-    from meterwell.operations.api_keys import ApiKey, NewApiKey
+    from meterwell.operations.api_keys import AdminChange, ApiKey, NewApiKey
 
 app = typer.Typer(name="keys", help="Create, list and revoke API keys.", no_args_is_help=True)
 
@@ -61,6 +62,16 @@ def bootstrap(
     show(invoke_keys_function(function, name, profile, region), as_json, _secret)
 
 
+def audit(
+    start: Since = None,
+    end: Before = None,
+    key: Annotated[str | None, typer.Option(metavar="ID", help="Only this key's changes.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show each admin change, with the key that made it."""
+    show_all((each for each in api().admin_changes(start, end) if key in (None, each.key_id)), as_json, _changes)
+
+
 def _secret(key: "NewApiKey") -> None:
     complain(f"Created {key.id} ({', '.join(key.scopes)}). Save its secret now: it is not shown again.")
     say(key.secret)
@@ -72,3 +83,11 @@ def _listing(keys: "list[ApiKey]") -> None:
         for key in keys
     )
     table(("Id", "Name", "Scopes", "Created", "Revoked"), rows)
+
+
+def _changes(changes: "list[AdminChange]") -> None:
+    rows = (
+        (moment(each.time), each.key_id or "IAM", each.key_name or "", each.action, str(each.status or "unknown"))
+        for each in changes
+    )
+    table(("Time", "Key", "Name", "Action", "Answer"), rows)

@@ -1,4 +1,4 @@
-"""`meterwell journal`, `revenue` and `ageing`."""
+"""`meterwell balances`, `journal`, `revenue`, `ageing` and `export`."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,11 +8,21 @@ from meterwell.base.errors import MeterwellError
 from meterwell_cli.connection import api
 from meterwell_cli.options import AsCsv, AsJson, Before, OnlyCustomer, Since, one_format
 from meterwell_cli.spreadsheet import print_csv
-from meterwell_cli.terminal import show_all, table
+from meterwell_cli.terminal import say, show, show_all, table
+from meterwell_cli.views.balances import trial_balance
 from meterwell_cli.views.reports import ageing_totals, show_report
 
 if TYPE_CHECKING:
     from meterwell.ledger.journal import Entry
+
+
+def balances(
+    customer: OnlyCustomer = None,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="As of this month's end, in UTC.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the ledger's trial balance."""
+    show_all(api().balances(customer, month), as_json, trial_balance)
 
 
 def journal(
@@ -59,3 +69,9 @@ def ageing(customer: OnlyCustomer = None, as_json: AsJson = False, as_csv: AsCsv
     show_report(Ageing, rows, as_json, as_csv, ageing_totals(rows))
     if wrong := [each.customer for each in rows if each.total != each.ledger]:
         raise MeterwellError(f"open invoices differ from accounts_receivable for {', '.join(wrong)}")
+
+
+def export(customer: OnlyCustomer = None, as_json: AsJson = False) -> None:
+    """Start the daily export of events and invoice lines to S3 now."""
+    started = api().start_export(customer)
+    show(started, as_json, lambda it: say(f"Exporting {it.customer or 'every customer'} in the background."))

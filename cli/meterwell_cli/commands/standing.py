@@ -1,6 +1,8 @@
-"""`meterwell standing`."""
+"""`meterwell standing` and `check`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, CustomerName
@@ -8,12 +10,24 @@ from meterwell_cli.terminal import say, show, table
 from meterwell_cli.views.formats import figure, moment, money
 
 if TYPE_CHECKING:
+    from meterwell.standing.entitlements import Decision
     from meterwell.standing.period_costs import Standing
 
 
 def standing(customer: CustomerName, as_json: AsJson = False) -> None:
     """Show a customer's usage and cost in the current period."""
     show(api().standing(customer), as_json, _periods)
+
+
+def check(
+    customer: CustomerName,
+    feature: Annotated[str, typer.Argument(metavar="FEATURE", help="As a plan's entitlements name it.")],
+    as_json: AsJson = False,
+) -> None:
+    """Say whether a customer may use a feature now. Exits 1 if not."""
+    decision = api().entitlement(customer, feature)
+    show(decision, as_json, _verdict)
+    raise typer.Exit(0 if decision.allowed else 1)
 
 
 def _periods(standing: "Standing") -> None:
@@ -32,3 +46,11 @@ def _periods(standing: "Standing") -> None:
         table(("", ">"), [*((meter, figure(quantity)) for meter, quantity in row.usage.items()), *costs])
         if row.cost is None:
             say(f"An exchange rate to {row.currency} is missing; add one under `exchange_rates`.")
+
+
+def _verdict(decision: "Decision") -> None:
+    reason = f" ({decision.reason.replace('_', ' ')})" if decision.reason else ""
+    say(f"{'Allowed' if decision.allowed else 'Denied'}{reason}, as of {moment(decision.as_of)}", "bold")
+    if decision.limit is not None:
+        resets = f"; resets at {moment(decision.resets_at)}" if decision.resets_at else ""
+        say(f"{figure(decision.used)} of {figure(decision.limit)} used{resets}")

@@ -1,4 +1,4 @@
-"""`meterwell apply`."""
+"""`meterwell apply`, `schema` and `settings`."""
 
 import json
 from collections import Counter
@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import connect
+from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, Encoding
 from meterwell_cli.terminal import complain, say, show
+from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
     from meterwell.catalog.differences import Applied
@@ -34,6 +35,18 @@ def apply(
     show(applied, as_json, _differences)
     for note in applied.notes:
         complain(f"note: {note}")
+
+
+def schema(as_json: Annotated[bool, typer.Option("--json", help="It is JSON with or without this.")] = False) -> None:
+    """Print the JSON Schema of a configuration, for editors."""
+    from meterwell.catalog.schema import configuration_schema
+
+    print(configuration_schema(), end="")
+
+
+def settings(as_json: AsJson = False) -> None:
+    """Show the `settings` section, with its defaults filled in."""
+    show(api().settings(), as_json, outline)
 
 
 def _differences(applied: "Applied") -> None:
