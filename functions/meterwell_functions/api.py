@@ -12,7 +12,6 @@ from meterwell_functions.routes import (
     backtests,
     configuration,
     corrections,
-    credit_notes,
     credits,
     documents,
     dunning,
@@ -38,38 +37,33 @@ from meterwell_functions.web.openapi import openapi
 from meterwell_functions.web.routing import Router
 
 # API Gateway sends events and entitlement checks to functions of their own. They are here for their 405s.
-router = Router(
-    *(
-        each.router
-        for each in (
-            credits,
-            events,
-            dialects,
-            configuration,
-            addresses,
-            subscriptions,
-            experiments,
-            exchange,
-            usage,
-            corrections,
-            explain,
-            entitlements,
-            invoices,
-            credit_notes,
-            documents,
-            dunning,
-            sales,
-            ledger,
-            tax,
-            pushes,
-            recovery,
-            exports,
-            backtests,
-            portal_links,
-            keys,
-        )
-    )
+_SERVED = (
+    credits,
+    events,
+    dialects,
+    configuration,
+    addresses,
+    subscriptions,
+    experiments,
+    exchange,
+    usage,
+    corrections,
+    explain,
+    entitlements,
+    invoices,
+    documents,
+    dunning,
+    sales,
+    ledger,
+    tax,
+    pushes,
+    recovery,
+    exports,
+    backtests,
+    portal_links,
+    keys,
 )
+router = Router(*(each.router for each in _SERVED))
 
 
 class Health(Record):

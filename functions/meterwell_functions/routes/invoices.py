@@ -1,9 +1,10 @@
-"""Reading invoices, and changing their status. `{id}` is an invoice's id or its number."""
+"""Reading invoices, changing their status and crediting them. `{id}` is a document's id or its number."""
 
 from pydantic import Field
 
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page
+from meterwell.billing.credit_notes import CreditNote, CreditNoteRequest
 from meterwell.billing.invoices import Invoice, Status
 from meterwell.billing.payments import Payment, Payout
 from meterwell.billing.requests import PaymentRequest, PayoutRequest, VoidRequest
@@ -13,6 +14,7 @@ from meterwell.services.catalog.lookups import customer_id, profile_named
 from meterwell.services.collection import customer_balance as balance
 from meterwell.services.collection import manual_payments
 from meterwell.services.invoicing import invoices
+from meterwell.services.invoicing.credit_notes import issue_note, record_refund
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
@@ -95,3 +97,27 @@ def list_invoice_payments(backend: Backend, id: str, query: Paging) -> Page[Paym
     """An invoice's payments with the lines that each paid, oldest first."""
     payments = backend.payments.of(backend.invoices.named(id).id)
     return page_of(payments, query.cursor, query.limit, lambda each: f"{sortable(each.time)} {each.id}")
+
+
+@router.post("/v1/invoices/{id}/credit_notes")
+def create_credit_note(backend: Backend, id: str, body: CreditNoteRequest) -> CreditNote:
+    """Give up all or part of a finalized invoice, and with `refund` pay it back."""
+    return issue_note(backend, id, body)
+
+
+@router.get("/v1/credit_notes")
+def list_credit_notes(backend: Backend, query: CustomerPaging) -> Page[CreditNote]:
+    """Credit notes, oldest first."""
+    return backend.credit_notes.page(query.customer and customer_id(backend, query.customer), query.cursor, query.limit)
+
+
+@router.get("/v1/credit_notes/{id}")
+def get_credit_note(backend: Backend, id: str) -> CreditNote:
+    """A credit note, by its id or its number."""
+    return backend.credit_notes.named(id)
+
+
+@router.post("/v1/credit_notes/{id}/refunded")
+def mark_refunded(backend: Backend, id: str) -> CreditNote:
+    """Record that a note's refund was paid outside Stripe."""
+    return record_refund(backend, id)

@@ -101,6 +101,11 @@ def _at(service: str, name: str, kind: str, store: str) -> Any:
     return _store(store, lambda stores: (stores.client(service), stores.address(name, kind)))
 
 
+def _timed_at(service: str, name: str, kind: str, store: str) -> Any:
+    """One that needs the clock too."""
+    return _store(store, lambda stores: (stores.client(service), stores.address(name, kind), stores.clock))
+
+
 def _versions(name: str, kind: str) -> Any:
     return _store(
         "catalog.versions.Versions", lambda stores: (stores.table("catalog"), name, _load(f"catalog.versions.{kind}"))
@@ -190,6 +195,7 @@ class MeteringStores(BaseStores, Protocol):
     unbilled_scans: UnbilledScans = _on_table("books", "metering.unbilled_events.UnbilledScans")
     rejections: Rejections = _at("s3", "set_aside", "bucket", "metering.rejections.Rejections")
     set_aside: SetAside = _at("s3", "set_aside", "bucket", "metering.set_aside.SetAside")
+    stream: Stream = _timed_at("kinesis", "events", "stream", "metering.stream.Stream")
 
     def usage(self, customer: str) -> StoredUsage:
         from meterwell.stores.metering.usage import StoredUsage
@@ -218,12 +224,6 @@ class MeteringStores(BaseStores, Protocol):
         from meterwell.stores.metering.counting import Counting
 
         return Counting(self.client("dynamodb"), self.claims, Counters(self.table("usage")), self.log, self.heads)
-
-    @cached_property
-    def stream(self) -> Stream:
-        from meterwell.stores.metering.stream import Stream
-
-        return Stream(self.client("kinesis"), self.address("events", "stream"), self.clock)
 
 
 class LedgerStores(BaseStores, Protocol):
@@ -258,23 +258,13 @@ class StandingStores(BaseStores, Protocol):
 class MessagingStores(BaseStores, Protocol):
     email_rate_limit: EmailRateLimit = _on_table("books", "messaging.email_rate_limit.EmailRateLimit")
     operator_topic: OperatorTopic = _at("sns", "notifications", "topic", "messaging.operator_topic.OperatorTopic")
-
-    @cached_property
-    def customer_topics(self) -> CustomerTopics:
-        from meterwell.stores.messaging.customer_topics import CustomerTopics
-
-        return CustomerTopics(self.client("sns"), self.address("customer", "topics"), self.clock)
+    customer_topics: CustomerTopics = _timed_at("sns", "customer", "topics", "messaging.customer_topics.CustomerTopics")
 
 
 class ReportingStores(BaseStores, Protocol):
     exports: Exports = _on_table("books", "reporting.exports.Exports")
     sellers: Sellers = _on_table("books", "reporting.sellers.Sellers")
-
-    @cached_property
-    def export_files(self) -> ExportFiles:
-        from meterwell.stores.reporting.export_files import ExportFiles
-
-        return ExportFiles(self.client("s3"), self.address("analytics", "bucket"), self.clock)
+    export_files: ExportFiles = _timed_at("s3", "analytics", "bucket", "reporting.export_files.ExportFiles")
 
 
 class ReconciliationStores(BaseStores, Protocol):
