@@ -1,11 +1,13 @@
 """Results go to standard output and all else to standard error. No text is ever read as markup or control codes."""
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from meterwell.base.safe_text import escape_controls as escape_controls
+from meterwell.base.spreadsheet import Cell, write_csv
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -49,6 +51,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         say(laid_out(lines[0]), "bold")
     for line in lines[1:]:
         print(laid_out(line))
+
+
+def print_csv(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    write_csv(sys.stdout, headings, rows)
 
 
 def show(record: M, as_json: bool, view: Callable[[M], None]) -> None:

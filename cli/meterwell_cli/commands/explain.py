@@ -9,8 +9,7 @@ import typer
 from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, CustomerName, InvoiceName
-from meterwell_cli.spreadsheet import print_csv
-from meterwell_cli.terminal import complain, show
+from meterwell_cli.terminal import complain, print_csv, show
 from meterwell_cli.views.explanations import explanation, line_event_list, logged_event
 
 if TYPE_CHECKING:

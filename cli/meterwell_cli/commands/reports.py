@@ -7,10 +7,8 @@ import typer
 from meterwell.base.errors import MeterwellError
 from meterwell_cli.connection import api
 from meterwell_cli.options import AsCsv, AsJson, Before, OnlyCustomer, Since, one_format
-from meterwell_cli.spreadsheet import print_csv
-from meterwell_cli.terminal import say, show, show_all, table
-from meterwell_cli.views.balances import trial_balance
-from meterwell_cli.views.reports import ageing_totals, show_report
+from meterwell_cli.terminal import print_csv, say, show, show_all, table
+from meterwell_cli.views.reports import ageing_totals, show_report, trial_balance
 
 if TYPE_CHECKING:
     from meterwell.ledger.journal import Entry

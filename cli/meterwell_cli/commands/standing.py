@@ -1,15 +1,17 @@
-"""`meterwell standing` and `check`."""
+"""`meterwell standing`, `check` and `portal`."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from meterwell_cli.connection import api
+from meterwell.base.errors import BadInput
+from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, CustomerName
-from meterwell_cli.terminal import say, show, table
+from meterwell_cli.terminal import complain, say, show, table
 from meterwell_cli.views.formats import figure, moment, money
 
 if TYPE_CHECKING:
+    from meterwell.operations.portal_links import PortalLink
     from meterwell.standing.entitlements import Decision
     from meterwell.standing.period_costs import Standing
 
@@ -28,6 +30,22 @@ def check(
     decision = api().entitlement(customer, feature)
     show(decision, as_json, _verdict)
     raise typer.Exit(0 if decision.allowed else 1)
+
+
+def portal(
+    customer: CustomerName,
+    expires_in: Annotated[int | None, typer.Option(metavar="SECONDS", help="An hour, if left out.")] = None,
+    revoke: Annotated[bool, typer.Option("--revoke", help="End all the customer's links instead.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print a signed, expiring link to a customer's portal."""
+    if revoke and expires_in is not None:
+        raise BadInput.at("--expires-in", "cannot be used with --revoke")
+    with connect() as client:
+        if revoke:
+            show(client.revoke_portal_links(customer), as_json, lambda done: say(f"Revoked {done.customer}'s links."))
+        else:
+            show(client.portal_link(customer, expires_in), as_json, _link)
 
 
 def _periods(standing: "Standing") -> None:
@@ -54,3 +72,8 @@ def _verdict(decision: "Decision") -> None:
     if decision.limit is not None:
         resets = f"; resets at {moment(decision.resets_at)}" if decision.resets_at else ""
         say(f"{figure(decision.used)} of {figure(decision.limit)} used{resets}")
+
+
+def _link(link: "PortalLink") -> None:
+    say(link.url)
+    complain(f"It expires at {moment(link.expires_at)}.")

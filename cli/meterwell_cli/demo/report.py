@@ -6,9 +6,9 @@ from itertools import groupby
 from meterwell_cli.demo.checks import faults
 from meterwell_cli.demo.outcome import Outcome
 from meterwell_cli.terminal import say, table
-from meterwell_cli.views.balances import trial_balance
 from meterwell_cli.views.formats import figure, moment, money
 from meterwell_cli.views.invoices import invoice_with_working
+from meterwell_cli.views.reports import trial_balance
 
 
 def report(outcome: Outcome) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
-from meterwell_cli.spreadsheet import Cell, print_csv
-from meterwell_cli.terminal import complain, say, table
+from meterwell.base.spreadsheet import Cell
+from meterwell_cli.terminal import complain, print_csv, say, table
 from meterwell_cli.views.formats import figure
 
 if TYPE_CHECKING:

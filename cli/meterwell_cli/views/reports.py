@@ -1,20 +1,32 @@
-"""The ledger's reports, with a column for each field."""
+"""The trial balance, and the ledger's reports with a column for each field."""
 
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
+from meterwell.base.decimals import total
 from meterwell.base.instants import format_instant
 from meterwell.base.spreadsheet import Cell
-from meterwell_cli.spreadsheet import print_csv
-from meterwell_cli.terminal import show_all, table
+from meterwell_cli.terminal import print_csv, show_all, table
 from meterwell_cli.views.formats import figure
 
 if TYPE_CHECKING:
     from meterwell.base.records import Record
+    from meterwell.ledger.journal import Balance
     from meterwell.reporting.ageing import Ageing
     from meterwell.reporting.sellers import SellerBalance
+
+
+def trial_balance(balances: Sequence["Balance"]) -> None:
+    rows: list[Sequence[str]] = []
+    for currency in sorted({each.currency for each in balances}):
+        own = [each for each in balances if each.currency == currency]
+        rows += [(currency, each.gl_code or "", each.account, figure(each.debit), figure(each.credit)) for each in own]
+        debits, credits = total(each.debit for each in own), total(each.credit for each in own)
+        rows.append((currency, "", "Total", figure(debits), figure(credits)))
+    code = "Code" if any(each.gl_code for each in balances) else ""
+    table(("Currency", code, "Account", ">Debit", ">Credit"), rows)
 
 
 def show_report(

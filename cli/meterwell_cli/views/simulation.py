@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from meterwell.base.decimals import total
 from meterwell.base.instants import format_instant
-from meterwell_cli.spreadsheet import Cell, print_csv
-from meterwell_cli.terminal import complain, table
+from meterwell.base.spreadsheet import Cell
+from meterwell_cli.terminal import complain, print_csv, table
 from meterwell_cli.views.formats import figure, moment, money
 
 if TYPE_CHECKING:
