@@ -27,7 +27,6 @@ from meterwell_functions.tracing import traced
 from meterwell_functions.web.conventions import OURS, Conventions
 from meterwell_functions.web.messages import Problem, Request, Response
 from meterwell_functions.web.problems import problem_of
-from meterwell_functions.web.recording import recorded
 from meterwell_functions.web.sizes import within_size_limit
 from meterwell_functions.wiring import Context, Handler, current_backend
 
@@ -132,8 +131,11 @@ def _answer(routes: Iterable[Route], backend: Backend, request: Request) -> Resp
             try:
                 key = _authorize(backend, request, route.scope, route) if route.scope else None
                 act = partial(_call, route, backend, request, parts, key)
-                changes = route.scope == "admin" and route.method != "GET"
-                return recorded(backend, key, request, request.body, act) if key and changes else act()
+                if key and route.scope == "admin" and route.method != "GET":
+                    from meterwell_functions.web.recording import recorded  # ingest's cold start can do without it
+
+                    return recorded(backend, key, request, request.body, act)
+                return act()
             except Exception as error:  # noqa: BLE001  as in `handle`, but in the form that the route's callers expect
                 return route.conventions.refuse(request, problem_of(error))
     if matches:

@@ -1,5 +1,7 @@
 """Reads and writes on one DynamoDB table, with paging and partial answers dealt with."""
 
+from __future__ import annotations  # evaluating `Page[T]` builds a schema, which ingest would pay for and never use
+
 import base64
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
