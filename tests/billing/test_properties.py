@@ -16,7 +16,7 @@ from meterwell.billing.periods import periods
 from meterwell.catalog.calendar import aligned_calendar
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.prices import Graduated
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.rating.prices import price_steps
 from meterwell.rating.working import amount_of
 from tests.billing.scenario import billed, document
@@ -126,7 +126,7 @@ def scenarios(draw):
 
 
 def periods_of(scenario):
-    revision = Revision(Configuration.model_validate(document(scenario)), Existing(), 1, EPOCH)
+    revision = Revision(Configuration.model_validate(document(scenario)), StoredConfiguration(), 1, EPOCH)
     (agreement,) = revision.profiles[0].subscriptions
     return agreement, list(islice(periods(agreement, revision.catalog), 200))
 

@@ -69,7 +69,7 @@ def _class_alone(module, name):
         raise ModuleNotFoundError(module)
     tree = ast.parse(Path(spec.origin).read_text())
     definition = next(each for each in tree.body if isinstance(each, ast.ClassDef) and each.name == name)
-    definition.invoice_terms, tree.body = [], [definition]
+    definition.bases, tree.body = [], [definition]
     scope = {"__name__": module}
     exec(compile(tree, spec.origin, "exec", __future__.annotations.compiler_flag), scope)
     return scope[name]

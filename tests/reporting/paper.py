@@ -9,7 +9,7 @@ from meterwell.base.instants import EPOCH, HOUR, parse_instant
 from meterwell.billing.credit_notes import CreditNoteRequest
 from meterwell.billing.projections import NoUsage
 from meterwell.catalog.document_faults import read_configuration
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.invoicing import credit_notes as crediting
 from meterwell.invoicing import lifecycle
 from meterwell.invoicing.closing import Books
@@ -32,7 +32,7 @@ class Calls(NoUsage):
 
 class Paper:
     def __init__(self, **parts):
-        revision = Revision(read_configuration(configuration(**parts)), Existing(), 1, EPOCH)
+        revision = Revision(read_configuration(configuration(**parts)), StoredConfiguration(), 1, EPOCH)
         self.calls, self.history, self.invoices, self.notes, self.entries = Calls(), History(), {}, [], []
         self.month, self.now = "2025-12", parse_instant("2025-12-01")
         self.books = Books(

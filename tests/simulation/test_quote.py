@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from meterwell.base.instants import EPOCH
 from meterwell.catalog.document_faults import read_configuration
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.metering.events import Event
 from meterwell.simulation.engine import simulate
 from meterwell.simulation.quotes import QuotedUsage, quote
@@ -84,5 +84,5 @@ def test_a_quote_for_events_is_what_they_would_be_billed(runs, included):
     values = [Decimal(value) for count, value in runs for _ in range(count)]
     events = [Event(str(n), "acme", "call", start + timedelta(n), value, {}) for n, value in enumerate(values)]
     uses = [QuotedUsage(Decimal(value), events=count) for count, value in runs]
-    priced = quote(Revision(document, Existing(), 1, EPOCH).catalog, "pro", uses, 1, start)
+    priced = quote(Revision(document, StoredConfiguration(), 1, EPOCH).catalog, "pro", uses, 1, start)
     assert priced.lines == simulate(document, events, at(FEBRUARY)).invoices[0].lines

@@ -40,7 +40,7 @@ def explain(
         if line is not None and not lines:
             raise BadInput.at("--line", f"must be from 0 to {len(found.lines) - 1}")
         # A minimum's and a discount's events are those of the usage lines, and would be listed twice.
-        traced = (each.index for each in lines if line is not None or each.line.nature == "usage")
+        traced = (each.index for each in lines if line is not None or each.line.base_kind == "usage")
         events = (event for index in traced for event in client.line_events(found.invoice, index, whole=whole))
         if as_csv or as_jsonl:
             _export(events, as_csv)

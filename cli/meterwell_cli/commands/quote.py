@@ -54,9 +54,9 @@ def quote(
 def _catalog_in(path: Path, encoding: str | None, plan: str) -> "Catalog":
     from meterwell.base.instants import EPOCH
     from meterwell.base.spelling import suggestion
-    from meterwell.catalog.revision import Existing, Revision
+    from meterwell.catalog.revision import Revision, StoredConfiguration
 
-    revision = Revision(configuration_in(path, encoding), Existing(), 1, EPOCH)
+    revision = Revision(configuration_in(path, encoding), StoredConfiguration(), 1, EPOCH)
     if plan not in revision.plans:
         raise NotFound(f"{path} has no plan {plan!r}{suggestion(plan, revision.plans)}")
     return revision.catalog

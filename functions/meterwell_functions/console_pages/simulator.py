@@ -33,7 +33,7 @@ _USUAL_DAYS = 92
 router = Router()
 
 
-class Trial(Record):
+class SimulatorForm(Record):
     """The form. A field that is left blank is not given."""
 
     source: Literal["typed", "history"] = "typed"
@@ -71,7 +71,7 @@ def simulate(backend: Backend, request: Request) -> Response:
     session = Session.of(backend, request)
     form, plans = session.form(), backend.plans.page(None, _MAX_PLANS).data
     try:
-        trial = validated(Trial, {name: value for name, value in form.items() if value})
+        trial = validated(SimulatorForm, {name: value for name, value in form.items() if value})
         if trial.do == "load":
             return _page(session, plans, form | {"yaml": as_yaml(backend.catalog().latest_plan(trial.proposed))})
         proposed = proposed_in(backend, trial.yaml) if trial.do == "yaml" else ProposedPlan(trial.proposed, {})
@@ -95,7 +95,7 @@ def _page(
     return session.page("simulator", 422 if faults else 200, **values)
 
 
-def _typed(backend: Backend, trial: Trial, proposed: ProposedPlan) -> dict[str, object]:
+def _typed(backend: Backend, trial: SimulatorForm, proposed: ProposedPlan) -> dict[str, object]:
     if trial.plan is None:
         raise BadInput.at("plan", "is required")
     current, other = quote_both(backend, trial.plan, proposed, _uses(trial.usage), trial.seats)
@@ -118,7 +118,7 @@ def _uses(text: str) -> list[QuotedUsage]:
     return uses
 
 
-def _history(backend: Backend, trial: Trial, proposed: ProposedPlan) -> dict[str, object]:
+def _history(backend: Backend, trial: SimulatorForm, proposed: ProposedPlan) -> dict[str, object]:
     if trial.customer is None or trial.first is None or trial.last is None:
         given = {"customer": trial.customer, "from": trial.first, "through": trial.last}
         raise BadInput(Fault(name, "is required") for name, value in given.items() if value is None)

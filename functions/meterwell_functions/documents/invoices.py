@@ -67,7 +67,7 @@ def _item(line: Line, currency: str, formats: Formats) -> Item:
         only = steps.pop()  # it would only repeat the line
         unit_price = only.unit_price
         period += "" if only.text in (line.description, *_OBVIOUS_STEPS) else f" · {only.text}"
-    quantity = formats.number(line.quantity) if line.nature not in ("discount", "credit", "minimum") else ""
+    quantity = formats.number(line.quantity) if line.base_kind not in ("discount", "credit", "minimum") else ""
     tax, amount = tax_percents(line.pieces, formats), formats.money(line.amount, currency)
     return Item(Row(line.description, quantity, unit_price, tax, amount), period, tuple(steps))
 

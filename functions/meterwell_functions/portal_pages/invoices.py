@@ -19,7 +19,7 @@ PAGE_SIZE = 24
 router = Router()
 
 
-class Older(Record):
+class OlderInvoicesQuery(Record):
     link: str = ""
     before: int | None = Field(default=None, ge=1, lt=10**9)
 
@@ -32,7 +32,7 @@ class Part(Record):
 
 
 @router.get("/portal/invoices", scope=None)
-def list_invoices(backend: Backend, request: Request, query: Older) -> Response:
+def list_invoices(backend: Backend, request: Request, query: OlderInvoicesQuery) -> Response:
     visit = Visit.open(backend, request)
     found = issued_invoices(backend, visit.customer, query.before, PAGE_SIZE + 1)
     invoices = found[:PAGE_SIZE]

@@ -34,7 +34,7 @@ class ExactLine:
         return sum(self.pieces.values(), Fraction())
 
     @property
-    def nature(self) -> LineKind:
+    def base_kind(self) -> LineKind:
         return self.corrects or self.kind
 
     def narrowed_to(self, pieces: Mapping[Slot, Fraction]) -> "ExactLine":

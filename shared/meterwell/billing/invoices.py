@@ -96,7 +96,7 @@ class Line(Record):
     pieces: tuple[Piece, ...]
 
     @property
-    def nature(self) -> LineKind:
+    def base_kind(self) -> LineKind:
         return self.corrects or self.kind
 
 

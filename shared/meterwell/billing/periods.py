@@ -13,7 +13,7 @@ from meterwell.catalog.calendar import BillingCalendar, Cycle, billing_calendar
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.subscriptions import Agreement, Phase
 from meterwell.catalog.versions import Catalog
-from meterwell.rating.parts import RatingPeriod
+from meterwell.rating.periods import RatingPeriod
 
 ALL = Fraction(1)
 

@@ -61,7 +61,7 @@ def _nothing_of(line: Line) -> ExactLine:
     """A coupon has no line once there is nothing left to take it off, and what it took is given up."""
     description = line.description.removesuffix(", true-up")
     return ExactLine(
-        line.nature,
+        line.base_kind,
         line.item,
         description,
         line.start,

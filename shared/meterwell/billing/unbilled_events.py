@@ -48,7 +48,7 @@ class Coverage:
     def key(self) -> str:
         return digest(sorted(self.until))
 
-    def proves_billed(self, day_end: datetime, events: int, counted: Mapping[str, int]) -> bool:
+    def all_events_billed(self, day_end: datetime, events: int, counted: Mapping[str, int]) -> bool:
         """Whether meters that are read all day took every event of a day. No two types share an event."""
         taken: dict[str, int] = {}
         for meter in self.meters:
@@ -114,7 +114,7 @@ class UnbilledCounts(Record):
         )
         return self.but(types=types, judged_by=coverage.key if types else "")
 
-    def gain_over(self, before: Self) -> int:
+    def new_events_since(self, before: Self) -> int:
         had = {each.type: each.count for each in before.types}
         return sum(max(each.count - had.get(each.type, 0), 0) for each in self.types)
 

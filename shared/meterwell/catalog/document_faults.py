@@ -15,7 +15,7 @@ from meterwell.base.validation import TooManyFaults, validated
 from meterwell.catalog.configuration import LISTS, Configuration
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.raw_document import RawDocument, Reference, Row
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 
 MAX_SUGGESTIONS = 50
 """Each is a search through a section's ids."""
@@ -29,7 +29,7 @@ class StoredCatalog:
     """What a configuration is applied to. By default, nothing."""
 
     now: datetime = EPOCH
-    existing: Callable[[Configuration], Existing] = lambda _: Existing()
+    existing: Callable[[Configuration], StoredConfiguration] = lambda _: StoredConfiguration()
     found: Callable[[str, set[str]], Iterable[str]] = lambda _section, _ids: ()
     """Those of some ids that a section holds."""
     ids: Callable[[str], Iterable[str]] = lambda _: ()
@@ -40,7 +40,7 @@ def read_configuration(document: object) -> Configuration:
     """For a configuration that must stand alone, as in a simulation. Raises BadInput with every fault."""
     with reporting_all_faults(document, StoredCatalog()):
         configuration = validated(Configuration, document)
-        Revision(configuration, Existing(), 1, EPOCH)
+        Revision(configuration, StoredConfiguration(), 1, EPOCH)
     return configuration
 
 
@@ -122,7 +122,7 @@ def _rests_on(row: Row, doubtful: set[Key]) -> bool:
     return any((each.section, each.id) in doubtful for each in row.references)
 
 
-def _without(doubtful: set[Key], existing: Existing) -> Existing:
+def _without(doubtful: set[Key], existing: StoredConfiguration) -> StoredConfiguration:
     """A stored row that the document means to replace must not be held against the others."""
 
     def pruned(profile: Profile) -> Profile:

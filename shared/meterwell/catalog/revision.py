@@ -30,7 +30,7 @@ _FIXED_IN_A_PLAN = ("currency", "interval", "interval_count")
 
 
 @dataclass(frozen=True)
-class Existing:
+class StoredConfiguration:
     """What is already stored of the things that a configuration names."""
 
     catalog: Catalog = field(default_factory=Catalog)
@@ -47,7 +47,7 @@ class Existing:
 class Revision:
     """The new versions and profiles that a configuration calls for. Raises BadInput with every fault found."""
 
-    def __init__(self, configuration: Configuration, existing: Existing, number: int, now: datetime) -> None:
+    def __init__(self, configuration: Configuration, existing: StoredConfiguration, number: int, now: datetime) -> None:
         self._existing, self._number, self._now = existing, number, now
         self._faults: list[Fault] = []
         self._owners = dict(existing.owners)

@@ -74,17 +74,17 @@ class AppliedChange(Change):
     revision: int
 
 
-class Terms(NamedTuple):
+class SubscriptionTerms(NamedTuple):
     plan: str
     overrides: Overrides | None
     seats: int
 
-    def after(self, change: Change) -> "Terms":
+    def after(self, change: Change) -> "SubscriptionTerms":
         """A new plan does not inherit the old one's overrides."""
         plan = change.plan or self.plan
         overrides = change.overrides or (self.overrides if plan == self.plan else None)
         overrides = None if overrides == Overrides() else overrides
-        return Terms(plan, overrides, self.seats if change.seats is None else change.seats)
+        return SubscriptionTerms(plan, overrides, self.seats if change.seats is None else change.seats)
 
 
 @dataclass(frozen=True)
@@ -126,12 +126,12 @@ class Agreement(_Terms):
         return min(self.billed_from, self.end or self.billed_from)
 
     @property
-    def _first_terms(self) -> Terms:
-        return Terms(self.plan, None if self.overrides == Overrides() else self.overrides, self.seats)
+    def _first_terms(self) -> SubscriptionTerms:
+        return SubscriptionTerms(self.plan, None if self.overrides == Overrides() else self.overrides, self.seats)
 
-    def terms_at(self, instant: datetime) -> Terms:
+    def terms_at(self, instant: datetime) -> SubscriptionTerms:
         made = (change for change in self.changes if change.at <= instant)
-        return reduce(Terms.after, made, self._first_terms)
+        return reduce(SubscriptionTerms.after, made, self._first_terms)
 
     def seats_at(self, instant: datetime) -> int:
         return self.terms_at(instant).seats
@@ -140,7 +140,7 @@ class Agreement(_Terms):
         """In order, from the trial's end to the subscription's."""
         done, current = [], Phase(self.billed_from, None, self.plan, self._first_terms.overrides, self.revision)
         for change in self.changes:
-            plan, overrides, _ = Terms(current.plan, current.overrides, self.seats).after(change)
+            plan, overrides, _ = SubscriptionTerms(current.plan, current.overrides, self.seats).after(change)
             if (plan, overrides) == (current.plan, current.overrides) or (self.end and change.at >= self.end):
                 continue
             if change.at > current.start:

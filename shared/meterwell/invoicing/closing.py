@@ -220,5 +220,5 @@ def _apart(owed: Sequence[ExactLine]) -> list[list[ExactLine]]:
             fees.append(line.narrowed_to(rest))
             usage.append(line.narrowed_to(metered))
         else:
-            (usage if metered or line.nature in ("usage", "minimum") else fees).append(line)
+            (usage if metered or line.base_kind in ("usage", "minimum") else fees).append(line)
     return [fees, usage]

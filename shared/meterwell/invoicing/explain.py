@@ -116,7 +116,7 @@ class Recalculation:
             recomputed=recomputed,
             agrees=not differences,
             differences=differences,
-            has_events=line.nature in ("usage", "minimum", "discount"),
+            has_events=line.base_kind in ("usage", "minimum", "discount"),
         )
 
 

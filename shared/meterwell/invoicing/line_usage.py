@@ -43,7 +43,7 @@ class _Questions(NoUsage):
 def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequence[LineUsage]:
     """A minimum and a discount depend on all of their period's usage."""
     asked = _Questions()
-    if line.nature in ("minimum", "discount"):
+    if line.base_kind in ("minimum", "discount"):
         due_at_end(period, asked)
         return list(asked.readings.values())
     keys = [

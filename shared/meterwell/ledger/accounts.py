@@ -83,7 +83,7 @@ class Account(Record):
     def advanced(self, subscription: str, progress: BillingProgress) -> Self:
         return self.but(progress=self.progress | {subscription: progress}, holds=self._other_holds(subscription))
 
-    def holding(self, hold: Hold) -> Self:
+    def with_hold(self, hold: Hold) -> Self:
         return self.but(holds=(*self._other_holds(hold.subscription), hold))
 
     def _other_holds(self, subscription: str) -> tuple[Hold, ...]:

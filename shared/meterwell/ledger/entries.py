@@ -29,9 +29,9 @@ _DRAWN: dict[str, LedgerAccount] = {
 }
 
 
-def account_for(slot: Slot, nature: str | None) -> LedgerAccount:
-    """Where a piece is posted. A credit note's pieces have no nature."""
-    return _CONTRA.get(nature or "", _EARNED[slot.stream])
+def account_for(slot: Slot, base_kind: str | None) -> LedgerAccount:
+    """Where a piece is posted. A credit note's pieces have no kind."""
+    return _CONTRA.get(base_kind or "", _EARNED[slot.stream])
 
 
 def _added(pairs: Iterable[tuple[LedgerAccount, Decimal]]) -> Amounts:
@@ -58,7 +58,7 @@ def _promotional(uses: Iterable[CreditUse]) -> list[tuple[LedgerAccount, Decimal
 def invoice_entry(invoice: Invoice) -> Entry:
     """What is not due was paid from credit. A total below zero adds to the customer's balance."""
     debits = [("accounts_receivable", invoice.amount_due), *((_DRAWN[use.kind], use.amount) for use in invoice.credits)]
-    earned = [(account_for(piece.slot, line.nature), piece.amount) for line, piece in invoice.pieces()]
+    earned = [(account_for(piece.slot, line.base_kind), piece.amount) for line, piece in invoice.pieces()]
     credits = [*earned, ("tax_payable", invoice.tax), *_promotional(invoice.credits)]
     return _entry("invoice", invoice, invoice.issued_at, _added(debits), _added(credits))
 

@@ -11,7 +11,7 @@ from meterwell.catalog.prices import Percentage
 from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import Usage
 from meterwell.rating.multipliers import matches, multiplier_steps, quantities_by_multiplier
-from meterwell.rating.parts import RatingPeriod
+from meterwell.rating.periods import RatingPeriod
 from meterwell.rating.prices import per_event, price_steps
 from meterwell.rating.working import RatedLine, Step, amount_of, format_number, times
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from meterwell.base.instants import DAY
 from meterwell.catalog.charges import Hours, Weekday
-from meterwell.rating.parts import RatingPeriod
+from meterwell.rating.periods import RatingPeriod
 
 _SECOND = timedelta(seconds=1)
 

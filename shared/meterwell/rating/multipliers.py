@@ -11,7 +11,7 @@ from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import Usage
 from meterwell.rating.hours import edges_of, is_open
-from meterwell.rating.parts import RatingPeriod
+from meterwell.rating.periods import RatingPeriod
 from meterwell.rating.working import Step, format_number
 
 

@@ -45,7 +45,7 @@ class LedgerAudit:
                 expected, found = (add_up(each.get(month, Movements()).everything) for each in (added, history.months))
                 yield from self._sums(f" in {month}", expected, found)
 
-    def holdings(self, unsettled: Sequence[Invoice]) -> Iterator[Finding]:
+    def subledgers(self, unsettled: Sequence[Invoice]) -> Iterator[Finding]:
         """Receivables are what the open invoices owe, and the credit liabilities are what the customer holds."""
         owed = [(each.currency, each.receivable) for each in unsettled]
         yield from self._balance("accounts_receivable", owed, -1, "receivables are not what the open invoices owe")

@@ -87,13 +87,13 @@ class EarnedRevenue:
         period = next(self._timeline.after(earliest - TICK), None)
         return min(period.reaches_back_to, earliest) if period else earliest
 
-    def earned(self, slot: Slot, nature: LineKind | None = None) -> Fraction:
+    def earned(self, slot: Slot, base_kind: LineKind | None = None) -> Fraction:
         if slot.stream == "fee":
             return self._of_fee(slot)
         if slot.end <= self._end:
             return ALL if slot.start < self._end else NONE
         # A minimum's top-up is not known until its period is over.
-        return NONE if slot.start >= self._end or nature == "minimum" else self._metered
+        return NONE if slot.start >= self._end or base_kind == "minimum" else self._metered
 
     def _of_fee(self, slot: Slot) -> Fraction:
         """Once a subscription has left a plan, all that the plan's fees came to is earned."""

@@ -49,7 +49,7 @@ class Position(NamedTuple):
 
 class _Amount(NamedTuple):
     slot: Slot
-    nature: LineKind | None
+    base_kind: LineKind | None
     """None for a credit note."""
     billed: Fraction
     """In the ledger at the month's end."""
@@ -98,14 +98,14 @@ def _owed(books: Books, agreement: Agreement, service: EarnedRevenue, end: datet
 
 
 def _not_invoiced(owed: Iterable[ExactLine]) -> Iterator[_Amount]:
-    return (_Amount(slot, line.nature, NONE, amount) for line in owed for slot, amount in line.pieces.items())
+    return (_Amount(slot, line.base_kind, NONE, amount) for line in owed for slot, amount in line.pieces.items())
 
 
 def _invoiced(invoices: Collection[Invoice], cutoff: Cutoff) -> Iterator[_Amount]:
     for invoice in invoices:
         posted, stands = cutoff.had_posted(invoice), invoice.status != "void"
         for line, piece in invoice.pieces():
-            yield _Amount(piece.slot, line.nature, Fraction(piece.amount) * posted, Fraction(piece.amount) * stands)
+            yield _Amount(piece.slot, line.base_kind, Fraction(piece.amount) * posted, Fraction(piece.amount) * stands)
     ids = {each.id for each in invoices}
     for note in (each for each in cutoff.notes if each.invoice in ids and each.issued_at < cutoff.end):
         yield from (_Amount(each.slot, None, -Fraction(each.amount), -Fraction(each.amount)) for each in note.pieces)
@@ -113,12 +113,12 @@ def _invoiced(invoices: Collection[Invoice], cutoff: Cutoff) -> Iterator[_Amount
 
 def _ahead(amounts: Sequence[_Amount], service: EarnedRevenue) -> Iterator[tuple[_Amount, Fraction]]:
     """What is taken off a slot is earned at the pace of what it is taken off."""
-    gross = [each for each in amounts if each.nature not in _TAKEN_OFF]
+    gross = [each for each in amounts if each.base_kind not in _TAKEN_OFF]
     whole = sum_by_key((each.slot, each.due) for each in gross)
-    earned = sum_by_key((each.slot, each.due * service.earned(each.slot, each.nature)) for each in gross)
+    earned = sum_by_key((each.slot, each.due * service.earned(each.slot, each.base_kind)) for each in gross)
     for each in amounts:
-        follows = each.nature in _TAKEN_OFF and whole.get(each.slot)
-        share = earned[each.slot] / whole[each.slot] if follows else service.earned(each.slot, each.nature)
+        follows = each.base_kind in _TAKEN_OFF and whole.get(each.slot)
+        share = earned[each.slot] / whole[each.slot] if follows else service.earned(each.slot, each.base_kind)
         yield each, each.billed - each.due * share
 
 
@@ -140,7 +140,7 @@ def _netted(
     """A fee is netted with its discounts and credits, and the fees of an allocated contract with one another."""
     sources: dict[str, Position] = {}
     for each, ahead in amounts:
-        account, source = account_for(each.slot, each.nature), each.slot.source
+        account, source = account_for(each.slot, each.base_kind), each.slot.source
         if ahead and account in REVENUE:
             own = sources.setdefault(
                 "" if service and source in service.allocated else source, Position(currency, {}, {})

@@ -35,14 +35,14 @@ class SellerLine(SellerBalance):
 
 def seller_lines(entry: Entry, document: Invoice | CreditNote) -> Iterator[SellerLine]:
     pieces = (
-        [(line.nature, piece) for line, piece in document.pieces()]
+        [(line.base_kind, piece) for line, piece in document.pieces()]
         if isinstance(document, Invoice)
         else [(None, piece) for piece in document.pieces]
     )
     shares = sum_by_key(
         (piece.slot.seller, Fraction(piece.amount))
-        for nature, piece in pieces
-        if piece.slot.seller and account_for(piece.slot, nature) == "seller_payable"
+        for base_kind, piece in pieces
+        if piece.slot.seller and account_for(piece.slot, base_kind) == "seller_payable"
     )
     return (
         SellerLine(

@@ -11,7 +11,7 @@ from meterwell.base.instants import EPOCH
 from meterwell.billing.invoices import Invoice
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.profiles import Profile
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.closing import Books
@@ -54,7 +54,7 @@ class Simulation:
     """Add events one at a time, in any order, and then ask for the outcome. Raises BadInput for a bad configuration."""
 
     def __init__(self, configuration: Configuration, until: datetime) -> None:
-        revision = Revision(configuration, Existing(), 1, EPOCH)
+        revision = Revision(configuration, StoredConfiguration(), 1, EPOCH)
         self._catalog, self._profiles, self._until = revision.catalog, revision.profiles, until
         self._usage = {profile.customer.id: self._prepared(profile) for profile in self._profiles}
         self._named: dict[str, tuple[set[str], MemoryUsage]] = {}

@@ -10,7 +10,7 @@ from meterwell.base.instants import EPOCH
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.consistency import profile_faults
 from meterwell.catalog.profiles import Profile
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.metering.usage import Usage
@@ -21,7 +21,7 @@ _NEWEST = sys.maxsize
 """A revision later than any that is stored."""
 
 
-def uninvoiced(existing: Existing) -> Existing:
+def uninvoiced(existing: StoredConfiguration) -> StoredConfiguration:
     """A proposal may rewrite what has been invoiced, since it is never stored."""
     return replace(existing, invoiced_through={}, hypothetical=True)
 
@@ -30,7 +30,11 @@ class Proposal:
     """With `plan`, subscriptions move to it from `instead_of`, or from every other plan. Raises BadInput."""
 
     def __init__(
-        self, configuration: Configuration, existing: Existing, plan: str | None = None, instead_of: str | None = None
+        self,
+        configuration: Configuration,
+        existing: StoredConfiguration,
+        plan: str | None = None,
+        instead_of: str | None = None,
     ) -> None:
         # A version made at the epoch is in force in every period.
         revision = Revision(configuration, uninvoiced(existing), _NEWEST, EPOCH)

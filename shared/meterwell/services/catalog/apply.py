@@ -14,7 +14,7 @@ from meterwell.catalog.experiments import Experiment
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.profiles import SENSITIVE, Profile
-from meterwell.catalog.revision import Existing, Revision
+from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.months import month_of
 from meterwell.services.catalog.open_months import open_month
@@ -82,7 +82,9 @@ def apply(stores: ConfigurationStores, configuration: Configuration, *, dry_run:
     )
 
 
-def _existing(stores: ConfigurationStores, configuration: Configuration) -> tuple[Existing, dict[str, Account]]:
+def _existing(
+    stores: ConfigurationStores, configuration: Configuration
+) -> tuple[StoredConfiguration, dict[str, Account]]:
     named = {each.id for each in configuration.customers} | {row.customer for _, row in configuration.owned_rows}
     profiles = stores.profiles.find_many(named)
     accounts = stores.ledger.accounts(list(named))
@@ -90,7 +92,7 @@ def _existing(stores: ConfigurationStores, configuration: Configuration) -> tupl
     ids |= {(section, row.id) for section, row in configuration.owned_rows}
     invoiced = {id: each.billed_through for account in accounts.values() for id, each in account.progress.items()}
     owners, sensitive = stores.profiles.owners(ids), partial(_sensitive_profiles, stores)
-    return Existing(stores.catalog(), profiles, owners, invoiced, stores.plans.latest, sensitive), accounts
+    return StoredConfiguration(stores.catalog(), profiles, owners, invoiced, stores.plans.latest, sensitive), accounts
 
 
 def _oversized(revision: Revision) -> Iterator[Fault]:
@@ -113,7 +115,7 @@ def _sensitive_profiles(stores: CatalogStores) -> Iterable[Profile]:
 
 
 def _store(
-    stores: ConfigurationStores, revision: Revision, existing: Existing, accounts: Mapping[str, Account]
+    stores: ConfigurationStores, revision: Revision, existing: StoredConfiguration, accounts: Mapping[str, Account]
 ) -> None:
     """Meters go before the plans that read them, and plans before their subscriptions."""
     versions = [

@@ -17,7 +17,7 @@ from meterwell.services.collection.idempotency_keys import IdempotencyKeys
 from meterwell.services.collection.stripe_payments import announce_failure, announce_hold, check_total, post_payment
 from meterwell.services.ledger.bookings import commit_booking
 from meterwell.stores.backend import PaymentStores
-from meterwell.stores.collection.collections import Attempt, Collection, Link, Reduction
+from meterwell.stores.collection.collections import Attempt, Collection, ProviderInvoiceLink, Reduction
 
 CLEARING_CHECK = timedelta(hours=12)
 HOLD_CHECK = timedelta(hours=6)
@@ -28,7 +28,12 @@ class Collector:
     """One worker's turn at one invoice. The books are read again after each call, since they may have changed."""
 
     def __init__(
-        self, stores: PaymentStores, provider: Provider, invoice: Invoice, collection: Collection, link: Link
+        self,
+        stores: PaymentStores,
+        provider: Provider,
+        invoice: Invoice,
+        collection: Collection,
+        link: ProviderInvoiceLink,
     ) -> None:
         self._stores, self._provider, self._link = stores, provider, link
         self._invoice, self._collection = invoice, collection

@@ -16,7 +16,7 @@ from meterwell.services.collection.stripe_payments import announce_hold
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.backend import DunningStores, InvoicingStores, MeterPushStores, PaymentStores
-from meterwell.stores.collection.collections import Link
+from meterwell.stores.collection.collections import ProviderInvoiceLink
 
 
 def collect(stores: DunningStores, work: Work) -> datetime | None:
@@ -91,7 +91,7 @@ def _replaced(stores: InvoicingStores, invoice: Invoice) -> list[Invoice]:
     return sorted(found.values(), key=lambda each: each.serial)
 
 
-def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, run: str) -> Link:
+def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, run: str) -> ProviderInvoiceLink:
     """The first link to be recorded, which may be another run's."""
     customer = stores.profiles.get(invoice.customer).customer
 
@@ -102,7 +102,7 @@ def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, run: s
         stores.commit([stores.collections.add_payer(customer.id, provider.name, created)])
         return created
 
-    def record(link: Link) -> Link:
+    def record(link: ProviderInvoiceLink) -> ProviderInvoiceLink:
         collection = stores.collections.get(invoice.id)
         if collection.link is None:
             stores.commit([stores.collections.put(collection.but(link=link))])
@@ -110,5 +110,7 @@ def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, run: s
 
     payer = customer.stripe_customer or retrying(stores.clock, find_or_create)
     total = provider.chargeable(invoice.amount_remaining, invoice.currency)
-    link = Link(id=provider.draft(bill_for(invoice), payer, run), payer=payer, total=total, provider=provider.name)
+    link = ProviderInvoiceLink(
+        id=provider.draft(bill_for(invoice), payer, run), payer=payer, total=total, provider=provider.name
+    )
     return retrying(stores.clock, lambda: record(link))

@@ -18,7 +18,7 @@ from meterwell.stores.aws.due_work import notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.backend import BaseStores, PaymentStores
-from meterwell.stores.collection.collections import Link
+from meterwell.stores.collection.collections import ProviderInvoiceLink
 
 
 def handle_invoice_event(stores: PaymentStores, report: InvoiceEvent) -> None:
@@ -39,14 +39,14 @@ def handle_invoice_event(stores: PaymentStores, report: InvoiceEvent) -> None:
         announce_failure(stores, invoice, copy, 1, Decline(None), follow_up)
 
 
-def check_total(invoice: Invoice, link: Link, copy: ProviderInvoice) -> None:
+def check_total(invoice: Invoice, link: ProviderInvoiceLink, copy: ProviderInvoice) -> None:
     if (copy.total, copy.currency) != (link.total, invoice.currency):
         raise TotalMismatch(
             f"{copy.id} totals {copy.total} {copy.currency}, but {invoice.id} is for {link.total} {invoice.currency}"
         )
 
 
-def post_payment(stores: PaymentStores, invoice: Invoice, link: Link, copy: ProviderInvoice) -> None:
+def post_payment(stores: PaymentStores, invoice: Invoice, link: ProviderInvoiceLink, copy: ProviderInvoice) -> None:
     """Post a paid copy, unless that has been done."""
     check_total(invoice, link, copy)
     retrying(stores.clock, lambda: _post_payment(stores, invoice, copy))

@@ -148,7 +148,7 @@ class _Closer:
         hold = Hold(customer=account.customer, subscription=agreement.id, closing=closing, reason=why)
         if hold in account.holds:
             return None
-        booking, when = Booking(account.holding(hold), self._now), format_instant(closing)
+        booking, when = Booking(account.with_hold(hold), self._now), format_instant(closing)
         booking.notify(
             "invoice.held", f"{agreement.id} {when} {why}", subscription=agreement.id, closing=when, reason=why
         )

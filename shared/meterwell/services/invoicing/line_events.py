@@ -36,7 +36,7 @@ def line_events(
     resume, line, recalculation = _position(cursor), invoice.lines[int(number)], recalculation_of(stores, invoice)
     books, agreement = recalculation.books, recalculation.agreement
     period = next((each for each in recalculation.periods if each.number == line.period), None)
-    if not (agreement and period) or (line.nature == "discount" and not _rates_usage(recalculation, period)):
+    if not (agreement and period) or (line.base_kind == "discount" and not _rates_usage(recalculation, period)):
         return Page(data=[])
     period_costs = PeriodCosts(
         books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
@@ -69,7 +69,9 @@ def _billed_before(recalculation: Recalculation, line: Line, period: Period) -> 
         invoice
         for invoice in earlier
         if any(
-            each.key == line.key if line.nature == "usage" else (each.period, each.nature) == (line.period, "usage")
+            each.key == line.key
+            if line.base_kind == "usage"
+            else (each.period, each.base_kind) == (line.period, "usage")
             for each in invoice.lines
         )
     ]

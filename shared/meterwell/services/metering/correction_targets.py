@@ -14,7 +14,7 @@ from meterwell.stores.metering.event_traces import EventTrace
 from meterwell.stores.metering.heads import Head, LogPartition
 
 
-class Target(NamedTuple):
+class EventToVoid(NamedTuple):
     head: Head
     trace: EventTrace
     """Read up to the head."""
@@ -22,13 +22,13 @@ class Target(NamedTuple):
     """Of the ids that are in it."""
 
 
-def targets(stores: MeteringStores, asked: StoredRequest, progress: CorrectionProgress) -> Iterator[Target]:
+def targets(stores: MeteringStores, asked: StoredRequest, progress: CorrectionProgress) -> Iterator[EventToVoid]:
     """Those that the correction has not finished."""
     wanted = asked.request.filter
     return _by_filter(stores, asked, wanted, progress) if wanted else _by_id(stores, asked, progress)
 
 
-def finished(progress: CorrectionProgress, target: Target) -> CorrectionProgress:
+def finished(progress: CorrectionProgress, target: EventToVoid) -> CorrectionProgress:
     correction = progress.correction
     others = sum(each != correction.id for each in target.trace.voided.values())
     unsettled = tuple(each for each in progress.unsettled if each not in target.positions)
@@ -36,7 +36,7 @@ def finished(progress: CorrectionProgress, target: Target) -> CorrectionProgress
     return moved.with_counts(already_voided=correction.already_voided + others, pending=len(unsettled))
 
 
-def _by_id(stores: MeteringStores, asked: StoredRequest, progress: CorrectionProgress) -> Iterator[Target]:
+def _by_id(stores: MeteringStores, asked: StoredRequest, progress: CorrectionProgress) -> Iterator[EventToVoid]:
     ids, hours = asked.request.ids, defaultdict[tuple[LogPartition, int], dict[int, int]](dict)
     places = stores.claims.places(progress.correction.customer, [ids[each] for each in progress.unsettled])
     for position, place in zip(progress.unsettled, places, strict=True):
@@ -49,7 +49,7 @@ def _by_id(stores: MeteringStores, asked: StoredRequest, progress: CorrectionPro
         head = _read(stores, partition, trace)
         if len(trace.standing) + len(trace.voided) != len(seqs):
             raise Conflict(f"the log of {partition} lacks an event that has a claim")
-        yield Target(head, trace, seqs)
+        yield EventToVoid(head, trace, seqs)
 
 
 def _among(ids: Collection[str]) -> Callable[[Event], bool]:
@@ -58,14 +58,14 @@ def _among(ids: Collection[str]) -> Callable[[Event], bool]:
 
 def _by_filter(
     stores: MeteringStores, asked: StoredRequest, wanted: EventFilter, progress: CorrectionProgress
-) -> Iterator[Target]:
+) -> Iterator[EventToVoid]:
     for head in stores.heads.between(progress.correction.customer, wanted.start.date(), (wanted.end - TICK).date()):
         partition, last = head.partition, asked.counted.seen.get(head.partition.name)
         for hour in sorted(head.hours):
             in_range = wanted.start - HOUR < hour_start(partition.day, hour) < wanted.end
             if last and in_range and (partition.name, hour) > progress.through:
                 trace = EventTrace(stores.log, hour, 1, last, wanted.matcher())
-                yield Target(_read(stores, partition, trace), trace)
+                yield EventToVoid(_read(stores, partition, trace), trace)
 
 
 def _read(stores: MeteringStores, partition: LogPartition, trace: EventTrace) -> Head:

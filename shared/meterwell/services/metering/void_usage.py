@@ -10,7 +10,7 @@ from meterwell.base.notifications import Notification, notification
 from meterwell.billing.usage_adjustments import Adjustment
 from meterwell.metering.events import Event
 from meterwell.services.metering.alias_events import aliases_with_events
-from meterwell.services.metering.correction_targets import Target, finished, targets
+from meterwell.services.metering.correction_targets import EventToVoid, finished, targets
 from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import attempts, retrying
@@ -87,7 +87,7 @@ class _Voider:
     def _spent(self) -> bool:
         return len(self._changed) >= _COMMITS_PER_JOB or self._stores.clock.now() > self._stop
 
-    def _empty(self, target: Target) -> bool:
+    def _empty(self, target: EventToVoid) -> bool:
         """Void what stands in an hour, unless the job's time runs out first. It always makes some progress."""
         head, trace = target.head, target.trace
 

@@ -18,7 +18,7 @@ from meterwell.services.operations.redrive_messages import (
     replay_dead_letters,
     replay_message,
 )
-from meterwell.services.operations.redrive_records import Place, list_object, replay_object
+from meterwell.services.operations.redrive_records import RecordPosition, list_object, replay_object
 from meterwell.stores.aws.queues import QUEUES
 from meterwell.stores.backend import BaseStores, MeteringStores, RecoveryStores
 from meterwell.stores.metering.set_aside import BATCHES, MESSAGES, WAITING, read_contents
@@ -32,7 +32,7 @@ class _Position(Record):
     stage: str = _STAGES[0]
     name: str = ""
     """The last object that was begun."""
-    place: Place | None = None
+    place: RecordPosition | None = None
     """Where to go on in that object, if it is unfinished."""
     letters: int | None = None
     """How many more to take from the stage's dead-letter queue."""
@@ -84,7 +84,7 @@ def _next_object(budget: RedriveBudget, at: _Position) -> _Position | None:
     elif at.dry_run:
         list_object(budget, name, body)
     else:
-        place = replay_object(budget, name, body, at.place or Place(0, 0))
+        place = replay_object(budget, name, body, at.place or RecordPosition(0, 0))
     return at.but(name=name, place=place)
 
 

@@ -27,7 +27,7 @@ _MAX_AGE = MAX_BACKFILL_AGE + timedelta(days=20)
 """It leaves time to redrive the oldest backfill, and 15 days of a claim's life for a twin that was counted earlier."""
 
 
-class Place(NamedTuple):
+class RecordPosition(NamedTuple):
     record: int
     event: int
 
@@ -57,7 +57,7 @@ def list_object(budget: RedriveBudget, name: str, body: bytes) -> None:
     )
 
 
-def replay_object(budget: RedriveBudget, name: str, body: bytes, start: Place) -> Place | None:
+def replay_object(budget: RedriveBudget, name: str, body: bytes, start: RecordPosition) -> RecordPosition | None:
     """Returns where to go on, if the share filled up first.
 
     What cannot be counted ends in `records/`, under the name that its content gives it, so it never multiplies.
@@ -71,7 +71,7 @@ def replay_object(budget: RedriveBudget, name: str, body: bytes, start: Place) -
         record, reading = contents.records[index], readings[index]
         for offset in range(first, len(reading.events) or 1, EVENTS_PER_STEP):
             if (index, offset) != start and not budget.has_room():
-                return Place(index, offset)
+                return RecordPosition(index, offset)
             try:
                 refused = _count(budget, record, reading, offset, now)
             except (_Unfinished, UnreadableFormat) as error:

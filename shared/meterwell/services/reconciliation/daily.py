@@ -44,7 +44,7 @@ def _reconcile(stores: VerifyStores, job: Job) -> str | None:
         spans = [each for each in changed_spans(checks.state, heads) if each.name >= job.subject]
         if left := checks.usage(spans, _BATCHES_PER_JOB):
             rest = left[0].name
-        elif heads and (spans or checks.state.holding):
+        elif heads and (spans or checks.state.blocking):
             checks.levels(recent=True)
     if rest is None:
         with checks.isolated("ledger"):

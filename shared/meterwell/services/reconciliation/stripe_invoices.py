@@ -18,7 +18,7 @@ from meterwell.services.billing.stripe_connection import payment_provider
 from meterwell.services.collection.stripe_payments import post_payment
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import BookkeepingStores, PaymentStores
-from meterwell.stores.collection.collections import Link
+from meterwell.stores.collection.collections import ProviderInvoiceLink
 
 RECENT = timedelta(days=45)
 _CLOCK_SKEW = timedelta(hours=1)
@@ -57,7 +57,11 @@ def _watched(stores: BookkeepingStores, customer: str) -> list[Invoice]:
 
 
 def _compare(
-    stores: PaymentStores, provider: Provider, invoice: Invoice, link: Link, copies: list[ProviderInvoice]
+    stores: PaymentStores,
+    provider: Provider,
+    invoice: Invoice,
+    link: ProviderInvoiceLink,
+    copies: list[ProviderInvoice],
 ) -> Iterator[Difference]:
     for other in copies:
         if other.id != link.id and other.status not in ("draft", "void"):
@@ -71,7 +75,9 @@ def _compare(
             yield difference
 
 
-def _difference(stores: PaymentStores, invoice: Invoice, link: Link, copy: ProviderInvoice | None) -> Difference | None:
+def _difference(
+    stores: PaymentStores, invoice: Invoice, link: ProviderInvoiceLink, copy: ProviderInvoice | None
+) -> Difference | None:
     name = f"{link.id}, Stripe's copy of {invoice.number},"
     if copy is None:
         return (

@@ -41,7 +41,7 @@ def _bring_up_to_date(
     oldest = str((now - MAX_BACKFILL_AGE - DAY).date())
     seen = {partition: seq for partition, seq in seen.items() if partition >= oldest} | Sequences.of(unread).seen
     stores.commit([stores.unbilled_scans.put(stored.but(read=Sequences(seen=seen), counts=counts))])
-    if gained := counts.gain_over(before):
+    if gained := counts.new_events_since(before):
         stores.metrics(UnbilledEvents=gained)
     if counts.types and not stored.edition:
         # No job visits a name that nobody has, so each new name clears away some that have gone quiet.
@@ -54,7 +54,7 @@ def _needs_reading(head: Head, read: Sequences, coverage: Coverage) -> bool:
     """Usually the head alone shows that all is billed. A partition that has been read is followed, to see its voids."""
     if head.partition.name in read.seen:
         return head.seq > read.seen[head.partition.name]
-    return not coverage.proves_billed(hour_start(head.partition.day) + DAY, head.events, head.counted)
+    return not coverage.all_events_billed(hour_start(head.partition.day) + DAY, head.events, head.counted)
 
 
 def _changes(stores: MeteringStores, heads: Sequence[Head], read: Sequences) -> Iterator[tuple[Event, int]]:

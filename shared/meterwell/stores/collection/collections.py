@@ -10,7 +10,7 @@ from meterwell.stores.aws.items import Item, checked, key, new_item, number, pac
 from meterwell.stores.aws.table import TableStore, Write, absent, at_edition
 
 
-class Link(Record):
+class ProviderInvoiceLink(Record):
     """The one copy of an invoice at the provider that may be finalized and charged."""
 
     id: str
@@ -42,7 +42,7 @@ class Collection(Record):
     """Counts the times that it has been stored."""
     runs: int = 0
     """How many times a worker has set out to make a copy. Each run's number is its own."""
-    link: Link | None = None
+    link: ProviderInvoiceLink | None = None
     failures: int = 0
     """The last failed payment attempt that was announced."""
     payment_url: str | None = None

@@ -31,7 +31,7 @@ class ReconciliationState(Record):
         return [each for scope in sorted(self.findings) for each in self.findings[scope]]
 
     @property
-    def holding(self) -> list[Finding]:
+    def blocking(self) -> list[Finding]:
         """The findings that hold the customer's invoices."""
         return [each for each in self.standing if each.check == "counters"]
 
@@ -41,7 +41,7 @@ class ReconciliationState(Record):
             checked_at=self.checked_at,
             findings=tuple(self.standing),
             unchecked=self.unchecked,
-            holds_invoices=bool(self.holding),
+            holds_invoices=bool(self.blocking),
         )
 
 

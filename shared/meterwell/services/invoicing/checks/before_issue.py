@@ -69,9 +69,9 @@ class CheckedBooks:
         with checks.isolated("ledger"):
             checks.changed_books(self.books.account)
         checks.save()
-        if set(left) & set(changed) and not checks.state.holding:
+        if set(left) & set(changed) and not checks.state.blocking:
             raise StillChecking(f"the usage of {checks.customer} is still being checked")
-        return checks.state.holding
+        return checks.state.blocking
 
 
 def _billed(heads: list[Head], booking: Booking | None) -> list[Span]:

@@ -24,7 +24,7 @@ _SETTLING_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
-class BooksChecked:
+class LedgerCheckResult:
     account: Account
     findings: dict[int, list[Finding]] = field(default_factory=dict)
     """Under each serial that was checked."""
@@ -32,13 +32,13 @@ class BooksChecked:
 
 def check_books(
     stores: BookkeepingStores, account: Account, serials: Collection[int], after_entry: int | None = None
-) -> BooksChecked:
+) -> LedgerCheckResult:
     """The totals, these invoices, and those that any entry after `after_entry` is about."""
     first = _Reading(stores, account).check(serials, after_entry)
     if not any(first.findings.values()):
         return first
 
-    def again() -> BooksChecked:
+    def again() -> LedgerCheckResult:
         # A query can miss part of a transaction that has only just been committed.
         before = stores.ledger.account(account.customer)
         stores.clock.sleep(_SETTLING_SECONDS)
@@ -56,7 +56,7 @@ class _Reading:
         self._audit = LedgerAudit(account, stores.ledger.journal(account.customer))
         self._found: dict[int, list[Finding]] = {TOTALS: []}
 
-    def check(self, serials: Collection[int], after_entry: int | None) -> BooksChecked:
+    def check(self, serials: Collection[int], after_entry: int | None) -> LedgerCheckResult:
         account, audit = self._account, self._audit
         notes = self._notes()
         unsettled = [int(id.rpartition("_")[2]) for id in account.unsettled]
@@ -71,8 +71,8 @@ class _Reading:
         if notes is not None:
             self._found[TOTALS] += audit.credit_notes(notes)
         if len(read := [each for serial in unsettled if (each := invoices[serial])]) == len(unsettled):
-            self._found[TOTALS] += audit.holdings(read)
-        return BooksChecked(account, self._found)
+            self._found[TOTALS] += audit.subledgers(read)
+        return LedgerCheckResult(account, self._found)
 
     def _notes(self) -> list[CreditNote] | None:
         if not self._account.credit_notes:

@@ -83,7 +83,7 @@ class Checks:
             each.check == "counters" for scope, own in self.state.findings.items() if scope != "levels" for each in own
         ):
             return
-        check = partial(self._usage.levels, recent=recent and not self._before.holding)
+        check = partial(self._usage.levels, recent=recent and not self._before.blocking)
         try:
             self._record("levels", retrying(self._stores.clock, check))
         except CORRUPTION as error:
@@ -132,7 +132,7 @@ class Checks:
     def save(self) -> None:
         """Raises Conflict if another pass was saved first, in which case this one may be out of date."""
         stores, now, news = self._stores, self._stores.clock.now(), list(self._notification())
-        released = bool(self._before.holding) and not self.state.holding
+        released = bool(self._before.blocking) and not self.state.blocking
         closes = [Job(kind="close", customer=self.customer, subject=each) for each in ("", LATE_USAGE) if released]
         stores.commit(
             [
@@ -169,7 +169,7 @@ class Checks:
         try:
             rated = retrying(self._stores.clock, lambda: list(self._usage.rating(self._profile(), hours)))
         except (Conflict, *CORRUPTION) as error:
-            if not (any(found.values()) or self.state.holding):  # or else the cause has been named
+            if not (any(found.values()) or self.state.blocking):  # or else the cause has been named
                 found[next(iter(found))].append(unreadable("rating", self.customer, "live cost", error))
             return
         for period, finding in rated:
