@@ -3,7 +3,7 @@ BIN := .venv/bin
 CDK_VERSION := 2.1149.0
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: bench docs install demo test test-api test-deploy test-install test-mutants test-sdks soak lint format lock
+.PHONY: bench docs install demo test test-api test-deploy test-install test-mutants test-sdks soak soak-counting lint format lock
 
 install: .venv/installed
 
@@ -48,6 +48,9 @@ bench: install
 
 soak: install
 	$(BIN)/python -m soak $(SEEDS)
+
+soak-counting: install
+	$(BIN)/python -m soak --counting $(SEEDS)
 
 test-mutants: install
 	$(BIN)/pytest -n 2 -m mutants tests/soak

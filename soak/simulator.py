@@ -38,7 +38,9 @@ class Outcome:
     findings: list[str]
 
     def report(self) -> str:
-        return "\n  ".join([f"seed {self.seed} failed; replay it with `make soak SEEDS={self.seed}`", *self.findings])
+        return "\n  ".join(
+            [f"seed {self.seed} failed; replay it with `make soak-counting SEEDS={self.seed}`", *self.findings]
+        )
 
 
 def simulate(seed: int) -> Outcome:

@@ -34,7 +34,7 @@ def test_the_first_few_seeds_meet_every_kind_of_fault():
 def test_a_seed_gives_the_same_faults_in_any_process():
     first, second = (
         subprocess.run(
-            [sys.executable, "-m", "soak", "2", "--trace"],
+            [sys.executable, "-m", "soak", "2", "--counting", "--trace"],
             env=os.environ | {"PYTHONHASHSEED": hash_seed},
             cwd=Path(__file__).parents[2],
             capture_output=True,
@@ -48,7 +48,7 @@ def test_a_seed_gives_the_same_faults_in_any_process():
 
 
 def test_a_failure_says_how_to_replay_it():
-    assert "make soak SEEDS=41" in Outcome(41, [], ["counted: wrong"]).report()
+    assert "make soak-counting SEEDS=41" in Outcome(41, [], ["counted: wrong"]).report()
 
 
 def test_seeds_are_numbers_and_inclusive_ranges():

@@ -59,7 +59,7 @@ class LocalRuntime:
         with ExitStack() as stack:
             account = Account(self.clock)
             stack.callback(account.close)
-            self.inboxes = account.inboxes
+            self.inboxes, self.index_lag = account.inboxes, account.index_lag
             self._deployment = Deployment(account, self.settings, topology.RESOURCES)
             self._delivered = self._deployment.subscribe(topology.NOTIFICATIONS)
             self._start_functions(self._start_stripe(stack))

@@ -50,6 +50,7 @@ class Account:
         self._clock = clock
         self._lock = threading.RLock()
         self._dynamodb = DynamoDB(self.id, clock)
+        self.index_lag = self._dynamodb.index_lag
         self.inboxes = Inboxes(clock)
 
     def client(self, service: str) -> Any:

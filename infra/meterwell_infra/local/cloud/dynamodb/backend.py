@@ -7,14 +7,19 @@ from moto.dynamodb.models import DynamoDBBackend
 from moto.dynamodb.models.dynamo_type import Item
 
 from meterwell_infra.local.cloud.dynamodb.expressions import Expressions
+from meterwell_infra.local.cloud.dynamodb.index_lag import IndexLag
 from meterwell_infra.local.cloud.dynamodb.table import IndexedTable
 
 
 class ExactBackend(DynamoDBBackend):
+    def __init__(self, region_name: str, account_id: str) -> None:
+        super().__init__(region_name, account_id)
+        self.index_lag = IndexLag()
+
     def create_table(self, name: str, *args: Any, **kwargs: Any) -> IndexedTable:
         if name in self.tables:
             raise ResourceInUseException(f"Table already exists: {name}")
-        table = IndexedTable(name, self.account_id, self.region_name, *args, **kwargs)  # type: ignore[abstract]
+        table = IndexedTable(self.index_lag, name, self.account_id, self.region_name, *args, **kwargs)  # type: ignore[abstract]
         self.tables[name] = table
         return table
 

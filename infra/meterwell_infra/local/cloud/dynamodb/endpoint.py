@@ -28,6 +28,7 @@ TOKEN_LIFE = timedelta(minutes=10)
 class DynamoDB:
     def __init__(self, account_id: str, clock: Clock) -> None:
         self._backend = ExactBackend(REGION, account_id)
+        self.index_lag = self._backend.index_lag
         self._clock = clock
         self._tokens: OrderedDict[str, tuple[datetime, bytes]] = OrderedDict()
 

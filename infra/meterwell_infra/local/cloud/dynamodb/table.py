@@ -6,14 +6,17 @@ from typing import Any
 from moto.dynamodb.models.dynamo_type import DynamoType, Item
 from moto.dynamodb.models.table import Table
 
+from meterwell_infra.local.cloud.dynamodb.index_lag import IndexLag
+
 Key = tuple[DynamoType, DynamoType | None]
 
 
 class IndexedTable(Table):
     """A stored item is replaced and never changed, so whoever holds the old one can put it back."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, lag: IndexLag, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self._lag = lag
         self._index_keys = {
             index.name: next(key["AttributeName"] for key in index.schema if key["KeyType"] == "HASH")
             for index in self.all_indexes()
@@ -61,7 +64,7 @@ class IndexedTable(Table):
 
     def _partition(self, index_name: str | None, hash_key: DynamoType) -> list[Item]:
         if index_name:
-            return list(self._indexed.get((index_name, hash_key), {}).values())
+            return self._lag.read((self.name, index_name, hash_key), self._indexed.get((index_name, hash_key), {}))
         if self.has_range_key:
             return list(self.items.get(hash_key, {}).values())
         item = self.get_item(hash_key)
@@ -76,6 +79,10 @@ class IndexedTable(Table):
     def _reindex(self, key: Key, old: Item | None, new: Item | None) -> None:
         for index_name, attribute in self._index_keys.items():
             if old and attribute in old.attrs:
-                del self._indexed[index_name, old.attrs[attribute]][key]
+                del self._changing(index_name, old.attrs[attribute])[key]
             if new and attribute in new.attrs:
-                self._indexed[index_name, new.attrs[attribute]][key] = new
+                self._changing(index_name, new.attrs[attribute])[key] = new
+
+    def _changing(self, index_name: str, hash_key: DynamoType) -> dict[Key, Item]:
+        self._lag.before_write((self.name, index_name, hash_key), items := self._indexed[index_name, hash_key])
+        return items

@@ -1,0 +1,1 @@
+"""Whole customer lifetimes through the real handlers, judged by a model of their own. See CONTRIBUTING.md."""

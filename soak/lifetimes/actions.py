@@ -1,0 +1,181 @@
+"""What each kind of step does. To add one, write its action here, a scene that draws it, and its rule in the model."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from soak.lifetimes.history import Document
+from soak.lifetimes.model.calendars import TICK, instant
+from soak.lifetimes.model.facts import Facts
+from soak.lifetimes.model.subscriptions import subscriptions
+from soak.lifetimes.system import System
+
+Action = Callable[[System, Facts, Document], Document | None]
+"""Returns the answer, or None if there was nothing to act on or it was rightly refused."""
+ACTIONS: dict[str, Action] = {}
+_CENT = Decimal("0.01")
+
+
+class Refused(Exception):
+    """A request that should have been accepted was not."""
+
+
+def action(*names: str) -> Callable[[Action], Action]:
+    def register(function: Action) -> Action:
+        ACTIONS.update(dict.fromkeys(names, function))
+        return function
+
+    return register
+
+
+def post(system: System, path: str, body: object, *, may_refuse: bool = False, **query: str) -> Document | None:
+    response = system.send("POST", path, body, **query)
+    if response.is_success:
+        return dict(response.json())
+    if may_refuse and response.status_code in (409, 422):
+        return None
+    raise Refused(f"{path} answered {response.status_code}: {response.json().get('detail')}")
+
+
+def _own(step: Document, *keys: str) -> Document:
+    return {key: step[key] for key in keys if key in step}
+
+
+def _request_id(step: Document) -> str:
+    return f"{step['do']}-{instant(step['at']):%Y%m%d-%H%M%S}"
+
+
+def _currency(facts: Facts) -> str:
+    return str(next(iter(facts.rows("subscriptions")), {}).get("currency", "USD"))
+
+
+def _invoices(system: System, facts: Facts) -> list[Document]:
+    return system.listed("/v1/invoices", customer=facts.customer)
+
+
+def _pick(rows: list[Document], back: int) -> Document | None:
+    """Counts back from the latest, and round again, so that a step still names one after others are dropped."""
+    return rows[-1 - back % len(rows)] if rows else None
+
+
+@action("use")
+def _use(system: System, facts: Facts, step: Document) -> Document | None:
+    event = _own(step, "id", "customer", "type", "quantity") | {"time": step.get("time", step["at"])}
+    return post(system, "/v1/events", event | {"properties": _own(step, "user")}, backfill="true")
+
+
+@action("void_event")
+def _void_event(system: System, facts: Facts, step: Document) -> Document | None:
+    body = {"id": _request_id(step), "reason": "Sent in error", "void": [step["event"]]}
+    sent = any(each["id"] == step["event"] for each in facts.did("use"))
+    with system.calm():
+        return post(system, f"/v1/customers/{facts.customer}/corrections", body) if sent else None
+
+
+@action("void_quantity")
+def _void_quantity(system: System, facts: Facts, step: Document) -> Document | None:
+    """It is refused across a change of period or plan, or for more than was used."""
+    body = {"id": _request_id(step), "reason": "Outage", "quantity": _own(step, "meter", "quantity", "from", "to")}
+    with system.calm():
+        return post(system, f"/v1/customers/{facts.customer}/corrections", body, may_refuse=True)
+
+
+@action("change", "cancel", "pause", "resume")
+def _amend(system: System, facts: Facts, step: Document) -> Document | None:
+    subscription = next((each for each in subscriptions(facts) if each.id == step["subscription"]), None)
+    if subscription is None:
+        return None
+    body = _own(step, "when", "plan", "seats", "overrides", "anchor", "prorate", "invoice_now")
+    body |= {"id": _request_id(step)} | ({"at": step["as_of"]} if "as_of" in step else {})
+    at = instant(step.get("as_of", step["at"]))
+    latest = subscription.calendar(at).boundary(subscription.calendar(at).cycle(at) + 13) if "when" in step else at
+    running = instant(subscription.row["start"]) < at and latest < subscription.end
+    paused = subscription.terms(at - TICK)["paused"] or any(
+        "paused" in change and since >= at for since, change in subscription.changes.items()
+    )
+    plain = running and (step["do"] == "cancel" or paused == (step["do"] == "resume"))
+    answer = post(system, f"/v1/subscriptions/{subscription.id}/{step['do']}", body, may_refuse=not plain)
+    return answer and _own(answer, "at")
+
+
+@action("subscribe", "grant_coupon", "grant_credit", "edit_plan")
+def _apply(system: System, facts: Facts, step: Document) -> Document | None:
+    """A new subscription is refused while another bills its meters, and so is a plan that overrides no longer fit."""
+    section = {"subscribe": "subscriptions", "grant_coupon": "coupons", "grant_credit": "credits", "edit_plan": "plans"}
+    overlaps = step["do"] == "subscribe" and subscriptions(facts)[0].end > instant(step["row"]["start"])
+    return None if overlaps else post(system, "/v1/apply", {section[step["do"]]: [step["row"]]}) and {}
+
+
+@action("edit_customer")
+def _edit_customer(system: System, facts: Facts, step: Document) -> Document | None:
+    """Only an invoiced subscription keeps its time zone, so that is not edited sooner."""
+    invoiced = {each["subscription"] for each in _invoices(system, facts)}
+    if "timezone" in step["set"] and any(each.id not in invoiced for each in subscriptions(facts)):
+        return None
+    row = {**facts.details(instant(step["at"])), **step["set"]}
+    return post(system, "/v1/apply", {"customers": [row]}) and {}
+
+
+@action("charge")
+def _charge(system: System, facts: Facts, step: Document) -> Document | None:
+    body = _own(step, "id", "amount", "tax_code", "invoice_now") | {"description": "Training"}
+    return post(system, f"/v1/customers/{facts.customer}/charges", body | {"currency": _currency(facts)})
+
+
+@action("buy_credit")
+def _buy_credit(system: System, facts: Facts, step: Document) -> Document | None:
+    body = _own(step, "amount", "expires") | {"id": _request_id(step), "currency": _currency(facts)}
+    return post(system, f"/v1/customers/{facts.customer}/credit_purchases", body) and {}
+
+
+@action("credit_note")
+def _credit_note(system: System, facts: Facts, step: Document) -> Document | None:
+    """`percent` is of the invoice, or of the line of `item`. It is refused for what has already been returned."""
+    invoices = _invoices(system, facts)
+    standing = [each for each in invoices if each["status"] != "void" and each["cause"] != "credit_purchase"]
+    if not (invoice := _pick([each for each in standing if Decimal(each["total"]) > 0], step.get("back", 0))):
+        return None
+    body, whole = {"id": _request_id(step), "reason": "Goodwill"} | _own(step, "refund"), Decimal(invoice["total"])
+    for position, line in enumerate(invoice["lines"]):
+        if line["item"] == step.get("item") and Decimal(line["amount"]) > 0:
+            body["lines"], whole = [position], min(Decimal(invoice["total"]), Decimal(line["amount"]))
+    if "percent" in step:
+        body["amount"] = str(max((whole * step["percent"] / 100).quantize(_CENT), _CENT))
+    note = post(system, f"/v1/invoices/{invoice['id']}/credit_notes", body, may_refuse=True)
+    return note and note | {"void_invoices": [each["id"] for each in invoices if each["status"] == "void"]}
+
+
+@action("void_invoice", "reissue")
+def _void_invoice(system: System, facts: Facts, step: Document) -> Document | None:
+    """Only a subscription's invoice is billed again after a plain void. Later invoices may stand in the way."""
+    untouched = [
+        each
+        for each in _invoices(system, facts)
+        if each["status"] != "void" and not Decimal(each["amount_paid"]) and not Decimal(each["amount_credited"])
+        if each["subscription"] or (step["do"] == "reissue" and each["cause"] == "charge")
+    ]
+    if not (invoice := _pick(untouched, step.get("back", 0))):
+        return None
+    path = f"/v1/invoices/{invoice['id']}/{'reissue' if step['do'] == 'reissue' else 'void'}"
+    return post(system, path, {"reason": "Wrong address"}, may_refuse=True) and {"invoice": invoice["number"]}
+
+
+@action("decline_card")
+def _decline_card(system: System, facts: Facts, step: Document) -> Document | None:
+    system.stripe.decline(facts.customer)
+    return {}
+
+
+@action("mend_card")
+def _mend_card(system: System, facts: Facts, step: Document) -> Document | None:
+    system.stripe.accept(facts.customer)
+    for invoice in _invoices(system, facts):
+        if invoice["status"] == "open":
+            post(system, f"/v1/invoices/{invoice['id']}/retry", None, may_refuse=True)
+    return {}
+
+
+@action("pay_out")
+def _pay_out(system: System, facts: Facts, step: Document) -> Document | None:
+    balance = system.get(f"/v1/customers/{facts.customer}/wallet")["balances"].get(_currency(facts), "0")
+    body = {"id": _request_id(step), "amount": balance, "currency": _currency(facts)}
+    return post(system, f"/v1/customers/{facts.customer}/payouts", body, may_refuse=True) if Decimal(balance) else None

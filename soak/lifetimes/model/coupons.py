@@ -1,0 +1,41 @@
+"""Takes coupons off one subscription's costs, a period at a time."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from soak.lifetimes.model.calendars import NEVER, instant
+from soak.lifetimes.model.costs import Cost
+from soak.lifetimes.model.facts import ZERO, Document, number
+from soak.lifetimes.model.periods import Period, Timeline
+
+
+def discount(line: Timeline, costs: Sequence[Cost]) -> None:
+    for coupon in line.subscription.facts.granted("coupons", "grant_coupon"):
+        if coupon.get("subscription") in (None, line.subscription.id):
+            for period in _covered(coupon, line.periods):
+                _discount_period(coupon, period, costs)
+
+
+def _covered(coupon: Document, periods: Sequence[Period]) -> list[Period]:
+    expires = instant(coupon["expires"]) if "expires" in coupon else NEVER
+    since = [each for each in periods if "effective" not in coupon or each.end > instant(coupon["effective"])]
+    return [each for each in since[: coupon.get("periods")] if each.start < expires]
+
+
+def _discount_period(coupon: Document, period: Period, costs: Sequence[Cost]) -> None:
+    """Opening fees, then what give-backs return, then other fees, then usage and minimums."""
+    own, whole = [each for each in costs if each.period is period], number(coupon, "amount")
+    left = whole - _take(coupon, whole, [each for each in own if each.closing == period.start])
+    for cost in costs:
+        for give_back in (each for each in cost.give_backs if each.period is period and cost.gross):
+            left = min(whole, left + cost.discounts.get(coupon["id"], ZERO) * give_back.amount / cost.gross)
+    left -= _take(coupon, left, [each for each in own if each.closing != period.start and each.kind == "fee"])
+    _take(coupon, left, [each for each in own if each.kind != "fee"])
+
+
+def _take(coupon: Document, left: Fraction, costs: Sequence[Cost]) -> Fraction:
+    base = sum((each.discounted for each in costs), ZERO)
+    taken = base * number(coupon, "percent") / 100 if "percent" in coupon else min(left, base)
+    for cost in costs if base else ():
+        cost.discounts[coupon["id"]] = taken * cost.discounted / base
+    return taken

@@ -1,0 +1,63 @@
+"""Draws credit at each on-time closing, and at each expiry."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from fractions import Fraction
+
+from soak.lifetimes.model.calendars import NEVER, instant
+from soak.lifetimes.model.costs import Cost
+from soak.lifetimes.model.facts import ZERO, Document, number
+
+Amounts = Mapping[Cost, Fraction]
+
+
+def life(credit: Document) -> tuple[datetime, datetime]:
+    return instant(credit["effective"]), instant(credit["expires"]) if credit.get("expires") else NEVER
+
+
+class Allocation:
+    """What the credits leave unpaid of each cost, and what the costs leave of each credit."""
+
+    def __init__(self, credits: Sequence[Document], owed: Amounts, accrued: Callable[[datetime], Amounts]) -> None:
+        """`accrued` says what each cost of the periods open at an instant had come to by then."""
+        self._credits = sorted(credits, key=lambda each: (each.get("priority", 50), life(each)[1], each["id"]))
+        self._owed, self.unpaid = owed, dict(owed)
+        self.left = {each["id"]: number(each, "amount") for each in credits}
+        closings = {(each.closing, 0, each.subscription) for each in owed}
+        expiries = {(life(each)[1], 1, each["id"]) for each in credits if each.get("expires")}
+        for at, is_expiry, name in sorted(closings | expiries):
+            if is_expiry:
+                self._expire(name, at, accrued(at))
+            else:
+                self._close(name, at)
+
+    def _in_effect(self, at: datetime) -> list[Document]:
+        return [each for each in self._credits if life(each)[0] <= at <= life(each)[1]]
+
+    def _close(self, subscription: str, at: datetime) -> None:
+        own = [each for each in self._owed if each.subscription == subscription]
+        for credit in self._in_effect(at):
+            earlier = [each for each in own if each.closing < life(credit)[0]]
+            returned = sum(
+                cost.returned(each) * (self._owed[cost] / cost.net() if cost.net() else 1)
+                for cost in earlier
+                for each in cost.give_backs
+                if each.closing == at
+            )
+            due = {each: self.unpaid[each] for each in own if each.closing == at}
+            self._pay(credit, due, sum(due.values(), ZERO) - returned)
+
+    def _expire(self, id: str, at: datetime, accrued: Amounts) -> None:
+        in_effect = self._in_effect(at)
+        for credit in in_effect[: [each["id"] for each in in_effect].index(id) + 1]:
+            due = {
+                cost: max(min(amount, self._owed[cost]) - self._owed[cost] + self.unpaid[cost], ZERO)
+                for cost, amount in accrued.items()
+            }
+            self._pay(credit, due, sum(due.values(), ZERO))
+
+    def _pay(self, credit: Document, due: Amounts, most: Fraction) -> None:
+        paid, total = max(min(self.left[credit["id"]], most), ZERO), sum(due.values())
+        self.left[credit["id"]] -= paid
+        for cost, amount in due.items() if paid else ():
+            self.unpaid[cost] -= paid * amount / total

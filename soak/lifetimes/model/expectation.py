@@ -1,0 +1,133 @@
+"""What a customer should have borne, and how much of it paid credit should have paid."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+from soak.lifetimes.model.calendars import instant
+from soak.lifetimes.model.costs import Cost
+from soak.lifetimes.model.credits import Allocation, Amounts, life
+from soak.lifetimes.model.facts import ZERO, Document, Facts, number
+from soak.lifetimes.model.notes import concessions
+from soak.lifetimes.model.rating import rate
+from soak.lifetimes.model.tax import tax_rates
+
+
+class Range(NamedTuple):
+    least: Fraction
+    most: Fraction
+
+
+@dataclass(frozen=True)
+class Expectation:
+    costs: Sequence[Cost]
+    borne: Range
+    """Tax included. Only a documented exception makes it more than one figure."""
+    exceptions: Sequence[str]
+    paid_credit_used: Range
+    paid_credit_expired: Range
+
+
+def expect(facts: Facts, bought: Sequence[Document], until: datetime, now: datetime) -> Expectation:
+    """Every subscription has ended by `until`. `bought` is the credit that was sold, each from its payment."""
+    costs = rate(facts, until)
+    closings = {(each.subscription, at) for each in costs if each.period for at in (each.period.start, each.period.end)}
+    rates = {each: tax_rates(facts, each, closings) for each in costs}
+    notes, grants = concessions(facts, costs, until), facts.granted("credits", "grant_credit")
+    promotional = [each for each in grants if not each.get("paid")]
+    paid = [*(each for each in grants if each.get("paid")), *bought]
+
+    @cache
+    def accrued(at: datetime) -> Amounts:
+        so_far = {each.key: each.net() for each in rate(facts, until, at) if each.period and each.closing > at}
+        return {each: so_far[each.key] for each in costs if each.key in so_far}
+
+    def settle(conceded: Amounts, tax: Amounts) -> tuple[Allocation, Fraction, Fraction, Fraction]:
+        owed = {each: each.net() - conceded[each] for each in costs}
+        first = Allocation(promotional, owed, accrued)
+        gross = {each: first.unpaid[each] * (1 + tax[each]) for each in costs}
+
+        def accrued_gross(at: datetime) -> Amounts:
+            """Promotional credit pays the first of each cost."""
+            after = {each: amount - owed[each] + first.unpaid[each] for each, amount in accrued(at).items()}
+            return {each: max(amount, ZERO) * (1 + tax[each]) for each, amount in after.items()}
+
+        left = Allocation(paid, gross, accrued_gross).left
+        used = sum((number(each, "amount") - left[each["id"]] for each in paid), ZERO)
+        return (
+            first,
+            sum(gross.values(), ZERO),
+            used,
+            sum((left[each["id"]] for each in paid if life(each)[1] < now), ZERO),
+        )
+
+    first, *low = settle(notes.most, {each: min(rates[each]) for each in costs})
+    _, *high = settle(notes.least, {each: max(rates[each]) for each in costs})
+    borne, used, expired = (Range(min(pair), max(pair)) for pair in zip(low, high, strict=True))
+    taxed = 1 + max((each for some in rates.values() for each in some), default=ZERO)
+    leftovers = sum(_paid_late(facts, each, first) for each in promotional)
+    exceptions = {
+        "credit left over for late lines": leftovers,
+        "a move of address": any(len(rates[each]) > 1 and each.net() for each in costs),
+        "a noted cost that fell or moved": notes.unplaced
+        or any(notes.least[each] != notes.most[each] for each in costs),
+    }
+    favour = (leftovers + notes.unplaced) * taxed
+    less, more = (each * taxed for each in _paid_credit_leeway(facts, paid, closings))
+    return Expectation(
+        costs,
+        Range(borne.least - favour, borne.most),
+        [name for name, arose in exceptions.items() if arose],
+        Range(used.least - less - favour, used.most + more),
+        Range(expired.least - more, expired.most + less + favour),
+    )
+
+
+def _late_lines(facts: Facts, invoice: Document) -> Iterator[Fraction]:
+    """Its true-ups, and what it may bill again after a void."""
+    earlier = facts.invoices[: facts.invoices.index(invoice)]
+    voided = [line for each in earlier if each["status"] == "void" for line in each["lines"]]
+    for line in invoice["lines"]:
+        again = any(
+            each["item"] == line["item"] and each["from"] <= line["to"] and line["from"] <= each["to"]
+            for each in voided
+        )
+        if line["kind"] != "credit" and (line["kind"] == "true_up" or again):
+            yield number(line, "amount")
+
+
+def _paid_late(facts: Facts, credit: Document, allocation: Allocation) -> Fraction:
+    """The most that what is left of a promotional credit may pay for closings before its time."""
+    start, end = life(credit)
+    invoices = [each for each in facts.standing_invoices if start <= instant(each["issued_at"])]
+    invoices = [each for each in invoices if instant(each["closed_at"]) <= end]
+    late = sum((amount for each in invoices for amount in _late_lines(facts, each) if amount > 0), ZERO)
+    unpaid = sum((amount for cost, amount in allocation.unpaid.items() if cost.closing < start), ZERO)
+    return min(allocation.left[credit["id"]], late, unpaid)
+
+
+def _paid_credit_leeway(facts: Facts, paid: Sequence[Document], closings: set[tuple[str, datetime]]) -> Range:
+    """How much less, and how much more, paid credit may have paid than on time, before tax.
+
+    It may pay all of an invoice that is issued or closes in its time. What it paid for a cost that then fell comes
+    back as balance, and a fall that an invoice nets leaves it less to pay.
+    """
+    noted = sum((number(step["answer"], "subtotal") for step in facts.did("credit_note")), ZERO)
+    fallen = off_time = ZERO
+    for invoice in facts.standing_invoices if paid else ():
+        closed, issued = instant(invoice["closed_at"]), instant(invoice["issued_at"])
+        fallen -= sum(min(number(each, "amount"), 0) for each in invoice["lines"] if _gives_back(each))
+        early = (invoice["subscription"], closed) not in closings
+        if any(closed < life(each)[0] <= issued or (early and each.get("expires")) for each in paid):
+            off_time += sum(max(number(each, "amount"), 0) for each in invoice["lines"])
+        elif any(min(at for _, at in closings) < life(each)[0] <= issued for each in paid if closings):
+            off_time += sum(max(each, 0) for each in _late_lines(facts, invoice))
+    began_late = any(life(each)[0] > min(at for _, at in closings) for each in paid if closings)
+    return Range(fallen if began_late else ZERO, fallen + noted + off_time if paid else ZERO)
+
+
+def _gives_back(line: Document) -> bool:
+    return line["kind"] in ("true_up", "proration_credit")

@@ -1,0 +1,108 @@
+"""Fees, seats, and what leaving gives back."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from fractions import Fraction
+
+from soak.lifetimes.model.calendars import TICK, day_of
+from soak.lifetimes.model.costs import Cost, GiveBack
+from soak.lifetimes.model.facts import ZERO, Document, number
+from soak.lifetimes.model.periods import Part, Term, Timeline, fee_terms
+from soak.lifetimes.model.subscriptions import Subscription
+
+Move = tuple[datetime, Fraction, int]
+"""An instant, the position that it is billed from, and the seats added or removed."""
+
+
+def fee_costs(line: Timeline) -> Iterator[Cost]:
+    """Also counts each fee towards the minimums of the parts that it pays for."""
+    subscription = line.subscription
+    yield from _once(line)
+    for term in fee_terms(line):
+        moves = list(_moves(subscription, term))
+        price = number(term.row, "amount") / term.row.get("every", 1)
+        for part in term.parts:
+            end = min(term.high, part.cycle + 1)
+            part.counted += price * sum(seats * max(end - max(low, part.cycle), 0) for _, low, seats in moves)
+        price *= term.exchange_rate
+        if term.row.get("timing") == "arrears":
+            amount = price * sum(seats * max(term.high - low, 0) for _, low, seats in moves)
+            yield _in_arrears(subscription, term, amount)
+        else:
+            yield from _in_advance(subscription, term, moves, price)
+
+
+def _once(line: Timeline) -> Iterator[Cost]:
+    joined = set()
+    for part in (phase.parts[0] for phase in line.phases):
+        if part.plan["id"] not in joined:
+            joined.add(part.plan["id"])
+            for fee in (each for each in part.plan["fees"] if each.get("once")):
+                part.counted += number(fee, "amount")
+                amount = number(fee, "amount") * part.period.exchange_rate
+                yield _advance_cost(
+                    line.subscription, fee, part, (part.start, part.period.cycle[1]), part.start, amount
+                )
+
+
+def _moves(subscription: Subscription, term: Term) -> Iterator[Move]:
+    start, calendar = term.parts[0].start, term.phase.calendar
+    seats = subscription.terms(start)["seats"] if term.row.get("per_seat") else 1
+    yield start, term.low, seats
+    for at in sorted(subscription.changes) if term.row.get("per_seat") else ():
+        if start < at < term.parts[-1].end and (added := subscription.terms(at)["seats"] - seats):
+            position = calendar.position(at)
+            if not subscription.prorates(at):
+                position = Fraction(calendar.cycle(at) if added > 0 else calendar.cycle(at - TICK) + 1)
+            seats += added
+            yield at, max(position, term.low), added
+
+
+def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price: Fraction) -> Iterator[Cost]:
+    """Each addition of seats is a cost of its own, and the last added are the first given back."""
+    held: list[tuple[Cost, int]] = []
+
+    def give_back(seats: int, position: Fraction, part: Part, closing: datetime) -> None:
+        while seats:
+            cost, has = held.pop()
+            taken = min(seats, has)
+            seats, amount = seats - taken, taken * price * max(term.last - position, ZERO)
+            held.extend([(cost, has - taken)] if has > taken else [])
+            if closing == cost.closing:
+                cost.gross -= amount
+            elif amount:
+                cost.give_backs.append(GiveBack(part.period, closing, amount))
+
+    for at, position, seats in moves:
+        part = next(each for each in term.parts if at < each.end)
+        if seats < 0:
+            give_back(-seats, position, part, _closing(part, at))
+        else:
+            amount = seats * price * (term.last - position)
+            held.append((_advance_cost(subscription, term.row, part, (at, term.end), moves[0][0], amount), seats))
+            yield held[-1][0]
+    give_back(sum(seats for _, seats in held), term.high, term.parts[-1], term.parts[-1].period.end)
+
+
+def _closing(part: Part, at: datetime) -> datetime:
+    return at if at == part.period.start else part.period.end
+
+
+def _advance_cost(
+    subscription: Subscription,
+    fee: Document,
+    part: Part,
+    span: tuple[datetime, datetime],
+    term_start: datetime,
+    amount: Fraction,
+) -> Cost:
+    day, closing = day_of(term_start, subscription.zone), _closing(part, span[0])
+    plan, code = part.plan["id"], fee.get("tax_code")
+    return Cost(subscription.id, "fee", fee["id"], plan, part.period, *span, closing, amount, day, code, accrues=True)
+
+
+def _in_arrears(subscription: Subscription, term: Term, amount: Fraction) -> Cost:
+    fee, first, last = term.row, term.parts[0], term.parts[-1]
+    day, span = day_of(last.end - TICK, subscription.zone), (first.start, last.end)
+    plan, period = last.plan["id"], last.period
+    return Cost(subscription.id, "fee", fee["id"], plan, period, *span, period.end, amount, day, fee.get("tax_code"))

@@ -1,0 +1,200 @@
+"""Cuts a subscription into phases, parts and periods, and a phase into terms."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from fractions import Fraction
+from itertools import pairwise
+from math import ceil, floor
+
+from soak.lifetimes.model.calendars import TICK, Calendar, day_end, day_of, day_start, instant
+from soak.lifetimes.model.facts import ZERO, Document
+from soak.lifetimes.model.subscriptions import Subscription
+
+
+@dataclass(eq=False)
+class Period:
+    start: datetime
+    end: datetime
+    cycle: tuple[datetime, datetime]
+    exchange_rate: Fraction
+    parts: list["Part"] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Part:
+    """The time that one phase has in one period."""
+
+    period: Period
+    start: datetime
+    end: datetime
+    cycle: int
+    low: Fraction
+    high: Fraction
+    """`low` and `high` bound its share, from 0 to 1."""
+    plan: Document
+    counted: Fraction = ZERO
+    """What counts towards a minimum, in the plan's currency."""
+
+    @property
+    def share(self) -> Fraction:
+        return self.high - self.low
+
+
+@dataclass(eq=False)
+class Phase:
+    """Unbroken time on one plan, with the same overrides and calendar."""
+
+    start: datetime
+    end: datetime
+    calendar: Calendar
+    terms: Document
+    carries_on: bool
+    """Only a pause or a new anchor parts it from the phase before."""
+    prorate_end: bool
+    low: Fraction
+    high: Fraction
+    parts: list[Part] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Term:
+    """The cycles that a fee or a term commitment covers at one price."""
+
+    phase: Phase
+    parts: Sequence[Part]
+    row: Document
+    exchange_rate: Fraction
+    last: int
+    """The number of the first cycle after it."""
+
+    @property
+    def end(self) -> datetime:
+        return self.phase.calendar.boundary(self.last)
+
+    @property
+    def low(self) -> Fraction:
+        return self.parts[0].cycle + self.parts[0].low
+
+    @property
+    def high(self) -> Fraction:
+        return min(self.phase.high, Fraction(self.last)) if self.phase.prorate_end else Fraction(self.last)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    subscription: Subscription
+    phases: Sequence[Phase]
+    periods: Sequence[Period]
+
+    def terms(self, find: Callable[[Document], Document | None], length: Callable[[Document], int]) -> Iterator[Term]:
+        """The terms of whatever `find` picks from a plan."""
+        term = None
+        for phase in self.phases:
+            parts = phase.parts
+            while parts and (row := find(parts[0].plan)):
+                rate, last = parts[0].period.exchange_rate, parts[0].cycle + length(row)
+                if term and parts is phase.parts and phase.carries_on and phase.start < term.end:
+                    row, rate, last = term.row, term.exchange_rate, phase.calendar.cycle(term.end - TICK) + 1
+                yield (term := Term(phase, [part for part in parts if part.cycle < last], row, rate, last))
+                parts = parts[len(term.parts) :]
+
+
+def timeline(subscription: Subscription, others: Sequence[Subscription], until: datetime) -> Timeline:
+    phases, periods = list(_phases(subscription, others, min(subscription.end, until))), list[Period]()
+    for phase in phases:
+        for cycle in range(phase.calendar.cycle(phase.start), phase.calendar.cycle(phase.end - TICK) + 1):
+            bounds = phase.calendar.boundary(cycle), phase.calendar.boundary(cycle + 1)
+            start, end = max(phase.start, bounds[0]), min(phase.end, bounds[1])
+            if not periods or periods[-1].cycle != bounds:
+                periods.append(Period(start, end, bounds, _exchange_rate(subscription, start)))
+            period = periods[-1]
+            plan = period.parts[-1].plan if period.parts and phase.carries_on else _plan(subscription, phase, start)
+            low, high = (min(max(each - cycle, ZERO), Fraction(1)) for each in (phase.low, phase.high))
+            part, period.end = Part(period, start, end, cycle, low, high, plan), end
+            period.parts.append(part)
+            phase.parts.append(part)
+    return Timeline(subscription, phases, periods)
+
+
+def _phases(subscription: Subscription, others: Sequence[Subscription], end: datetime) -> Iterator[Phase]:
+    start, zone = subscription.billing_start, subscription.zone
+    cuts = [at for at in sorted(subscription.changes) if start < at < end and _cuts(subscription, at)]
+    paid_until, before = _paid_until(subscription, others), None
+    for first, last in pairwise([start, *cuts, end] if start < end else []):
+        terms, calendar = subscription.terms(first), subscription.calendar(first)
+        if terms["paused"]:
+            continue
+        since, until = first, last
+        if calendar.by_day:
+            since = max(day_start(first, zone), paid_until)
+            stops = last == end or subscription.terms(last)["paused"]
+            paid_until = until = max(since, day_end(last, zone) if stops else day_start(last, zone))
+        low, high = calendar.position(since), calendar.position(until)
+        if first != start and not subscription.prorates(first):
+            low = Fraction(calendar.cycle(first))
+        if not subscription.prorates(last):
+            high = Fraction(max(ceil(high), floor(calendar.position(last - TICK)) + 1))
+        sold = terms["plan"], terms["overrides"]
+        yield Phase(first, last, calendar, terms, sold == before, subscription.prorates(last), low, high)
+        before = sold
+
+
+def _cuts(subscription: Subscription, at: datetime) -> bool:
+    old, new = subscription.terms(at - TICK), subscription.terms(at)
+    moved = subscription.calendar(at - TICK).bounds(at) != subscription.calendar(at).bounds(at)
+    return moved or any(old[key] != new[key] for key in ("plan", "overrides", "paused"))
+
+
+def _paid_until(subscription: Subscription, others: Sequence[Subscription]) -> datetime:
+    """A day that an ended subscription to the same plan has paid for is not paid for again."""
+    start, zone = subscription.billing_start, subscription.zone
+    for other in others:
+        if other.billing_start < other.end <= start and other.end > day_start(start, zone):
+            last = other.terms(other.end - TICK)
+            if last["plan"] == subscription.terms(start)["plan"] and not last["paused"]:
+                return day_end(other.end, zone)
+    return day_start(start, zone)
+
+
+def _plan(subscription: Subscription, phase: Phase, at: datetime) -> Document:
+    plan, overrides = dict(subscription.facts.plan(phase.terms["plan"], at)), phase.terms["overrides"]
+    for section in ("fees", "charges"):
+        own = {row["id"]: row for row in overrides.get(section, ())}
+        plan[section] = [row | own.get(row["id"], {}) for row in plan.get(section, ())]
+    return plan | {key: overrides[key] for key in ("minimum_spend", "term_commitment") if key in overrides}
+
+
+def _exchange_rate(subscription: Subscription, at: datetime) -> Fraction:
+    row = subscription.row
+    if "currency" not in row or "exchange_rate" in row:
+        return Fraction(row.get("exchange_rate", 1))
+    day = day_of(at, subscription.zone).isoformat()
+    rates = [each for each in subscription.facts.rows("exchange_rates") if each["date"] <= day]
+    return Fraction(max(rates, key=lambda each: each["date"])["rate"])
+
+
+def requested_instant(subscription: Subscription, step: Document) -> datetime:
+    """The instant that a request's `when` means."""
+    now = instant(step["at"])
+    ends = [subscription.calendar(now).bounds(now)[1]]
+    if step["when"] == "term_end":
+        line = timeline(subscription, (), now + TICK)
+        terms = [*commitment_terms(line), *fee_terms(line)]
+        ends += [term.end for term in terms if term.parts[-1].end > now]
+    return max(ends)
+
+
+def commitment_terms(line: Timeline) -> Iterator[Term]:
+    return line.terms(lambda plan: plan.get("term_commitment"), lambda row: row.get("periods", 12))
+
+
+def fee_terms(line: Timeline) -> Iterator[Term]:
+    """Of the fees that recur."""
+    ids = {fee["id"] for phase in line.phases for fee in phase.parts[0].plan["fees"] if not fee.get("once")}
+    for id in sorted(ids):
+
+        def find(plan: Document, id: str = id) -> Document | None:
+            return next((fee for fee in plan["fees"] if fee["id"] == id), None)
+
+        yield from line.terms(find, lambda row: row.get("every", 1))

@@ -1,0 +1,38 @@
+"""Every cost of a customer, after coupons."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from soak.lifetimes.model.calendars import NEVER, TICK, day_of, instant
+from soak.lifetimes.model.costs import Cost
+from soak.lifetimes.model.coupons import discount
+from soak.lifetimes.model.facts import Facts, number
+from soak.lifetimes.model.fees import fee_costs
+from soak.lifetimes.model.minimums import minimum_costs
+from soak.lifetimes.model.periods import timeline
+from soak.lifetimes.model.subscriptions import subscriptions
+from soak.lifetimes.model.usage import usage_costs
+
+
+def rate(facts: Facts, until: datetime, accrued_by: datetime = NEVER) -> list[Cost]:
+    """With `accrued_by`, the period that holds that instant has only what it had cost by then."""
+    found, everyone = list(_one_off_charges(facts, until)), subscriptions(facts)
+    for subscription in everyone:
+        line = timeline(subscription, everyone, until)
+        costs = [*fee_costs(line), *usage_costs(line, accrued_by), *minimum_costs(line)]
+        costs = [each for each in costs if each.closing <= accrued_by or (each.accrues and each.start < accrued_by)]
+        discount(line, costs)
+        found += costs
+    return found
+
+
+def _one_off_charges(facts: Facts, until: datetime) -> Iterator[Cost]:
+    """Each belongs to the first invoice that billed it."""
+    for step in facts.did("charge"):
+        billing = (each for each in facts.invoices if any(step["id"] == row["id"] for row in each["charges"]))
+        invoice, at = next(billing, None), instant(step["at"])
+        closing, owner = (instant(invoice["closed_at"]), invoice["subscription"] or "") if invoice else (until, "")
+        day = day_of(at, ZoneInfo(invoice["timezone"] if invoice else "UTC"))
+        amount, code = number(step, "amount"), step.get("tax_code")
+        yield Cost(owner, "charge", step["id"], "", None, at, at + TICK, closing, amount, day, code)

@@ -1,0 +1,72 @@
+"""A subscription's requests, folded into the terms that held at each instant."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from soak.lifetimes.model.calendars import NEVER, Calendar, day_of, instant, midnight
+from soak.lifetimes.model.facts import Document, Facts
+
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_TERMS = ("plan", "overrides", "seats", "anchor", "paused")
+
+
+@dataclass
+class Subscription:
+    facts: Facts
+    row: Document
+    zone: ZoneInfo
+    changes: dict[datetime, dict[str, Any]] = field(default_factory=dict)
+    end: datetime = NEVER
+    prorate_end: bool = True
+
+    @property
+    def id(self) -> str:
+        return str(self.row["id"])
+
+    @property
+    def billing_start(self) -> datetime:
+        start, trial = instant(self.row["start"]), timedelta(days=self.row.get("trial_days", 0))
+        return midnight(day_of(start, self.zone) + trial, self.zone) if trial else start
+
+    def terms(self, at: datetime) -> dict[str, Any]:
+        terms = {"overrides": {}, "seats": 1, "anchor": None, "paused": False}
+        terms |= {key: self.row[key] for key in _TERMS if key in self.row}
+        for _, change in sorted(each for each in self.changes.items() if each[0] <= at):
+            if change.get("plan", terms["plan"]) != terms["plan"]:
+                terms["overrides"] = {}
+            terms |= {key: change[key] for key in _TERMS if key in change}
+        return terms
+
+    def prorates(self, at: datetime) -> bool:
+        return self.prorate_end if at == self.end else bool(self.changes.get(at, {}).get("prorate", True))
+
+    def calendar(self, at: datetime) -> Calendar:
+        terms = self.terms(at)
+        plan, anchor = self.facts.row("plans", terms["plan"]), date(2026, 1, 1)
+        if terms["anchor"] or self.row.get("alignment") == "anniversary":
+            anchor = day_of(instant(terms["anchor"] or self.row["start"]), self.zone)
+        return Calendar(self.zone, anchor, _MONTHS[plan.get("interval", "month")], plan.get("proration") != "second")
+
+    def request(self, step: Document, at: datetime) -> None:
+        if step["do"] == "cancel":
+            self.end, self.prorate_end = at, step.get("prorate", self.prorate_end)
+            return
+        asked = {key: step[key] for key in _TERMS if key in step}
+        if step["do"] != "change":
+            asked["paused"] = step["do"] == "pause"
+        if (terms := self.terms(at)) | asked != terms:
+            self.changes[at] = self.changes.get(at, {}) | asked | {"prorate": step.get("prorate", True)}
+
+
+def subscriptions(facts: Facts) -> list[Subscription]:
+    """A request for a period's or a term's end is taken at the instant answered, which is checked by itself."""
+    found = {}
+    rows = [(row, row["start"]) for row in facts.rows("subscriptions")]
+    for row, made in (*rows, *((step["row"], step["at"]) for step in facts.did("subscribe"))):
+        found[row["id"]] = Subscription(facts, row, ZoneInfo(facts.details(instant(made)).get("timezone", "UTC")))
+    for step in facts.did("change", "cancel", "pause", "resume"):
+        at = step["answer"]["at"] if "when" in step else step.get("as_of", step["at"])
+        found[step["subscription"]].request(step, instant(at))
+    return list(found.values())
