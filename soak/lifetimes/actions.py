@@ -4,9 +4,9 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from soak.lifetimes.history import Document
-from soak.lifetimes.model.calendars import TICK, instant
+from soak.lifetimes.model.calendars import NEVER, TICK, instant
 from soak.lifetimes.model.facts import Facts
-from soak.lifetimes.model.subscriptions import subscriptions
+from soak.lifetimes.model.subscriptions import Subscription, subscriptions
 from soak.lifetimes.system import System
 
 Action = Callable[[System, Facts, Document], Document | None]
@@ -79,6 +79,17 @@ def _void_quantity(system: System, facts: Facts, step: Document) -> Document | N
         return post(system, f"/v1/customers/{facts.customer}/corrections", body, may_refuse=True)
 
 
+def _plainly_allowed(subscription: Subscription, step: Document) -> bool:
+    """The subscription runs then, and no pause or resume after that instant could be at odds with it."""
+    at = instant(step.get("as_of") or step["at"])
+    if at <= instant(subscription.row["start"]) or subscription.end <= (NEVER - TICK if "when" in step else at):
+        return False
+    if step["do"] in ("change", "cancel"):
+        return True
+    later = any("paused" in change and since >= at for since, change in subscription.changes.items())
+    return not later and bool(subscription.terms(at)["paused"]) == (step["do"] == "resume")
+
+
 @action("change", "cancel", "pause", "resume")
 def _amend(system: System, facts: Facts, step: Document) -> Document | None:
     subscription = next((each for each in subscriptions(facts) if each.id == step["subscription"]), None)
@@ -86,14 +97,8 @@ def _amend(system: System, facts: Facts, step: Document) -> Document | None:
         return None
     body = _own(step, "when", "plan", "seats", "overrides", "anchor", "prorate", "invoice_now")
     body |= {"id": _request_id(step)} | ({"at": step["as_of"]} if "as_of" in step else {})
-    at = instant(step.get("as_of", step["at"]))
-    latest = subscription.calendar(at).boundary(subscription.calendar(at).cycle(at) + 13) if "when" in step else at
-    running = instant(subscription.row["start"]) < at and latest < subscription.end
-    paused = subscription.terms(at - TICK)["paused"] or any(
-        "paused" in change and since >= at for since, change in subscription.changes.items()
-    )
-    plain = running and (step["do"] == "cancel" or paused == (step["do"] == "resume"))
-    answer = post(system, f"/v1/subscriptions/{subscription.id}/{step['do']}", body, may_refuse=not plain)
+    path = f"/v1/subscriptions/{subscription.id}/{step['do']}"
+    answer = post(system, path, body, may_refuse=not _plainly_allowed(subscription, step))
     return answer and _own(answer, "at")
 
 

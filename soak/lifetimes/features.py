@@ -80,7 +80,7 @@ FEATURES: dict[str, Test] = {
     "trial": _subscription("trial_days"),
     "anniversary": _subscription("alignment"),
     "time zone": lambda facts: "timezone" in facts.row("customers", facts.customer),
-    "exchange rates": _subscription("currency"),
+    "exchange rates": lambda facts: any(each["currency"] != "USD" for each in facts.invoices),
     "threshold": lambda facts: any(each["cause"] == "threshold" for each in facts.invoices),
     "split invoices": _subscription("invoice_apart"),
     "two subscriptions": lambda facts: len(facts.rows("subscriptions")) > 1,

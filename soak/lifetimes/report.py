@@ -27,7 +27,7 @@ def summary(outcomes: Sequence[Outcome], without: Collection[str]) -> Iterator[s
     met = meetings(lifetimes, without)
     times, never = sorted(met.values()), [" + ".join(pair) for pair, count in met.items() if not count]
     rarest = sorted((count, " + ".join(pair)) for pair, count in met.items() if count)[:_RAREST]
-    yield f"{len(met)} pairs of features met in {times[0]} to {times[-1]} lifetimes, {times[len(times) // 2]} at the median"
+    yield f"{len(met)} pairs of features met in {times[0]} to {times[-1]} lifetimes (median {times[len(times) // 2]})"
     yield f"  rarest: {', '.join(f'{name} ({count})' for count, name in rarest)}"
     yield f"  never ({len(never)}): {', '.join(never) or 'none'}"
     judged = [each for each in lifetimes if each.statement]

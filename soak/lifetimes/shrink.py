@@ -15,7 +15,8 @@ from soak.lifetimes.play import Outcome, play
 T = TypeVar("T")
 Place = tuple[str | int, ...]
 
-_ROWS = {"coupons", "credits", "top_ups", "subscriptions", "fees", "charges", "tax_rates"}
+_ROWS = {"coupons", "credits", "top_ups", "subscriptions", "fees", "charges", "tax_rates", "exchange_rates"}
+_NEEDED = {("subscriptions", 0), ("exchange_rates", 0)}
 _OPTIONAL = {
     *("tax", "dunning", "timezone", "country", "state", "trial_days", "alignment", "invoice_threshold"),
     *("invoice_apart", "proration", "interval", "minimum_spend", "term_commitment", "every", "timing", "per_seat"),
@@ -48,6 +49,7 @@ class _Shrinker:
             if lifetime.findings and self._keeps(_only(self._history, lifetime.customer)):
                 break
         self._drop(self._history.faults, lambda faults: replace(self._history, faults=faults))
+        self._keeps(_in_dollars(self._history))
         for _ in range(2):
             self._end_sooner()
             self._drop(self._history.steps, lambda steps: replace(self._history, steps=steps))
@@ -101,20 +103,20 @@ class _Shrinker:
 def _places(node: Any, path: Place = ()) -> Iterator[Place]:
     """The rows and keys that a history can do without."""
     for key, child in enumerate(node) if isinstance(node, list) else node.items() if isinstance(node, dict) else ():
-        is_optional_row = isinstance(key, int) and path[-1] in _ROWS and (path[-1], key) != ("subscriptions", 0)
+        is_optional_row = isinstance(key, int) and path[-1] in _ROWS and (path[-1], key) not in _NEEDED
         if is_optional_row or (key in _OPTIONAL and not {"tax_rates", "term_commitment", "set"} & set(path)):
             yield (*path, key)
         yield from _places(child, (*path, key))
 
 
 def _without(whole: Document, places: Sequence[Place]) -> Document:
-    whole = json.loads(json.dumps(whole))  # not deepcopy, which would keep shared rows shared
+    cut: Document = json.loads(json.dumps(whole))  # not deepcopy, which would keep shared rows shared
     for *path, last in reversed(places):
-        node: Any = whole
+        node: Any = cut
         for key in path:
             node = node[key]
         del node[last]
-    return whole
+    return cut
 
 
 def _only(history: History, customer: str) -> History:
@@ -125,6 +127,10 @@ def _only(history: History, customer: str) -> History:
             configuration[name] = [row for row in rows if row.get(key, customer) == customer]
     steps = [each for each in history.steps if each["customer"] == customer]
     return _tidied(replace(history, configuration=configuration, steps=steps))
+
+
+def _in_dollars(history: History) -> History:
+    return History(**json.loads(history.text().replace('"currency": "EUR"', '"currency": "USD"')))
 
 
 def _tidied(history: History) -> History:

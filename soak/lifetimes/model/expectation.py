@@ -119,12 +119,12 @@ def _paid_credit_leeway(facts: Facts, paid: Sequence[Document], closings: set[tu
     fallen = off_time = ZERO
     for invoice in facts.standing_invoices if paid else ():
         closed, issued = instant(invoice["closed_at"]), instant(invoice["issued_at"])
-        fallen -= sum(min(number(each, "amount"), 0) for each in invoice["lines"] if _gives_back(each))
+        fallen -= sum(min(number(each, "amount"), ZERO) for each in invoice["lines"] if _gives_back(each))
         early = (invoice["subscription"], closed) not in closings
         if any(closed < life(each)[0] <= issued or (early and each.get("expires")) for each in paid):
-            off_time += sum(max(number(each, "amount"), 0) for each in invoice["lines"])
+            off_time += sum(max(number(each, "amount"), ZERO) for each in invoice["lines"])
         elif any(min(at for _, at in closings) < life(each)[0] <= issued for each in paid if closings):
-            off_time += sum(max(each, 0) for each in _late_lines(facts, invoice))
+            off_time += sum(max(each, ZERO) for each in _late_lines(facts, invoice))
     began_late = any(life(each)[0] > min(at for _, at in closings) for each in paid if closings)
     return Range(fallen if began_late else ZERO, fallen + noted + off_time if paid else ZERO)
 

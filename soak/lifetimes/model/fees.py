@@ -22,11 +22,11 @@ def fee_costs(line: Timeline) -> Iterator[Cost]:
         moves = list(_moves(subscription, term))
         price = number(term.row, "amount") / term.row.get("every", 1)
         for part in term.parts:
-            end = min(term.high, part.cycle + 1)
-            part.counted += price * sum(seats * max(end - max(low, part.cycle), 0) for _, low, seats in moves)
+            start, end = Fraction(part.cycle), min(term.high, Fraction(part.cycle + 1))
+            part.counted += price * sum(seats * max(end - max(low, start), ZERO) for _, low, seats in moves)
         price *= term.exchange_rate
         if term.row.get("timing") == "arrears":
-            amount = price * sum(seats * max(term.high - low, 0) for _, low, seats in moves)
+            amount = price * sum(seats * max(term.high - low, ZERO) for _, low, seats in moves)
             yield _in_arrears(subscription, term, amount)
         else:
             yield from _in_advance(subscription, term, moves, price)

@@ -167,7 +167,7 @@ def _plan(subscription: Subscription, phase: Phase, at: datetime) -> Document:
 
 def _exchange_rate(subscription: Subscription, at: datetime) -> Fraction:
     row = subscription.row
-    if "currency" not in row or "exchange_rate" in row:
+    if row.get("currency", "USD") == "USD" or "exchange_rate" in row:
         return Fraction(row.get("exchange_rate", 1))
     day = day_of(at, subscription.zone).isoformat()
     rates = [each for each in subscription.facts.rows("exchange_rates") if each["date"] <= day]

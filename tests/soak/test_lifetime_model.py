@@ -1,0 +1,178 @@
+"""The model is held to figures that the guides and the contract work out by hand."""
+
+import ast
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+from soak.lifetimes import checks
+from soak.lifetimes.model.calendars import instant
+from soak.lifetimes.model.expectation import expect
+from soak.lifetimes.model.facts import Facts
+
+USE = {"id": "use", "meter": "units", "price": {"model": "per_unit", "unit_price": "1"}}
+PEOPLE = {"id": "people", "meter": "users", "price": {"model": "per_unit", "unit_price": "5"}}
+METERS = [
+    {"id": "units", "event": "call", "aggregation": "sum"},
+    {"id": "users", "event": "call", "aggregation": "unique_count", "value": "user"},
+]
+
+
+def day(text):
+    return f"2026-{text}{'T00:00'[len(text) - 5 :]}:00Z"
+
+
+def fee(amount, **terms):
+    return {"fees": [{"id": "base", "amount": amount, **terms}]}
+
+
+def use(at, quantity, **more):
+    return {"at": day(at), "do": "use", "id": at, "type": "call", "quantity": quantity, **more}
+
+
+def amend(at, do, **terms):
+    return {"at": day(at), "do": do, "subscription": "s", **terms}
+
+
+def credit(amount, **terms):
+    return {"credits": [{"id": "c", "amount": amount, "effective": day("04-01"), **terms}]}
+
+
+def expected(plan, steps=(), other=None, until="05-01", invoices=(), subscription=None, **sections):
+    configuration = {
+        "meters": METERS,
+        "plans": [{"id": "a", **plan}, {"id": "b", **(other or {})}],
+        "customers": [{"id": "acme", "country": "DE"}],
+        "subscriptions": [{"id": "s", "plan": "a", "start": day("04-01"), **(subscription or {})}],
+    }
+    facts = Facts("acme", configuration | sections, steps, invoices)
+    return expect(facts, [], instant(day(until)), instant(day("12-31")))
+
+
+CASES = {
+    "a yearly fee is paid for the months served": (200, expected(fee("1200", every=12), until="06-01")),
+    "the day of a change is the new plan's": (
+        60,
+        expected(fee("30"), [amend("04-16T15:00", "change", plan="b")], fee("90")),
+    ),
+    "the day of a cancellation is paid for": (16, expected(fee("30"), [amend("04-16T15:00", "cancel")])),
+    "a day is paid for once": (
+        90,
+        expected(
+            fee("90"),
+            [
+                {
+                    "at": day("04-10T11:00"),
+                    "do": "subscribe",
+                    "row": {"id": "t", "plan": "a", "start": day("04-10T11:00")},
+                },
+                amend("04-10T09:00", "cancel"),
+            ],
+        ),
+    ),
+    "a pause is a gap": (
+        15 + Fraction(30 * 21, 31),
+        expected(fee("30"), [amend("04-16", "pause"), amend("05-11", "resume")], until="06-01"),
+    ),
+    "seats are netted before a coupon": (
+        0,
+        expected(
+            fee("10", per_seat=True),
+            [amend("04-16T10:00", "change", seats=100), amend("04-16T10:05", "change", seats=4)],
+            subscription={"seats": 4},
+            coupons=[{"id": "k", "amount": "40"}],
+        ),
+    ),
+    "an upgrade makes no overage": (
+        0,
+        expected(
+            {"charges": [USE | {"included": "500"}]},
+            [use("04-03", "450"), amend("04-04", "change", plan="b")],
+            {"charges": [USE | {"included": "3000"}]},
+        ),
+    ),
+    "a user is billed once across a change": (
+        5,
+        expected(
+            {"charges": [PEOPLE]},
+            [use("04-03", "1", user="u"), amend("04-16", "change", plan="b"), use("04-22", "1", user="u")],
+            {"charges": [PEOPLE]},
+        ),
+    ),
+    "unused commitment rolls over": (
+        1700,
+        expected(
+            {"charges": [USE | {"commitment": {"quantity": "1000", "amount": "800", "rollover": True}}]},
+            [use("04-03", "700"), use("05-03", "1400")],
+            until="06-01",
+        ),
+    ),
+    "a term commitment is topped up": (
+        3000,
+        expected(
+            {"charges": [USE], "term_commitment": {"amount": "3000", "periods": 2}},
+            [use("04-03", "900")],
+            until="06-01",
+        ),
+    ),
+    "a void by quantity stays with its events": (
+        40,
+        expected(
+            {"charges": [USE]},
+            [
+                use("04-10", "100"),
+                {"at": day("04-20"), "do": "void_quantity", "meter": "units", "quantity": "60"}
+                | {"from": day("04-01"), "to": day("04-20")},
+                amend("04-21", "cancel", as_of=day("04-15")),
+            ],
+        ),
+    ),
+    "promotional credit comes before tax": (
+        480,
+        expected(
+            {"charges": [USE]}, [use("04-05", "1000")], tax_rates=[{"country": "DE", "percent": "20"}], **credit("600")
+        ),
+    ),
+    "credit that expires pays for the usage before it": (
+        30,
+        expected({"charges": [USE]}, [use("04-05", "150"), use("04-25", "30")], **credit("200", expires=day("04-18"))),
+    ),
+}
+
+
+@pytest.mark.parametrize(("borne", "expectation"), CASES.values(), ids=CASES)
+def test_the_model_agrees_with_the_worked_figures(borne, expectation):
+    assert expectation.borne == (borne, borne)
+
+
+def test_only_unclaimed_paid_credit_expires():
+    steps = [use("04-05", "150"), use("04-25", "30")]
+    expectation = expected({"charges": [USE]}, steps, **credit("200", paid=True, expires=day("04-18")))
+    assert (expectation.paid_credit_used, expectation.paid_credit_expired) == ((150, 150), (50, 50))
+
+
+@pytest.mark.parametrize(("cost", "borne"), [(120, 90), (90, 70), (50, 50)])
+def test_a_fall_first_uses_up_a_note(cost, borne):
+    line = {"kind": "usage", "corrects": None, "item": "use", "from": day("04-01"), "to": day("05-01"), "amount": "100"}
+    invoice = {"id": "i", "subscription": "s", "status": "paid", "cause": "period", "lines": [line]}
+    invoice |= {"closed_at": day("05-01"), "issued_at": day("05-01T01:00")}
+    note = {"invoice": "i", "void_invoices": [], "subtotal": "30", "pieces": [{"line": 0, "amount": "30"}]}
+    steps = [
+        use("04-05", "100"),
+        {"at": day("05-02"), "do": "credit_note", "answer": note},
+        {"at": day("05-03"), "do": "void_event", "event": "04-05"},
+        use("05-04", str(cost), time=day("04-06")),
+    ]
+    assert expected({"charges": [USE]}, steps, invoices=[invoice]).borne == (borne, borne)
+
+
+def test_the_model_and_the_checks_import_only_the_standard_library_and_the_model():
+    files = [Path(checks.__file__), *Path(checks.__file__).with_name("model").glob("*.py")]
+    nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text()))]
+    imported = [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
+    imported += ["." * node.level + (node.module or "") for node in nodes if isinstance(node, ast.ImportFrom)]
+    others = {name.partition(".")[0] for name in imported if not name.startswith("soak.lifetimes.model.")}
+    assert "fractions" in others
+    assert others <= sys.stdlib_module_names
