@@ -1,11 +1,11 @@
 """A subscription's requests, folded into the terms that held at each instant."""
 
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from soak.lifetimes.model.calendars import NEVER, Calendar, day_of, instant, midnight
+from soak.lifetimes.model.calendars import NEVER, Calendar, day_of, instant
 from soak.lifetimes.model.facts import Document, Facts
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
@@ -28,7 +28,7 @@ class Subscription:
     @property
     def billing_start(self) -> datetime:
         start, trial = instant(self.row["start"]), timedelta(days=self.row.get("trial_days", 0))
-        return midnight(day_of(start, self.zone) + trial, self.zone) if trial else start
+        return (start.astimezone(self.zone) + trial).astimezone(UTC)
 
     def terms(self, at: datetime) -> dict[str, Any]:
         terms = {"overrides": {}, "seats": 1, "anchor": None, "paused": False}
