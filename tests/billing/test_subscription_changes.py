@@ -94,7 +94,7 @@ def test_a_preview_shows_the_invoice_that_would_come_without_the_change(month):
 @pytest.mark.parametrize(
     ("id", "action", "body", "cause"),
     [
-        ("upgrade", "change", {}, "needs `plan`, `overrides` or `seats`"),
+        ("upgrade", "change", {}, "needs `plan`, `overrides`, `seats` or `anchor`"),
         ("upgrade", "change", {"plan": "huge"}, "there is no plan 'huge'"),
         ("upgrade", "change", {"seats": 2, "at": MID_APRIL}, "already invoiced"),
         ("upgrade", "change", {"seats": 2, "at": JUNE} | LATER, "not both"),

@@ -19,7 +19,7 @@ class FeeTerm:
 
     def opening(self) -> list[RatedLine]:
         """An advance fee runs to its natural end even if an earlier end is known, which may yet be withdrawn."""
-        if self._fee.timing != "advance" or self._latest is not self._first:
+        if self._fee.timing != "advance" or self._latest is not self._first or self._term.paid:
             return []
         seats = self._seats(self._first)
         step = self._step("Share of the period", seats, self._ahead(self._first.lead))
@@ -29,7 +29,7 @@ class FeeTerm:
         """What falls due at the end of the latest sub-period."""
         if self._fee.timing == "advance":
             return [] if self._fee.once else list(self._corrections())
-        if not self._term.over:
+        if not self._term.over or self._term.paid:
             return []
         steps = [step for sub_period in self._term.sub_periods for step in self._used(sub_period)]
         if not (self._latest.refundable or self._fee.once) and (unserved := self._ahead(Fraction(1))):

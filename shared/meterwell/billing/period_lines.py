@@ -70,7 +70,7 @@ def _usage_and_minimum(sub_period: SubPeriod, usage: Usage) -> list[RatedLine]:
 
 def _term_shortfall(sub_period: SubPeriod, usage: Usage) -> Iterator[RatedLine]:
     for term in sub_period.terms.values():
-        if isinstance(term.item, TermCommitment) and term.over:
+        if isinstance(term.item, TermCommitment) and term.over and not term.paid:
             first = term.sub_periods[0]
             floor = times("Committed for the term", _share_of_term(term), Fraction(term.item.amount))
             steps = _top_up(floor, _spent_in_term(term, usage))
@@ -100,7 +100,8 @@ def _spent_in_term(term: Term, usage: Usage) -> Fraction:
 def _share_of_term(term: Term) -> Fraction:
     served = sum((each.share for each in term.sub_periods), Fraction())
     cut_short = term.over and term.sub_periods[-1].refundable
-    return (served + (0 if cut_short else term.length - len(term.sub_periods))) / term.length
+    periods = term.item.periods if isinstance(term.item, TermCommitment) else term.item.every
+    return (served + (0 if cut_short else term.length - len(term.sub_periods))) / periods
 
 
 def _top_up(floor: Step, spent: Fraction) -> tuple[Step, ...]:

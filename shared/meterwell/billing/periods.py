@@ -1,9 +1,10 @@
 """A subscription's periods, each with the versions that hold in it.
 
-Versions are immutable and an invoiced subscription's past is fixed, so a period comes out the same for ever.
+Versions are immutable, so a period comes out the same for ever, unless its subscription is amended as of then.
 """
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from meterwell.catalog.calendar import BillingCalendar, Cycle, billing_calendar
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.subscriptions import Agreement, Phase
-from meterwell.catalog.versions import Catalog
+from meterwell.catalog.versions import Catalog, MeterVersion
 from meterwell.rating.periods import RatingPeriod
 
 ALL = Fraction(1)
@@ -35,7 +36,7 @@ class SubPeriod(RatingPeriod):
     seats: int
     seat_changes: tuple[SeatChange, ...]
     last: bool
-    """The subscription leaves the plan at its end."""
+    """Its phase ends with it: the subscription leaves the plan, pauses, or moves its billing day."""
     refundable: bool
     terms: dict[str, "Term"] = field(default_factory=dict, repr=False)
     """By fee id, and the term commitment's under the empty one, each as it stands at this sub-period's end."""
@@ -51,6 +52,8 @@ class Term:
     priced_at: datetime
     sub_periods: tuple[SubPeriod, ...]
     """Those so far."""
+    paid: bool = False
+    """It carries on a term that a pause cut short without a refund, so its price is not due again."""
 
     @property
     def over(self) -> bool:
@@ -79,21 +82,20 @@ class Period:
 def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
     """Every period in order, without end if the subscription has none.
 
-    A change to a plan with the same cycle splits a period. A change to one with another cycle ends it.
+    A change that keeps the cycle splits a period, and so does a pause that ends within it. Any other ends it.
     """
     number, sub_periods, joined = 1, list[SubPeriod](), set[str]()
     for phase in agreement.phases():
-        for sub_period in _sub_periods(agreement, phase, catalog, sub_periods[-1] if sub_periods else None):
+        left = sub_periods[-1] if sub_periods else None
+        for sub_period in _sub_periods(agreement, phase, catalog, left):
             if sub_periods and sub_period.cycle != sub_periods[0].cycle:
                 yield Period(number, tuple(sub_periods))
                 number, sub_periods = number + 1, []
             sub_periods.append(sub_period)
-            _extend_terms(
-                sub_period,
-                billing_calendar(agreement, sub_period.plan),
-                sub_periods[0].start,
-                newcomer=phase.plan not in joined,
-            )
+            calendar = billing_calendar(agreement, phase, sub_period.plan)
+            _extend_terms(sub_period, calendar, sub_periods[0].start, newcomer=phase.plan not in joined)
+            if left and phase.continues and sub_period.previous is None:
+                _carry_on_terms(sub_period, calendar, left)
             joined.add(phase.plan)
     if sub_periods:
         yield Period(number, tuple(sub_periods))
@@ -115,23 +117,40 @@ def _extend_terms(sub_period: SubPeriod, calendar: BillingCalendar, priced_at: d
             sub_period.terms[id] = replace(term, sub_periods=(*term.sub_periods, sub_period))
 
 
+def _carry_on_terms(sub_period: SubPeriod, calendar: BillingCalendar, left: SubPeriod) -> None:
+    """Neither a pause nor a new billing day reprices a term. It goes on until it has reached its old end."""
+    paid = left.end < sub_period.start and not left.refundable
+    for id, term in left.terms.items():
+        if term.until > sub_period.start and not (isinstance(term.item, Fee) and term.item.once):
+            ends = [calendar.cycle(sub_period.start, n + 1).end for n in range(term.length)]
+            length = min(bisect_left(ends, term.until) + 1, term.length)
+            sub_period.terms[id] = Term(term.item, length, ends[length - 1], term.priced_at, (sub_period,), paid)
+
+
 def _sub_periods(agreement: Agreement, phase: Phase, catalog: Catalog, left: SubPeriod | None) -> Iterator[SubPeriod]:
-    """`left` is the last sub-period on the plan before."""
+    """`left` is the last sub-period of the phase before."""
     start, previous = phase.start, None
     while phase.end is None or start < phase.end:
         plan = catalog.plan(phase.plan, start, phase.revision)
         plan = phase.overrides.applied_to(plan) if phase.overrides else plan
-        cycle = billing_calendar(agreement, plan).cycle(start)
+        meters: Mapping[str, MeterVersion] = {id: catalog.meter(id, start, phase.revision) for id in plan.meters}
+        cycle = billing_calendar(agreement, phase, plan).cycle(start)
+        beside = left if left and left.cycle == cycle else None
+        if beside and phase.continues:
+            plan, meters = beside.plan, beside.meters
         end = min(cycle.end, phase.end or cycle.end)
-        lead, upto = _billed_shares(phase, plan, cycle, start, end, final=end == agreement.end)
-        if left and left.cycle == cycle and left.refundable and plan.proration != "none" and phase.prorate_start:
-            lead = left.lead + left.share  # one plan may count days and the other seconds, and no time is billed twice
+        lead, upto = _billed_shares(phase, plan, cycle, start, end)
+        if plan.proration == "day" and agreement.first_day_paid and start == agreement.billed_from:
+            lead = cycle.elapsed(start, "day", whole_day=True)
+        if beside and beside.refundable and plan.proration != "none" and phase.prorate_start:
+            # No time is billed twice, though one plan counts days and the other seconds, or a pause ends on its day.
+            lead = max(beside.lead + beside.share, lead if beside.end < start else Fraction())
         previous = SubPeriod(
             start=start,
             end=end,
             share=max(upto - lead, Fraction()),
             plan=plan,
-            meters={id: catalog.meter(id, start, phase.revision) for id in plan.meters},
+            meters=meters,
             zone=cycle.zone,
             whole_period=cycle.end - cycle.start,
             previous=previous,
@@ -146,14 +165,12 @@ def _sub_periods(agreement: Agreement, phase: Phase, catalog: Catalog, left: Sub
         start = end
 
 
-def _billed_shares(
-    phase: Phase, plan: Plan, cycle: Cycle, start: datetime, end: datetime, *, final: bool
-) -> tuple[Fraction, Fraction]:
-    """The day of a change belongs to the new plan, and the subscription's last day to the old."""
+def _billed_shares(phase: Phase, plan: Plan, cycle: Cycle, start: datetime, end: datetime) -> tuple[Fraction, Fraction]:
+    """The day of a change belongs to the new plan, and the day of a pause or of the subscription's end to the old."""
     if plan.proration == "none":
         return Fraction(), ALL
     lead = cycle.elapsed(start, plan.proration) if phase.prorate_start else Fraction()
-    return lead, cycle.elapsed(end, plan.proration, whole_day=final) if phase.prorate_end else ALL
+    return lead, cycle.elapsed(end, plan.proration, whole_day=phase.stops) if phase.prorate_end else ALL
 
 
 def _seat_changes(
@@ -175,6 +192,6 @@ def _seat_changes(
 
 
 def period_at(agreement: Agreement, catalog: Catalog, instant: datetime) -> Period | None:
-    if instant < agreement.billed_from:
-        return None
-    return next((period for period in periods(agreement, catalog) if instant < period.end), None)
+    """None in a trial, after the end, and in a pause that lasts beyond its period."""
+    period = next((period for period in periods(agreement, catalog) if instant < period.end), None)
+    return period if period and period.start <= instant else None

@@ -6,6 +6,7 @@ from datetime import datetime
 from itertools import count
 
 from meterwell.billing.periods import Period, periods
+from meterwell.catalog.plans import Fee
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 
@@ -27,12 +28,13 @@ class Timeline:
                 yield self._known[n]
 
     def next_closing(self, closed_through: datetime | None) -> datetime | None:
-        """When the next invoice closes: at the start if there are advance fees, and then at each period's end."""
+        """When the next invoice closes: at each period's end, and at a start or a resumption with advance fees."""
         period = next(self.after(closed_through or self.agreement.billed_from), None)
-        if (
-            period
-            and closed_through is None
-            and any(fee.timing == "advance" for fee in period.sub_periods[0].plan.fees)
-        ):
+        if period and (closed_through is None or closed_through < period.start) and _opens_with_fees(period):
             return period.start
         return period.end if period else None
+
+
+def _opens_with_fees(period: Period) -> bool:
+    items = (term.item for term in period.sub_periods[0].terms.values())
+    return any(isinstance(each, Fee) and each.timing == "advance" for each in items)

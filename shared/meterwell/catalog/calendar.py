@@ -9,7 +9,7 @@ from dateutil.relativedelta import relativedelta
 
 from meterwell.base.instants import TICK
 from meterwell.catalog.plans import Interval, Plan, Proration
-from meterwell.catalog.subscriptions import Agreement
+from meterwell.catalog.subscriptions import Agreement, Phase
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _DAYS = {"day": 1, "week": 7}
@@ -73,10 +73,10 @@ def aligned_calendar(instant: datetime, zone: ZoneInfo, interval: Interval, coun
     return BillingCalendar(datetime.combine(day, time(), zone), zone, interval, count)
 
 
-def billing_calendar(agreement: Agreement, plan: Plan) -> BillingCalendar:
+def billing_calendar(agreement: Agreement, phase: Phase, plan: Plan) -> BillingCalendar:
     zone = ZoneInfo(agreement.timezone)
-    if agreement.anchor:
-        anchor = agreement.anchor.astimezone(zone)
+    if phase.anchor:
+        anchor = phase.anchor.astimezone(zone)
     elif agreement.alignment == "anniversary":
         anchor = datetime.combine(agreement.start.astimezone(zone).date(), time(), zone)
     else:

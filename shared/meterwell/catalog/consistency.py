@@ -118,7 +118,7 @@ def broken_override_faults(profile: Profile, before: Catalog, after: Catalog, no
             if not (phase.overrides and before.plan_versions(phase.plan)):
                 continue
             plan, place = after.latest_plan(phase.plan), f"subscriptions[{agreement.id}].overrides"
-            if (phase.end or _FOREVER) > billing_calendar(agreement, plan).cycle(now).end:
+            if (phase.end or _FOREVER) > billing_calendar(agreement, phase, plan).cycle(now).end:
                 known = set(override_faults(place, phase.overrides, before.latest_plan(phase.plan), before))
                 for where, cause in sorted(set(override_faults(place, phase.overrides, plan, after)) - known):
                     yield Fault(where, f"after this edit, {cause}; give it new overrides from its next period")
@@ -170,7 +170,7 @@ def _billed(agreement: Agreement, phase: Phase, start: datetime, end: datetime, 
     def takes_over(version: PlanVersion) -> datetime:
         if version.revision <= phase.revision or version.created_at < phase.start:
             return phase.start
-        return billing_calendar(agreement, version).cycle(version.created_at).end
+        return billing_calendar(agreement, phase, version).cycle(version.created_at).end
 
     versions = catalog.plan_versions(phase.plan)
     spans = pairwise([*map(takes_over, versions), _FOREVER])

@@ -7,7 +7,7 @@ from pydantic import JsonValue
 
 from meterwell.base.records import Record
 
-_BOOKKEEPING = {"version", "revision", "created_at"}
+_BOOKKEEPING = {"version", "revision", "created_at", "first_day_paid"}
 
 
 class FieldChange(Record):

@@ -1,10 +1,17 @@
 """All the configuration that belongs to one customer."""
 
-from meterwell.base.records import Record, digest
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import Annotated, Self
+
+from pydantic import AfterValidator
+
+from meterwell.base.records import Instant, Record, digest
 from meterwell.catalog.coupons import AppliedCoupon
 from meterwell.catalog.credits import Credit, TopUp
 from meterwell.catalog.customers import Alert, Customer
 from meterwell.catalog.subscriptions import Agreement
+from meterwell.catalog.successions import with_first_days_paid
 
 OWNED_SECTIONS = ("subscriptions", "alerts", "coupons", "credits", "top_ups")
 """The sections of a configuration whose rows belong to a customer."""
@@ -21,13 +28,30 @@ def members_of(experiment: str) -> str:
 
 class Profile(Record):
     customer: Customer
-    subscriptions: tuple[Agreement, ...] = ()
+    subscriptions: Annotated[tuple[Agreement, ...], AfterValidator(with_first_days_paid)] = ()
     alerts: tuple[Alert, ...] = ()
     coupons: tuple[AppliedCoupon, ...] = ()
     credits: tuple[Credit, ...] = ()
     top_ups: tuple[TopUp, ...] = ()
     edition: int = 0
     """Counts the times that it has been stored."""
+    backdated: tuple[Instant, ...] = ()
+    """For each edit of time that was already invoiced, the first instant that it affects. It only grows."""
+
+    def with_subscription(self, agreement: Agreement) -> Self:
+        """New, or in place of the one with its id."""
+        rows = {each.id: each for each in self.subscriptions} | {agreement.id: agreement}
+        return self.but(subscriptions=with_first_days_paid([*rows.values()]))
+
+    def replacing(self, old: "Profile", invoiced: Iterable[datetime]) -> Self:
+        """Notes an edit that reaches any of the instants up to which its subscriptions are invoiced.
+
+        All of them are then rated again, since a coupon's periods are counted on one and may cover the others.
+        """
+        before = {each.id: each for each in old.subscriptions}
+        edits = (at for each in self.subscriptions if each.id in before for at in _edits(before[each.id], each))
+        first = min(edits, default=None)
+        return self.but(backdated=(*self.backdated, first)) if first and any(first <= at for at in invoiced) else self
 
     @property
     def _negotiated(self) -> bool:
@@ -51,3 +75,11 @@ class Profile(Record):
                 else set()
             )
         )
+
+
+def _edits(old: Agreement, new: Agreement) -> Iterator[datetime]:
+    yield from (each.at for each in (*old.changes, *new.changes) if (each in old.changes) != (each in new.changes))
+    if (old.end, old.prorate_end) != (new.end, new.prorate_end):
+        yield from filter(None, (old.end, new.end))
+    if old.first_day_paid != new.first_day_paid:
+        yield new.billed_from

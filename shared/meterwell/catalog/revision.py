@@ -24,7 +24,7 @@ from meterwell.catalog.subscription_edits import agreement_for, edit_faults, ref
 from meterwell.catalog.subscriptions import Agreement, Subscription
 from meterwell.catalog.versions import Catalog, ExperimentVersion, MeterVersion, PlanVersion, V
 
-Row = TypeVar("Row", bound=Agreement | OwnedRow)
+Row = TypeVar("Row", bound=OwnedRow)
 
 _FIXED_IN_A_PLAN = ("currency", "interval", "interval_count")
 
@@ -203,7 +203,7 @@ class Revision:
             return
         if self._differs("subscriptions", row.id, old, new):
             self._faults += edit_faults(old, new, self.catalog, self._existing.invoiced_through.get(row.id), self._now)
-            self._profiles[row.customer] = profile.but(subscriptions=_with(profile.subscriptions, new))
+            self._profiles[row.customer] = profile.with_subscription(new)
 
     def _set_row(self, section: str, row: Alert | Coupon | Credit | TopUp) -> None:
         if isinstance(row, Alert) and row.meter and not self.catalog.meter_versions(row.meter):

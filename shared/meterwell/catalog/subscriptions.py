@@ -19,19 +19,22 @@ class NewTerms(Record):
     plan: Id | None = Field(default=None, description="The plan to move to.")
     overrides: Overrides | None = Field(default=None, description="They replace all the old ones. `{}` removes them.")
     seats: Whole | None = Field(default=None, description="The new number of seats.")
+    anchor: Instant | None = Field(default=None, description="Moves the billing day: periods run from this instant.")
     prorate: bool = Field(default=True, description="If false, the new is charged in full and the old not refunded.")
+    invoice_now: bool = Field(default=False, description="Invoice its fees when it takes effect.")
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if self.plan is None and self.overrides is None and self.seats is None:
-            raise ValueError("a change needs `plan`, `overrides` or `seats`")
+        if all(getattr(self, name, None) is None for name in SubscriptionTerms._fields):
+            raise ValueError("a change needs `plan`, `overrides`, `seats` or `anchor`")
         return self
 
 
 class Change(NewTerms):
-    """From `at` on, another plan, other overrides, or another number of seats."""
+    """From `at` on, another plan, other overrides, another number of seats or another billing day, or a pause."""
 
     at: Instant = Field(description="When it takes effect.")
+    paused: bool | None = Field(default=None, description="True pauses the subscription, and false resumes it.")
 
 
 class _Terms(Record):
@@ -78,26 +81,35 @@ class SubscriptionTerms(NamedTuple):
     plan: str
     overrides: Overrides | None
     seats: int
+    anchor: datetime | None
+    paused: bool
 
     def after(self, change: Change) -> "SubscriptionTerms":
         """A new plan does not inherit the old one's overrides."""
         plan = change.plan or self.plan
         overrides = change.overrides or (self.overrides if plan == self.plan else None)
         overrides = None if overrides == Overrides() else overrides
-        return SubscriptionTerms(plan, overrides, self.seats if change.seats is None else change.seats)
+        seats = self.seats if change.seats is None else change.seats
+        paused = self.paused if change.paused is None else change.paused
+        return SubscriptionTerms(plan, overrides, seats, change.anchor or self.anchor, paused)
 
 
 @dataclass(frozen=True)
 class Phase:
-    """An unbroken part of a subscription on one plan with the same overrides."""
+    """An unbroken part of a subscription on one plan, with the same overrides and the same anchor."""
 
     start: datetime
     end: datetime | None
     plan: str
     overrides: Overrides | None
     revision: int
+    anchor: datetime | None
     prorate_start: bool = True
     prorate_end: bool = True
+    continues: bool = False
+    """It has the plan and overrides of the phase before, from which only a pause or a new anchor parts it."""
+    stops: bool = False
+    """A pause or the subscription's end follows it."""
 
 
 class Agreement(_Terms):
@@ -109,6 +121,8 @@ class Agreement(_Terms):
     changes: tuple[AppliedChange, ...] = ()
     agreed_prorate_end: bool | None = None
     """What `prorate_end` was before a cancellation set it, and will be again if that is withdrawn."""
+    first_day_paid: bool = False
+    """Another of the customer's subscriptions to this plan ended on the day that its billing begins."""
     timezone: str
     revision: int
     """The catalog's revision when it was applied: it is never billed on versions older than those."""
@@ -127,7 +141,8 @@ class Agreement(_Terms):
 
     @property
     def _first_terms(self) -> SubscriptionTerms:
-        return SubscriptionTerms(self.plan, None if self.overrides == Overrides() else self.overrides, self.seats)
+        overrides = None if self.overrides == Overrides() else self.overrides
+        return SubscriptionTerms(self.plan, overrides, self.seats, self.anchor, paused=False)
 
     def terms_at(self, instant: datetime) -> SubscriptionTerms:
         made = (change for change in self.changes if change.at <= instant)
@@ -137,16 +152,26 @@ class Agreement(_Terms):
         return self.terms_at(instant).seats
 
     def phases(self) -> list[Phase]:
-        """In order, from the trial's end to the subscription's."""
-        done, current = [], Phase(self.billed_from, None, self.plan, self._first_terms.overrides, self.revision)
-        for change in self.changes:
-            plan, overrides, _ = SubscriptionTerms(current.plan, current.overrides, self.seats).after(change)
-            if (plan, overrides) == (current.plan, current.overrides) or (self.end and change.at >= self.end):
+        """In order, from the trial's end to the subscription's. A pause is a gap between two."""
+        done, terms = list[Phase](), self._first_terms
+        current = Phase(self.billed_from, None, terms.plan, terms.overrides, self.revision, terms.anchor)
+        for change in (each for each in self.changes if not (self.end and each.at >= self.end)):
+            before, terms = terms, terms.after(change)
+            if terms == before._replace(seats=terms.seats):
                 continue
-            if change.at > current.start:
-                done.append(replace(current, end=change.at, prorate_end=change.prorate))
-            start = max(change.at, current.start)
-            current = Phase(start, None, plan, overrides, change.revision, change.prorate or not done)
-        if self.end and self.end <= current.start:
+            prorate = change.prorate or before.paused or terms.paused
+            if change.at > current.start and not before.paused:
+                done.append(replace(current, end=change.at, prorate_end=prorate, stops=terms.paused))
+            prices = terms.plan, terms.overrides
+            current = Phase(
+                max(change.at, current.start),
+                None,
+                *prices,
+                current.revision if prices == (before.plan, before.overrides) else change.revision,
+                terms.anchor,
+                prorate_start=prorate or not done,
+                continues=bool(done) and prices == (done[-1].plan, done[-1].overrides),
+            )
+        if terms.paused or (self.end and self.end <= current.start):
             return done
-        return [*done, replace(current, end=self.end, prorate_end=self.prorate_end)]
+        return [*done, replace(current, end=self.end, prorate_end=self.prorate_end, stops=bool(self.end))]

@@ -96,7 +96,8 @@ def _running(books: Books, now: datetime) -> Iterator[tuple[Agreement, Period, P
 def _trials(books: Books, now: datetime) -> Iterator[Period]:
     """Each trial under way, with the meters of the period that would follow it."""
     for agreement in (each for each in books.profile.subscriptions if each.start <= now < each.trial_end):
-        first = next(periods(agreement.but(end=None), books.catalog)).sub_periods[0]
+        unpaused = tuple(each.but(paused=False) for each in agreement.changes)
+        first = next(periods(agreement.but(end=None, changes=unpaused), books.catalog)).sub_periods[0]
         yield Period(0, (replace(first, start=agreement.start, end=agreement.trial_end),))
 
 

@@ -148,6 +148,8 @@ def store_profile(
 ) -> list[Job]:
     """Stored, with `also`, only if no period has closed since the checks. Returns the jobs that follow from it."""
     customer, now = profile.customer, stores.clock.now()
+    if old:
+        profile = profile.replacing(old, [each.billed_through for each in account.progress.values()])
     new_ids = sorted(profile.owned - (old.owned if old else set()))
     aliases = [name for section, name in new_ids if section == "customers" and name != customer.id]
     due = [Job(kind="adopt", customer=alias) for alias in aliases]

@@ -39,9 +39,7 @@ def amend_books(
     invoiced_through = progress.billed_through if progress else None
     amended = SubscriptionAmender(old, books.catalog, invoiced_through, now).outcome(request)
     new = amended.subscription
-    profile = books.profile.but(
-        subscriptions=tuple(new if each is old else each for each in books.profile.subscriptions)
-    )
+    profile = books.profile.with_subscription(new)
     faults = [*edit_faults(old, new, books.catalog, invoiced_through, now), *profile_faults(profile, books.catalog)]
     if faults:
         raise BadInput(faults)
