@@ -42,6 +42,27 @@ class UsageSoFar:
 
 
 @dataclass(frozen=True)
+class UsageUntil:
+    """Usage without anything that happened from an instant on."""
+
+    usage: Usage
+    end: datetime
+
+    def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        if start >= self.end:
+            return {}
+        cut = end if meter.aggregation == "time_weighted" else min(end, self.end)
+        return UsageSoFar(self.usage, self.end).measure(meter, start, cut)
+
+    def amounts(
+        self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
+    ) -> EventAmounts:
+        if start >= self.end:
+            return EventAmounts()
+        return self.usage.amounts(meter, start, min(end, self.end), wanted, free)
+
+
+@dataclass(frozen=True)
 class ProjectedUsage:
     """Counts and sums go on at their pace since the period began. Every other meter stays where it is."""
 

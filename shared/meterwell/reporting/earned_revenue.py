@@ -1,7 +1,6 @@
 """How much of a subscription's fees and usage had been delivered at a month's end."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from datetime import datetime
 from fractions import Fraction
 from zoneinfo import ZoneInfo
@@ -11,37 +10,14 @@ from meterwell.billing.fees import FeeTerm
 from meterwell.billing.invoices import Slot
 from meterwell.billing.line_splits import fee_source
 from meterwell.billing.periods import SubPeriod, Term
-from meterwell.billing.projections import NoUsage, UsageSoFar
+from meterwell.billing.projections import NoUsage, UsageUntil
 from meterwell.billing.timeline import Timeline
-from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Fee
-from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import EventAmounts, Usage
+from meterwell.metering.usage import Usage
 from meterwell.rating.charges import rate_usage
 from meterwell.rating.working import LineKind, RatedLine, amount_of
 
 NONE, ALL = Fraction(), Fraction(1)
-
-
-@dataclass(frozen=True)
-class UsageUntil:
-    """Usage without anything that happened from an instant on."""
-
-    usage: Usage
-    end: datetime
-
-    def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
-        if start >= self.end:
-            return {}
-        cut = end if meter.aggregation == "time_weighted" else min(end, self.end)
-        return UsageSoFar(self.usage, self.end).measure(meter, start, cut)
-
-    def amounts(
-        self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
-    ) -> EventAmounts:
-        if start >= self.end:
-            return EventAmounts()
-        return self.usage.amounts(meter, start, min(end, self.end), wanted, free)
 
 
 def share_served(start: datetime, end: datetime, at: datetime, zone: ZoneInfo) -> Fraction:
