@@ -156,6 +156,29 @@ def test_credit_notes_unused_time_and_voids_are_reversed_at_stripe(taxed):
     assert [each["kind"] for each in filings] == ["sale", "sale", "return", "return", "sale", "void"]
 
 
+@pytest.mark.parametrize("note_first", [True, False])
+def test_stripe_is_told_what_the_ledger_holds_after_a_threshold_a_note_and_a_change_of_plan(taxed, note_first):
+    def note():
+        taxed.post("/v1/invoices/acme-0001/credit_notes", {"id": "n", "reason": "r", "amount": "120"})
+
+    def change():
+        taxed.post("/v1/subscriptions/acme-pro/change", {"id": "c", "plan": "next", "at": "2026-01-21T00:00:00Z"})
+        taxed.advance(CLOSED)
+
+    subscribe(taxed, plan={"fees": []}, subscription={"invoice_threshold": "500"})
+    taxed.apply({"plans": [PLAN | {"id": "next", "fees": [FEE]}]})
+    taxed.send(event(1, 1000))
+    assert [each["cause"] for each in taxed.invoices()] == ["threshold"]
+    for step in (note, change) if note_first else (change, note):
+        step()
+        taxed.runtime.drain()
+    books = taxed.balances()
+    amount, tax = invoiced(taxed)
+    assert reported(taxed) == (amount - 10000, tax - 2000)
+    assert reported(taxed)[1] == -100 * books["tax_payable"]
+    assert taxed.notifications("tax.filing_refused") == []
+
+
 def test_while_stripe_is_down_an_invoice_waits_and_is_then_issued_by_itself(taxed):
     taxed.runtime.stripe.hook = failing("/tax/", Refusal(503, "down"))
     subscribe(taxed)

@@ -1,13 +1,22 @@
-"""What the tax provider's records must be told, so that its reports follow the invoices."""
+"""What the tax provider's records must be told, so that its reports follow the invoices.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from decimal import Decimal
+A sale is an invoice's calculation, as it was made. Returns then bring the records down to what the documents hold.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Literal
 
-from meterwell.base.decimals import EXACT, ZERO, total
+from meterwell.base.money import round_money
 from meterwell.base.records import Figure, Record, digest
 from meterwell.billing.credit_notes import CreditNote
-from meterwell.billing.invoices import Invoice, Piece
+from meterwell.billing.invoices import Invoice
+from meterwell.invoicing.provider_shares import MEASURES, Measure, provider_shares
+
+BySupply = Mapping[str, Fraction]
+SoldLine = tuple[str | None, str]
+"""A sale's transaction, and the supply of one of its lines."""
 
 
 class FiledLine(Record):
@@ -33,14 +42,13 @@ class Filing(Record):
     status: Literal["sending", "recorded", "refused"] = "sending"
     transaction: str | None = None
     refusal: str | None = None
+    repeat: int = 0
+    """How many returns its document had already made from the same sale."""
 
     @property
     def reference(self) -> str:
-        return f"{self.document[-100:]}-{self.kind}-{digest(self.document, self.basis, length=10)}"
-
-
-def concerns_provider(invoice: Invoice) -> bool:
-    return invoice.tax_provider == "stripe" or any(each.rate.startswith("stripe:") for each in invoice.taxes)
+        name = f"{self.document[-100:]}-{self.kind}-{digest(self.document, self.basis, length=10)}"
+        return f"{name}-{self.repeat}" if self.repeat else name
 
 
 def next_filing(invoices: Sequence[Invoice], notes: Sequence[CreditNote], filed: Sequence[Filing]) -> Filing | None:
@@ -50,61 +58,131 @@ def next_filing(invoices: Sequence[Invoice], notes: Sequence[CreditNote], filed:
 
 
 def _wanted(invoices: Sequence[Invoice], notes: Sequence[CreditNote], filed: Sequence[Filing]) -> Iterator[Filing]:
-    recorded = [each for each in filed if each.transaction]
-    void = {invoice.id for invoice in invoices if invoice.status == "void"}
-    standing = [each for each in recorded if each.invoice not in void]
-    for each in recorded:
-        if each.invoice in void and each.kind != "void":
+    """A filing that was refused counts as made, since the operator is told to settle it."""
+    void = {each.id for each in invoices if each.status == "void"}
+    gone = {each.basis for each in filed if each.kind == "void"}
+    gone |= {each.transaction for each in filed if each.transaction and each.invoice in void}
+    standing = []
+    # Reversing a sale leaves the returns from it in place, so those go first, and are then made from other sales.
+    for each in (each for kind in ("return", "sale") for each in filed if each.kind == kind):
+        if each.invoice not in void and gone.isdisjoint((each.transaction, each.basis)):
+            standing.append(each)
+        elif each.transaction:
+            yield _void_of(each)
+    issued = [each for each in invoices if each.status not in ("draft", "void")]
+    for invoice in issued:
+        for basis in invoice.tax_references:
             yield Filing(
-                kind="void",
-                document=each.document,
-                invoice=each.invoice,
-                currency=each.currency,
-                basis=each.transaction,
+                kind="sale", document=invoice.number, invoice=invoice.id, currency=invoice.currency, basis=basis
             )
-    sales: list[Filing] = []
-    for invoice in (each for each in invoices if each.status not in ("draft", "void")):
-        sale = Filing(kind="sale", document=invoice.number, invoice=invoice.id, currency=invoice.currency, basis="")
-        yield from (sale.but(basis=calculation) for calculation in invoice.tax_references)
-        given_back = {
-            supply: (EXACT.minus(a), EXACT.minus(t)) for supply, (a, t) in _net(p for _, p in invoice.pieces())
+    for currency in dict.fromkeys(each.currency for each in issued):
+        records = _Records(currency, issued, notes, standing)
+        yield from records.returns_to_undo()
+        for each in records.returns_due():
+            made = sum((one.kind, one.document, one.basis) == (each.kind, each.document, each.basis) for one in filed)
+            yield each.but(repeat=made)
+
+
+def _void_of(filing: Filing) -> Filing:
+    heading = {"document": filing.document, "invoice": filing.invoice, "currency": filing.currency}
+    return Filing.model_validate(heading | {"kind": "void", "basis": filing.transaction})
+
+
+class _Records:
+    """The standing filings in one currency, against the standing documents. Amount and tax are each made to agree."""
+
+    def __init__(
+        self, currency: str, invoices: Sequence[Invoice], notes: Sequence[CreditNote], standing: Sequence[Filing]
+    ) -> None:
+        invoices = [each for each in invoices if each.currency == currency]
+        self._currency, self._order = currency, {each.id: n for n, each in enumerate(invoices)}
+        self._sales = [each for each in standing if each.kind == "sale" and each.invoice in self._order]
+        self._returns = [each for each in standing if each.kind == "return" and each.invoice in self._order]
+        self._sources = {piece.slot.supply: piece.slot.source for each in invoices for _, piece in each.pieces()}
+        self._documents = {each.number: each.id for each in invoices}
+        self._documents |= {each.number: each.invoice for each in notes if each.invoice in self._order}
+        sold = {(sale.invoice, line.supply) for sale in self._sales for line in sale.lines}
+        self._due = {each: self._due_of(provider_shares(invoices, notes, sold, each), each) for each in MEASURES}
+
+    def _due_of(self, held: Mapping[str, BySupply], measure: Measure) -> Mapping[str, BySupply]:
+        """By document and supply, what the provider has been told beyond what the document holds."""
+        due = {name: defaultdict(Fraction, {key: -each for key, each in own.items()}) for name, own in held.items()}
+        for sign, filings in ((1, self._sales), (-1, self._returns)):
+            for filing in filings:
+                for line in filing.lines:
+                    due[filing.document][line.supply] += sign * Fraction(getattr(line, measure))
+        return due
+
+    def _excess(self, measure: Measure) -> Fraction:
+        return _sum(each for own in self._due[measure].values() for each in own.values())
+
+    def returns_to_undo(self) -> Iterator[Filing]:
+        """Only a calculation adds to the records, so if they hold too little, a return is made again for less."""
+        short = [measure for measure in MEASURES if self._excess(measure) < 0]
+        for each in reversed(self._returns):
+            if each.transaction and any(getattr(line, measure) for line in each.lines for measure in short):
+                yield _void_of(each)
+
+    def returns_due(self) -> Iterator[Filing]:
+        """What finds no room stays due, until a later sale has some."""
+        excess = {measure: self._excess(measure) for measure in MEASURES}
+        for document, invoice in self._documents.items():
+            wanted = {each: min(_sum(self._due[each][document].values()), excess[each]) for each in MEASURES}
+            if max(wanted.values()) <= 0:
+                continue
+            sales = self._nearest_sales(invoice)
+            taken = {each: self._take(wanted[each], self._due[each][document], sales, each) for each in MEASURES}
+            for sale in sales:
+                if lines := self._lines(sale, taken):
+                    yield Filing(
+                        kind="return",
+                        document=document,
+                        invoice=invoice,
+                        currency=self._currency,
+                        basis=sale.transaction,
+                        lines=lines,
+                    )
+
+    def _nearest_sales(self, invoice: str) -> list[Filing]:
+        """The invoice's own, then earlier ones from the latest back, then later ones."""
+        order, own = self._order, self._order[invoice]
+        return sorted(self._sales, key=lambda each: (order[each.invoice] > own, abs(order[each.invoice] - own)))
+
+    def _take(
+        self, wanted: Fraction, due: BySupply, sales: Sequence[Filing], measure: Measure
+    ) -> dict[SoldLine, Fraction]:
+        """From the sales of each supply that is due, then from those of the same source, then from any."""
+        room, taken = self._room(sales, measure), defaultdict[SoldLine, Fraction](Fraction)
+        kinships: tuple[Callable[[str], str | None], ...] = (lambda supply: supply, self._sources.get, lambda _: None)
+        for kin in kinships:
+            left = defaultdict[str | None, Fraction](Fraction)
+            for supply, amount in (*due.items(), *((supply, -each) for (_, supply), each in taken.items())):
+                left[kin(supply)] += amount
+            for line, whole in room.items():
+                if (share := min(wanted, left[kin(line[1])], whole - taken[line])) > 0:
+                    taken[line] += share
+                    left[kin(line[1])] -= share
+                    wanted -= share
+        return taken
+
+    def _room(self, sales: Sequence[Filing], measure: Measure) -> dict[SoldLine, Fraction]:
+        room = {
+            (sale.transaction, line.supply): Fraction(getattr(line, measure)) for sale in sales for line in sale.lines
         }
-        yield from _returns(sale.but(kind="return"), given_back, sales, standing)
-        sales += [each for each in standing if each.kind == "sale" and each.invoice == invoice.id]
-        for note in (each for each in notes if each.invoice == invoice.id):
-            credit = sale.but(kind="return", document=note.number)
-            yield from _returns(credit, dict(_net(note.pieces)), sales, standing)
+        for each in self._returns:
+            for line in each.lines:
+                room[each.basis, line.supply] -= Fraction(getattr(line, measure))
+        return room
+
+    def _lines(self, sale: Filing, taken: Mapping[Measure, Mapping[SoldLine, Fraction]]) -> tuple[FiledLine, ...]:
+        lines = (
+            line.but(
+                **{each: round_money(taken[each][sale.transaction, line.supply], self._currency) for each in taken}
+            )
+            for line in sale.lines
+        )
+        return tuple(each for each in lines if each.amount or each.tax)
 
 
-def _net(pieces: Iterable[Piece]) -> Iterable[tuple[str, tuple[Decimal, Decimal]]]:
-    """The amount and the tax of each supply."""
-    sums: dict[str, tuple[Decimal, Decimal]] = {}
-    for piece in pieces:
-        amount, tax = sums.get(piece.slot.supply, (ZERO, ZERO))
-        sums[piece.slot.supply] = EXACT.add(amount, piece.amount), EXACT.add(tax, piece.tax)
-    return sums.items()
-
-
-def _returns(
-    heading: Filing, wanted: Mapping[str, tuple[Decimal, Decimal]], sales: Sequence[Filing], standing: Sequence[Filing]
-) -> Iterator[Filing]:
-    """Takes from the latest sale first, and never more than earlier returns have left of it."""
-    returns = [each for each in standing if each.kind == "return"]
-    own = [line for each in returns if each.document == heading.document for line in each.lines]
-    for sale in reversed(sales):
-        gone = [line for each in returns if each.basis == sale.transaction for line in each.lines]
-        lines = []
-        for sold in (each for each in sale.lines if each.supply in wanted):
-            left = _less(sold, gone)
-            asked = _less(sold.but(amount=wanted[sold.supply][0], tax=wanted[sold.supply][1]), own)
-            lines.append(sold.but(amount=min(left.amount, asked.amount), tax=min(left.tax, asked.tax)))
-        if lines := [each for each in lines if each.amount or each.tax]:
-            yield heading.but(basis=sale.transaction, lines=tuple(lines))
-
-
-def _less(line: FiledLine, others: Sequence[FiledLine]) -> FiledLine:
-    same = [each for each in others if each.supply == line.supply]
-    return line.but(
-        amount=max(EXACT.subtract(line.amount, total(each.amount for each in same)), ZERO),
-        tax=max(EXACT.subtract(line.tax, total(each.tax for each in same)), ZERO),
-    )
+def _sum(amounts: Iterable[Fraction]) -> Fraction:
+    return sum(amounts, Fraction())

@@ -9,7 +9,7 @@ from meterwell.billing.invoices import Invoice
 from meterwell.collection.dunning import update_dunning
 from meterwell.invoicing.customer_balance import settlement_order, with_balance_applied
 from meterwell.invoicing.explanation import InvoiceTerms
-from meterwell.invoicing.tax_filings import concerns_provider
+from meterwell.invoicing.provider_shares import concerns_provider
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.ledger.journal import Entry
