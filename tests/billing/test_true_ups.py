@@ -132,7 +132,9 @@ def test_the_events_behind_a_true_up_are_those_that_changed(march, second_lines)
     assert behind(march, "minimum-id-0001", 0) == [a, b, c]
     assert behind(march, "minimum-id-0002", 0) == behind(march, "minimum-id-0002", 1) == [(b[0], "voided", "124")]
     assert behind(march, "minimum-id-0002", 0, whole="true") == [a, c]
-    assert behind(march, "coupon-quantity-0002", 1) == [("coupon-quantity", "adjusted", "-100")]
+    assert behind(march, "coupon-quantity-0002", 1) == [
+        ("coupon-quantity", "adjusted", each) for each in ("-31", "-7", "-62")
+    ]
     line = [each["item"] for each in second_lines["plain"]].index("deltas-backfill")
     (carried,) = march.get(f"/v1/invoices/plain-0002/lines/{line}/events")["data"]
     assert (carried["id"], carried["role"], carried["value"]) == ("deltas-backfill/z", "related", "31")

@@ -5,7 +5,10 @@ from decimal import Decimal
 
 import pytest
 
+from meterwell.invoicing.tax_filings import next_filing
+from meterwell.stores.aws.queues import Job
 from meterwell_infra.local import LocalRuntime
+from tests.collection.stripe_rig import batch_of
 from tests.driver import FEBRUARY, MARCH, Driver, at, event
 from tests.formats import dump
 from tests.formats.version_1 import ADMIN_KEY, DUMP, EMAIL, PHONE, prepare_stripe
@@ -69,6 +72,16 @@ def test_all_that_version_1_stored_can_be_read(system, stored):
         "market": [("paid", "150.00"), ("paid", "5.00"), ("open", "8.00")],
         "taxed": [("paid", "48.00"), ("paid", "25.00")],
     }
+
+
+def test_its_void_by_quantity_and_its_tax_filings_are_carried_on_from(system):
+    backend, take = system.runtime.backend, {"meter": "calls", "quantity": "160"} | voiding.ALL_JANUARY
+    invoices = list(backend.invoices.newest_first("taxed"))[::-1]
+    assert next_filing(invoices, backend.credit_notes.of("taxed"), backend.tax_filings.of("taxed")) is None
+    voiding.ask(system, "acme", "rest", quantity=take)
+    job = Job(kind="void", customer="acme", subject="rest")
+    system.runtime.invoke("rate", batch_of(job))
+    assert (voiding.read(system, "acme", "rest")["quantity_voided"], system.usage()) == ("160", 0)
 
 
 @pytest.mark.api

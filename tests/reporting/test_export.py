@@ -81,6 +81,8 @@ def test_duckdb_gets_the_invoices_quantities_after_late_events_voids_and_a_secon
 
         system.apply({"customers": [{"id": name, "aliases": ["old-name"]}]})
         system.send(early, event("late", "0.25", "2026-01-31T23:59:59.999999Z", name, region="us"))
+        us = {"meter": "calls", "quantity": "20", "group": {"region": "us"}, "at": "2026-01-15"}
+        void(system, name, "undone", quantity=us)
         void(system, name, void=["wrong"])
         void(
             system, name, "less", quantity={"meter": "calls", "quantity": "2", "group": {"region": "eu"}} | ALL_JANUARY
@@ -107,12 +109,12 @@ def test_duckdb_gets_the_invoices_quantities_after_late_events_voids_and_a_secon
     assert regions == [("eu", 2), ("us", 1)]
     assert [row[2] for row in invoiced] == [Decimal(each["subtotal"]) for each in invoices]
     assert days == [
-        (date(2026, 1, 10), Decimal("12345678901234574.000000000001")),
-        (date(2026, 1, 31), Decimal("-1.75")),
+        (date(2026, 1, 10), Decimal("12345678901234572.000000000001")),
+        (date(2026, 1, 31), Decimal("0.25")),
     ]
-    corrections = "SELECT kind, event_id, correction, meter FROM events WHERE kind <> 'event' ORDER BY 1"
+    corrections = "SELECT kind, event_id, correction, meter FROM events WHERE kind <> 'event' ORDER BY 1, 3"
     assert database.execute(corrections).fetchall() == [
-        ("adjustment", None, "less", "calls"),
+        *(("adjustment", None, each, "calls") for each in ("fix", "less", "undone")),
         ("void", "wrong", "fix", None),
     ]
     assert database.execute("SELECT max(properties['Note']), max(occurred_at) FROM events").fetchall() == [

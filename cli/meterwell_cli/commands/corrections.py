@@ -68,9 +68,10 @@ def void_quantity(
 ) -> None:
     """Take a quantity off one meter, in the period that holds --at, or between --from and --to.
 
-    It applies to the version of the meter that bills that period, and to any meter that differs only by id. It is dated
-    --at, or at the last instant of the range that has passed. With `group_by`, --group must leave one group with usage,
-    whose rate, tax region and seller apply. If another correction takes the units first, it takes the rest.
+    It applies to the version of the meter that bills that period, and to any meter that differs only by id. The units
+    come off the latest usage up to --at, and then off the latest after it. With `group_by`, --group must leave one
+    group with usage, whose rate, tax region and seller apply. If another correction takes the units first, it takes the
+    rest.
 
     It is refused for more than was used, for part of a count, and where the money depends on which events are meant: a
     price with a fee, floor or cap per event, or a multiplier with `hours`.

@@ -49,7 +49,7 @@ class QuantityVoid(Record):
     quantity: Positive = Field(description="In the meter's units.")
     at: Instant | None = Field(default=None, description="Take it off the billing period that holds this instant.")
     start: Instant | None = Field(default=None, alias="from", description="Or take it off this range.")
-    end: Instant | None = Field(default=None, alias="to", description="Not included. Within one period and plan.")
+    end: Instant | None = Field(default=None, alias="to", description="Not included. Within one period.")
     group: dict[Name, PropertyValue | None] = Field(default={}, description="By `group_by`. Null is a missing one.")
 
     @model_validator(mode="after")
@@ -105,6 +105,7 @@ class Correction(Record):
     unknown: int = 0
     """The ids that no event had, once everything accepted before the correction was counted."""
     quantity_voided: Figure | None = None
+    """The units that it has taken off."""
 
 
 class CorrectionDetail(Correction):

@@ -39,6 +39,8 @@ class Event(NamedTuple):
     """Values are text, and nested objects are flattened to names such as `usage.tokens`."""
     adjusts: str = ""
     """Set on an adjustment, which a void by quantity writes and nobody can send: the one meter key that reads it."""
+    taken_from: str = ""
+    """The id of the event that an adjustment takes its units from, and is voided with. Old adjustments have none."""
 
 
 class BadEvent(ValueError):

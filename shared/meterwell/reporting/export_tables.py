@@ -67,7 +67,7 @@ class LogEntry(NamedTuple):
 
     @property
     def kind(self) -> Literal["event", "void", "adjustment"]:
-        return "void" if self.voided_by else "adjustment" if self.event.adjusts else "event"
+        return "adjustment" if self.event.adjusts else "void" if self.voided_by else "event"
 
 
 class BilledLine(NamedTuple):
@@ -88,7 +88,7 @@ EVENTS = ExportedTable[LogEntry](
         Column("occurred_at", _TIME, lambda it: it.event.time),
         Column("quantity", _QUANTITY, lambda it: EXACT.minus(it.event.quantity) if it.voided_by else it.event.quantity),
         Column("properties", _MAP, lambda it: it.event.properties),
-        Column("correction", _TEXT, lambda it: it.event.id if it.event.adjusts else it.voided_by),
+        Column("correction", _TEXT, lambda it: it.voided_by or (it.event.id if it.event.adjusts else None)),
         Column("meter", _TEXT, lambda it: it.adjusted_meter),
     ),
 )

@@ -99,7 +99,7 @@ def _rows(number: int, line: Line, readings: Sequence[LineUsage], changes: Seque
                     time=event.time,
                     type=event.type,
                     quantity=event.quantity,
-                    correction=event.id if event.adjusts else voided_by,
+                    correction=voided_by or (event.id if event.adjusts else None),
                     properties=dict(event.properties),
                 )
 

@@ -1,23 +1,26 @@
 """Carries out a correction. Each commit to the log also records the progress, so none is made or counted twice."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import partial
 from itertools import islice
 
-from meterwell.base.decimals import plain
+from meterwell.base.decimals import EXACT, ZERO, plain, total
 from meterwell.base.errors import Conflict, MeterwellError, NotFound
 from meterwell.base.notifications import Notification, notification
 from meterwell.billing.usage_adjustments import Adjustment
 from meterwell.metering.events import Event
 from meterwell.services.metering.alias_events import aliases_with_events
-from meterwell.services.metering.correction_targets import EventToVoid, finished, targets
+from meterwell.services.metering.correction_targets import EventToVoid, finished, latest_units, targets
 from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import attempts, retrying
 from meterwell.stores.aws.table import Write
 from meterwell.stores.backend import UsageStores
 from meterwell.stores.metering.corrections import CorrectionProgress
-from meterwell.stores.metering.counting import NO_COUNTERS, Committed, CountedMeters, Refused
+from meterwell.stores.metering.counting import MAX_ROWS, NO_COUNTERS, Committed, CountedMeters, Refused
+from meterwell.stores.metering.event_traces import EventTrace
 from meterwell.stores.metering.heads import Head, LogPartition
 
 _TIME_PER_JOB = timedelta(seconds=20)
@@ -50,11 +53,7 @@ class _Voider:
     def run(self) -> timedelta | None:
         if self._progress.correction.state == "done":
             return None
-        wait = None
-        if self._asked.adjustment:
-            self._adjust(self._asked.adjustment)
-        else:
-            wait = self._void_events()
+        wait = self._adjust(self._asked.adjustment) if self._asked.adjustment else self._void_events()
         if self._changed:
             self._stores.queues.send([Job(kind="refresh", customer=self._customer, subject=str(min(self._changed)))])
         return wait
@@ -91,64 +90,81 @@ class _Voider:
         """Void what stands in an hour, unless the job's time runs out first. It always makes some progress."""
         head, trace = target.head, target.trace
 
-        def standing(at: Head) -> Iterable[Event]:
+        def standing(at: Head) -> list[Event]:
             trace.read_to(at)
-            return trace.standing.values()
+            return [
+                each for event in islice(trace.standing.values(), MAX_ROWS) for each in trace.with_adjustments(event)
+            ]
 
-        def recorded(events: int) -> CorrectionProgress:
-            return self._progress.with_counts(voided=self._progress.correction.voided + events)
+        def recorded(events: Sequence[Event]) -> CorrectionProgress:
+            voided = sum(not each.adjusts for each in events)
+            return self._progress.with_counts(voided=self._progress.correction.voided + voided)
 
         while trace.standing:
-            done = self._commit(head, standing, recorded, voided_by=self._id)
-            head = done.head
-            trace.void(list(islice(trace.standing, done.events)), self._id)
+            head, voided = self._commit(head, standing, recorded, voided_by=self._id)
+            trace.void(voided, self._id)
             if self._spent():
                 break
         return not trace.standing
 
-    def _adjust(self, adjustment: Adjustment) -> None:
+    def _adjust(self, adjustment: Adjustment) -> timedelta | None:
         """Another correction may have taken some of the units since this one was asked for."""
-        stores = self._stores
-        alone = stores.corrections.next_adjustment(self._customer)
-        quantity = adjustment.possible(stores.usage(self._customer))
-        done = self._done(self._progress.with_counts(quantity_voided=quantity))
-        if not quantity:
-            self._finish(done)
-            return
-        entry, news = adjustment.entry(self._customer, self._id, quantity), self._notification(done)
-        (head,) = stores.heads.get([LogPartition(self._customer, entry.time.date(), 0)])
-        self._commit(head, lambda _: [entry], lambda _: done, voided_by=None, also=[alone, stores.work.announce(news)])
-        stores.queues.send([notify_job(news)])
+        corrections, heads = self._stores.corrections, dict[LogPartition, Head]()
+        made, left = corrections.adjustments_made(self._customer), EXACT.subtract(adjustment.quantity, self._taken())
+
+        def recorded(entries: Sequence[Event]) -> CorrectionProgress:
+            taken = EXACT.subtract(self._taken(), total(each.quantity for each in entries))
+            return self._progress.with_counts(quantity_voided=Decimal(plain(taken)))
+
+        for head, trace, units in latest_units(self._stores, self._customer, adjustment, left):
+            done = 0
+            while done < len(units):
+                entries = [adjustment.entry(self._id, *each) for each in units[done : done + MAX_ROWS]]
+                heads[head.partition], written = self._commit(
+                    heads.get(head.partition, head),
+                    partial(_still_standing, trace, entries),
+                    recorded,
+                    voided_by=None,
+                    also=[corrections.next_adjustment(self._customer, made)],
+                )
+                made, done = made + 1, done + len(written)
+                if self._spent():
+                    return timedelta()
+        self._finish(self._done(self._progress.with_counts(quantity_voided=self._taken())))
+        return None
+
+    def _taken(self) -> Decimal:
+        return self._progress.correction.quantity_voided or ZERO
 
     def _commit(
         self,
         head: Head,
-        events_at: Callable[[Head], Iterable[Event]],
-        recorded: Callable[[int], CorrectionProgress],
+        events_at: Callable[[Head], Sequence[Event]],
+        recorded: Callable[[Sequence[Event]], CorrectionProgress],
         *,
         voided_by: str | None,
         also: Sequence[Write] = (),
-    ) -> Committed:
-        """If traffic has stepped the head, it reads only the new segments and tries again."""
+    ) -> tuple[Head, Sequence[Event]]:
+        """Returns the events that fitted. If traffic has stepped the head, it reads what is new and tries again."""
         stores, readers = self._stores, self._readers
+        events: Sequence[Event] = ()
+
+        def records(taken: int) -> list[Write]:
+            return [stores.corrections.put(recorded(events[:taken])), *also]
+
         for attempt in attempts(stores.clock):
             if attempt:
                 self._check_alone()
                 (head,) = stores.heads.get([head.partition])
             if not (events := events_at(head)):
-                return Committed(head, 0)
+                return head, ()
             outcome = stores.counting.correct(
-                head,
-                events,
-                readers,
-                stores.clock.now(),
-                voided_by=voided_by,
-                also=lambda taken: [stores.corrections.put(recorded(taken)), *also],
+                head, events, readers, stores.clock.now(), voided_by=voided_by, also=records
             )
             if isinstance(outcome, Committed):
-                self._progress = recorded(outcome.events).but(edition=self._progress.edition + 1)
+                self._progress = recorded(events[: outcome.events]).but(edition=self._progress.edition + 1)
                 self._changed.append(head.partition.day)
-                return outcome
+                return outcome.head, events[: outcome.events]
             if isinstance(outcome, Refused):
                 if readers is NO_COUNTERS:
                     raise MeterwellError(f"correction {self._id!r} cannot be written: {outcome.reason}")
@@ -185,3 +201,10 @@ class _Voider:
             unknown=result.unknown,
             quantity_voided=None if result.quantity_voided is None else plain(result.quantity_voided),
         )
+
+
+def _still_standing(trace: EventTrace, entries: Sequence[Event], head: Head) -> Sequence[Event]:
+    trace.read_to(head)
+    if any(each.taken_from not in trace.standing for each in entries):
+        raise Conflict("an event was voided before its units could be taken")
+    return entries

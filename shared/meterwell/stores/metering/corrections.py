@@ -2,7 +2,7 @@
 
 correction#CUSTOMER  asked#ID      what was asked, and the log as it then stood. It never changes
 correction#CUSTOMER  progress#ID   how far it has come, written with each of its segments
-correction#CUSTOMER  adjustments   counts the adjustments, so that two cannot take off the same units
+correction#CUSTOMER  adjustments   counts the commits of adjustments, so that two cannot take off the same units
 """
 
 from meterwell.base.instants import sortable
@@ -60,12 +60,14 @@ class Corrections(TableStore):
         item = pack(where, progress.but(edition=edition), edition=number(edition), **place)
         return self._table.put(item, **at_edition(progress.edition))
 
-    def next_adjustment(self, customer: str) -> Write:
-        """Call it before reading usage. The write fails if another adjustment has been made since."""
-        where = _key(customer, "adjustments")
-        item = self._table.get(where)
-        made = int(checked(item)["edition"]["N"]) if item else 0
-        return self._table.put(new_item(where, edition=number(made + 1)), **at_edition(made))
+    def adjustments_made(self, customer: str) -> int:
+        """Call it before reading usage."""
+        item = self._table.get(_key(customer, "adjustments"))
+        return int(checked(item)["edition"]["N"]) if item else 0
+
+    def next_adjustment(self, customer: str, made: int) -> Write:
+        """The write fails if another has been made since."""
+        return self._table.put(new_item(_key(customer, "adjustments"), edition=number(made + 1)), **at_edition(made))
 
 
 def _key(customer: str, name: str) -> Item:

@@ -26,7 +26,7 @@ from meterwell.stores.metering.heads import Head, Heads
 from meterwell.stores.metering.log import Log, Segment, segment_name
 
 _MAX_CHARACTERS = 80_000  # at four bytes each, a segment still fits an item
-_MAX_ROWS = 2000
+MAX_ROWS = 2000
 _MAX_OTHER_WRITES = 4
 _MAX_GROUP_CHARACTERS = 1000
 # A head lists one group in 64, so 16 of them stand for about 1,000 counters. Past that the meter is left to the log.
@@ -130,10 +130,11 @@ class _Batch:
         new = [counter for counter in values if counter not in self.counters]
         others = self.events + 1 if self.claiming else _MAX_OTHER_WRITES
         actions = 1 + others + len(self.hours) + len(self.counters) + (hour not in self.hours) + len(new)
-        self.characters += (
-            len(event.id) + len(event.type) + sum(map(len, (*event.properties, *event.properties.values())))
-        )
-        if self.events and (actions > MAX_ACTIONS or self.characters > _MAX_CHARACTERS or self.events == _MAX_ROWS):
+        texts = (event.id, event.type, event.taken_from, *event.properties, *event.properties.values())
+        self.characters += sum(map(len, texts))
+        full = actions > MAX_ACTIONS or self.characters > _MAX_CHARACTERS or self.events >= MAX_ROWS
+        # A void never parts an event from its adjustments, which follow it and need no action of their own.
+        if self.events and full and not (self.voided_by and event.adjusts):
             return False
         self.events += 1
         self.hours.setdefault(hour, []).append(event)

@@ -26,11 +26,11 @@ def from_rows(customer: str, rows: Iterable[Row]) -> list[Event]:
 
 def to_adjustment_rows(events: Iterable[Event]) -> list[object]:
     """Only the log holds these, and apart from its other rows, so that no stream record can be taken for one."""
-    return [(event.adjusts, *to_rows([event])) for event in events]
+    return [(event.adjusts, *to_rows([event]), event.taken_from) for event in events]
 
 
-def from_adjustment_rows(customer: str, rows: Iterable[tuple[str, Row]]) -> list[Event]:
-    return [from_rows(customer, [row])[0]._replace(adjusts=meter_key) for meter_key, row in rows]
+def from_adjustment_rows(customer: str, rows: Iterable[tuple[str, Row] | tuple[str, Row, str]]) -> list[Event]:
+    return [Event(*from_rows(customer, [row])[0][:6], meter_key, *taken_from) for meter_key, row, *taken_from in rows]
 
 
 def compact(document: object) -> bytes:

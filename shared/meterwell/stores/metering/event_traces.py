@@ -1,6 +1,6 @@
 """What has become of some events in one hour of one lane."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from meterwell.metering.events import Event
 from meterwell.stores.metering.heads import Head
@@ -16,17 +16,28 @@ class EventTrace:
         self.standing: dict[str, Event] = {}
         self.voided: dict[str, str] = {}
         """The correction that voided each of the others."""
+        self.adjustments: dict[str, list[Event]] = {}
+        """By the standing event that they took from. Those that name none are under the empty id."""
 
     def read_to(self, head: Head) -> None:
         """Reads only the segments that it has not seen."""
         for segment in self._log.read(head, {self.hour: self._seen}):
             if segment.voided_by:
-                self.void([event.id for event in segment.events], segment.voided_by)
-            elif segment.seq <= self._last:
-                self.standing |= {each.id: each for each in segment.events if not each.adjusts and self._wanted(each)}
+                self.void(segment.events, segment.voided_by)
+                continue
+            for event in segment.events:
+                if not event.adjusts:
+                    if segment.seq <= self._last and self._wanted(event):
+                        self.standing[event.id] = event
+                elif event.taken_from in self.standing if event.taken_from else self._wanted(event):
+                    self.adjustments.setdefault(event.taken_from, []).append(event)
         self._seen = max(self._seen, head.seq)
 
-    def void(self, ids: list[str], correction: str) -> None:
-        for id in ids:
-            if self.standing.pop(id, None):
-                self.voided[id] = correction
+    def with_adjustments(self, event: Event) -> list[Event]:
+        return [event, *self.adjustments.get(event.id, ())]
+
+    def void(self, events: Iterable[Event], correction: str) -> None:
+        for event in events:
+            if not event.adjusts and event.id in self.standing:
+                del self.standing[event.id]
+                self.voided[event.id] = correction

@@ -3,7 +3,8 @@
 log#LANE#CUSTOMER  DAYThh#SEQ   a segment: one commit's events in one hour, as compressed rows
 
 A segment holds `rows` that were counted, or `voided` rows with their `correction`, or `adjustments`. A void repeats
-its events whole, and follows them in the same hour and lane.
+its events whole, and follows them in the same hour and lane. An adjustment follows the event that it takes from in the
+same way, and that event's void repeats it too, under `adjustments`.
 """
 
 import heapq
@@ -35,14 +36,18 @@ def segment_name(partition: LogPartition, hour: int, seq: int) -> str:
 
 
 def not_voided(segments: Iterable[Segment]) -> list[Event]:
-    """The events that some segments add and do not void. An adjustment is never voided."""
+    """The events that some segments add and do not void. An adjustment goes with the event that it took from."""
     events, voided = list[Event](), set[str]()
     for segment in segments:
         if segment.voided_by:
-            voided.update(event.id for event in segment.events)
+            voided.update(event.id for event in segment.events if not event.adjusts)
         else:
             events += segment.events
-    return [event for event in events if event.adjusts or event.id not in voided] if voided else events
+    return (
+        [event for event in events if (event.taken_from if event.adjusts else event.id) not in voided]
+        if voided
+        else events
+    )
 
 
 class Log(TableStore):
@@ -94,17 +99,21 @@ class Log(TableStore):
 
 
 def _content(segment: Segment) -> Item:
-    if segment.voided_by:
-        return {"voided": _packed(to_rows(segment.events)), "correction": text(segment.voided_by)}
-    if segment.events[0].adjusts:
-        return {"adjustments": _packed(to_adjustment_rows(segment.events))}
-    return {"rows": _packed(to_rows(segment.events))}
+    content: Item = {"correction": text(segment.voided_by)} if segment.voided_by else {}
+    if events := [each for each in segment.events if not each.adjusts]:
+        content["voided" if segment.voided_by else "rows"] = _packed(to_rows(events))
+    if adjustments := [each for each in segment.events if each.adjusts]:
+        content["adjustments"] = _packed(to_adjustment_rows(adjustments))
+    return content
 
 
 def _events(customer: str, item: Item) -> list[Event]:
-    if "adjustments" in checked(item):
-        return from_adjustment_rows(customer, _unpacked(item["adjustments"]))
-    return from_rows(customer, _unpacked(item["voided" if "correction" in item else "rows"]))
+    adjustments = (
+        from_adjustment_rows(customer, _unpacked(item["adjustments"])) if "adjustments" in checked(item) else []
+    )
+    if "correction" in item:
+        return from_rows(customer, _unpacked(item["voided"])) + adjustments
+    return adjustments or from_rows(customer, _unpacked(item["rows"]))
 
 
 def _packed(rows: list[object]) -> Item:

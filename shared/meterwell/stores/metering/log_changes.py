@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
+from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
@@ -37,10 +38,15 @@ class Changes:
     def _of(self, head: Head, hour: int) -> list[Change]:
         since = self._log.read(head, {hour: _seq(self._before, head)})
         segments = [each for each in since if each.seq <= _seq(self._after, head)]
-        added = {event.id for each in segments if not each.voided_by for event in each.events if not event.adjusts}
+        added = {_identity(event) for each in segments if not each.voided_by for event in each.events}
         voided = (Change(event, each.voided_by) for each in segments if each.voided_by for event in each.events)
-        gone = [each for each in voided if each.event.id not in added]
+        gone = [each for each in voided if _identity(each.event) not in added]
         return [*(Change(event, None) for event in not_voided(segments)), *gone]
+
+
+def _identity(event: Event) -> tuple[str, str, Decimal]:
+    """The adjustments of one correction share its id, which an event may have too."""
+    return event.id, event.taken_from, event.quantity
 
 
 def _seq(sequences: Sequences, head: Head) -> int:
