@@ -59,11 +59,11 @@ def test_a_void_invoice_is_billed_again_on_the_next_or_after_the_grace_time_if_n
     assert billed(older.use(3).coming()[0]) == [("true_up", "3.00"), ("usage", "0.00")]
 
 
-def test_a_reissue_keeps_the_credit_that_has_expired_since_but_gains_none(desk):
+def test_a_reissue_has_the_credit_that_has_expired_since_as_if_all_had_come_on_time(desk):
     acme = desk(20, credits=EXPIRING)
-    assert billed(acme.use(80).do("reissue", **WHY)) == [("usage", "100.00"), ("credit", "-20.00")]
+    assert billed(acme.use(80).do("reissue", **WHY)) == [("usage", "100.00"), ("credit", "-30.00")]
     acme.system.runtime.drain()
-    assert acme.books() == {"accounts_receivable": 80, "promotions": 20, "usage_revenue": -100}
+    assert acme.books() == {"accounts_receivable": 70, "promotions": 30, "usage_revenue": -100}
 
 
 def test_credit_that_a_reissue_no_longer_needs_expires(desk):

@@ -7,6 +7,7 @@ from functools import reduce
 
 from meterwell.base.instants import EPOCH, HOUR, parse_instant
 from meterwell.billing.credit_notes import CreditNoteRequest
+from meterwell.billing.documents import Documents
 from meterwell.billing.projections import NoUsage
 from meterwell.catalog.document_faults import read_configuration
 from meterwell.catalog.revision import Revision, StoredConfiguration
@@ -36,14 +37,12 @@ class Paper:
         self.calls, self.history, self.invoices, self.notes, self.entries = Calls(), History(), {}, [], []
         self.month, self.now = "2025-12", parse_instant("2025-12-01")
         self.books = Books(
-            revision.profiles[0], revision.catalog, Account(customer="acme"), self.calls, self._since, lambda _: EPOCH
+            revision.profiles[0], revision.catalog, Account(customer="acme"), self.calls, Documents(), lambda _: EPOCH
         )
 
-    def _since(self, agreement, start):
-        return [each for each in self.invoices.values() if each.subscription and each.closed_at >= start]
-
     def commit(self, booking):
-        self.books = replace(self.books, account=booking.posted())
+        documents = Documents(lambda: reversed(self.invoices.values()), lambda: self.notes)
+        self.books = replace(self.books, account=booking.posted(), documents=documents)
         self.history = reduce(History.posted, booking.entries, self.history)
         self.invoices |= booking.invoices
         self.notes += booking.credit_notes
@@ -76,10 +75,13 @@ class Paper:
         return self
 
     def credit(self, invoice, amount):
-        booking, own = Booking(self.books.account, self.now), [n for n in self.notes if n.invoice == invoice.id]
-        related = [each for each in self.invoices.values() if each.status != "void"]
+        booking = Booking(self.books.account, self.now)
         crediting.issue_credit_note(
-            booking, invoice, CreditNoteRequest(id="n", reason="Outage", amount=amount), own, related
+            booking,
+            invoice,
+            CreditNoteRequest(id="n", reason="Outage", amount=amount),
+            self.notes,
+            [*self.invoices.values()],
         )
         self.commit(booking)
 

@@ -28,7 +28,8 @@ def explain(
 ) -> None:
     """Work an invoice out again from the log, and show the events behind it.
 
-    Exits with 1 if the invoice disagrees with the log. Tax is added up but not assessed again. One-off charges and
+    Exits with 1 if the invoice disagrees with the log, other than by a rule that has been corrected since.
+    Tax is added up but not assessed again. One-off charges and
     sales of credit are checked against their records, and promotional credit and credit notes only against the
     invoice's own working and totals.
     """
@@ -50,7 +51,7 @@ def explain(
                 line_event_list(list(islice(events, _EVENTS_SHOWN)))
                 if next(events, None):
                     complain(f"These are the first {_EVENTS_SHOWN} events. --csv and --jsonl print them all.")
-    if not found.agrees:
+    if not (found.agrees or found.corrected_rules):
         causes = [*(f"line {each.index}: {each.differences[0]}" for each in found.lines if not each.agrees)]
         raise MeterwellError(f"invoice {found.number} disagrees: {'; '.join([*causes, *found.differences])}")
 

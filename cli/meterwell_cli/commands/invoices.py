@@ -9,7 +9,13 @@ import typer
 from meterwell_cli.connection import api
 from meterwell_cli.options import Amount, AsJson, CustomerName, InvoiceName, OnlyCustomer, Reason, RequestId, instant
 from meterwell_cli.terminal import show, show_all
-from meterwell_cli.views.invoices import coming_invoices, invoice_list, invoice_state, invoice_with_working
+from meterwell_cli.views.invoices import (
+    coming_invoices,
+    invoice_list,
+    invoice_state,
+    invoice_with_working,
+    true_up_drafts,
+)
 from meterwell_cli.views.payments import payment_list
 
 app = typer.Typer(name="invoices")
@@ -53,6 +59,16 @@ def show_invoice(id: InvoiceName, as_json: AsJson = False) -> None:
 def next_invoices(customer: CustomerName, as_json: AsJson = False) -> None:
     """Preview a customer's next invoices, by the usage so far."""
     show(api().next_invoices(customer), as_json, coming_invoices)
+
+
+@app.command("true-up")
+def true_up(
+    customer: CustomerName,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the differences.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Rate a customer's whole history again, and put any difference on its next invoice."""
+    show_all(api().true_up(customer, dry_run=dry_run), as_json, true_up_drafts)
 
 
 @app.command()

@@ -22,7 +22,7 @@ def verify(
     rebuild: Annotated[bool, typer.Option("--rebuild", help="Rebuild counters that disagree with the log.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Check counters, ratings, the ledger and Stripe, over all days.
+    """Check counters, ratings, the ledger, what each customer was billed and Stripe, over all days.
 
     It exits 1 if a finding remains, or if a check could not be made.
     """

@@ -19,6 +19,8 @@ def explanation(found: "Explanation") -> None:
     table(("Line", "Item", ">Quantity", ">Rate", ">Exact", f">{found.currency}"), rows)
     for difference in found.differences:
         say(f"Disagrees: {difference}")
+    for rule in found.corrected_rules:
+        say(f"The difference comes from a corrected rule: {rule}.")
 
 
 def _rows(each: "ExplainedLine", currency: str) -> Iterator[Sequence[object]]:

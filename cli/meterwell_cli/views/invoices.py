@@ -52,6 +52,13 @@ def coming_invoices(coming: "NextInvoices") -> None:
         complain("No invoice is coming.")
 
 
+def true_up_drafts(drafts: "list[Invoice]") -> None:
+    for invoice in drafts:
+        say(f"For {invoice.subscription}, the difference from a fresh billing", "bold")
+        _lines_and_totals(invoice)
+        say()
+
+
 def _lines_and_totals(invoice: "Invoice") -> None:
     say()
     rows = [*working_rows(invoice.lines, invoice.currency), *_totals(invoice)]

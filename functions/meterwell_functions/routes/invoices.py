@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from meterwell.base.instants import sortable
-from meterwell.base.records import Page
+from meterwell.base.records import Page, Record
 from meterwell.billing.credit_notes import CreditNote, CreditNoteRequest
 from meterwell.billing.invoices import Invoice, Status
 from meterwell.billing.payments import Payment, Payout
@@ -15,6 +15,7 @@ from meterwell.services.collection import customer_balance as balance
 from meterwell.services.collection import manual_payments
 from meterwell.services.invoicing import invoices
 from meterwell.services.invoicing.credit_notes import issue_note, record_refund
+from meterwell.services.invoicing.true_up import true_up
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import page_of
 from meterwell.stores.backend import Backend
@@ -48,6 +49,19 @@ def preview_next_invoices(backend: Backend, id: str) -> NextInvoices:
     """Each subscription's next invoice, by the usage so far. It changes nothing."""
     customer = customer_id(backend, id)
     return retrying(backend.clock, lambda: next_invoices(open_books(backend, customer)[0], backend.clock.now()))
+
+
+class TruingUp(Record):
+    dry_run: bool = Field(default=False, description="Show the differences, and change nothing.")
+
+
+@router.post("/v1/customers/{id}/true_up")
+def true_up_customer(backend: Backend, id: str, query: TruingUp) -> Page[Invoice]:
+    """Rate the customer's whole history again. The answer shows the differences as drafts.
+
+    They go on each subscription's next invoice, or on one of their own if none is to come.
+    """
+    return true_up(backend, profile_named(backend, id).customer.id, dry_run=query.dry_run)
 
 
 @router.post("/v1/invoices/{id}/approve")

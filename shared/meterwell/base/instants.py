@@ -7,6 +7,7 @@ from decimal import Decimal
 from meterwell.base.decimals import EXACT, parse_decimal, quoted
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+FOREVER = datetime.max.replace(tzinfo=UTC)
 TICK = timedelta(microseconds=1)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)

@@ -23,6 +23,10 @@ def minor_places(currency: str) -> int:
     return places
 
 
+def minor_unit(currency: str) -> Fraction:
+    return Fraction(1, 10 ** minor_places(currency))
+
+
 def from_minor(units: int, currency: str) -> Decimal:
     return Decimal(units).scaleb(-minor_places(currency), EXACT)
 

@@ -1,9 +1,10 @@
 """A credit note gives up part of a finalized invoice. Together, an invoice's notes never exceed it, tax included."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import reduce
 from typing import Literal
 
 from pydantic import Field
@@ -19,6 +20,9 @@ from meterwell.billing.payments import payable_amount
 from meterwell.catalog.customers import TaxStatus
 from meterwell.catalog.fields import Id, Positive, Text, Whole
 from meterwell.catalog.policies import Party
+
+Limit = Callable[[LinePart], tuple[Hashable, Fraction] | None]
+"""The group that a part of a line belongs to, and the most that a note may give up on that group, before tax."""
 
 
 class CreditNoteRequest(Record):
@@ -61,6 +65,8 @@ class CreditNote(Record):
     refund_status: Literal["pending", "succeeded", "failed"] | None = None
     refund_returned: bool = False
     """Its refund failed after it had been posted as made."""
+    invoices_before: int | None = None
+    """How many invoices its customer had."""
 
 
 def credit_note_id(customer: str, serial: int) -> str:
@@ -72,12 +78,12 @@ def credit_note(
     request: CreditNoteRequest,
     serial: int,
     notes: Sequence[CreditNote],
-    related: Sequence[Invoice],
+    limits: Sequence[Limit],
     now: datetime,
 ) -> CreditNote:
     """Each note divides what the earlier ones left, so the last one ends exactly on the invoice's figures."""
     currency = invoice.currency
-    left = _creditable(invoice, request, notes, related)
+    left = _creditable(invoice, request, notes, limits)
     most = round_money(
         min(sum(left.values(), Fraction()), Fraction(invoice.total) - Fraction(invoice.amount_credited)), currency
     )
@@ -138,7 +144,7 @@ def _checked(invoice: Invoice, wanted: Decimal | None, most: Decimal) -> Decimal
 
 
 def _creditable(
-    invoice: Invoice, request: CreditNoteRequest, notes: Sequence[CreditNote], related: Sequence[Invoice]
+    invoice: Invoice, request: CreditNoteRequest, notes: Sequence[CreditNote], limits: Sequence[Limit]
 ) -> dict[LinePart, Fraction]:
     if beyond := [n for n in request.lines if n >= len(invoice.lines)]:
         raise BadInput.at("lines", f"invoice {invoice.number} has no line {beyond[0]}; its lines are counted from 0")
@@ -152,7 +158,7 @@ def _creditable(
     chosen = {
         part: each for part, each in left.items() if each > 0 and (not request.lines or part.line in request.lines)
     }
-    kept = _not_yet_returned(chosen, related)
+    kept = reduce(_within, limits, chosen)
     # Lines below zero for other things, such as a true-up, have lowered the invoice's subtotal and its tax.
     subtotal = Fraction(invoice.subtotal) - sum(Fraction(note.subtotal) for note in notes)
     tax = Fraction(invoice.tax) - sum(Fraction(note.tax) for note in notes)
@@ -162,14 +168,13 @@ def _creditable(
     }
 
 
-def _not_yet_returned(left: Mapping[LinePart, Fraction], related: Sequence[Invoice]) -> dict[LinePart, Fraction]:
-    """No more than the customer still bears for a source, after every true-up, credit for unused time and note."""
-    billed = ((piece.slot.source, Fraction(piece.amount)) for each in related for _, piece in each.pieces())
-    given = ((one.source, -Fraction(one.amount)) for each in related for one in each.concessions)
-    standing = sum_by_key([*billed, *given])
-    wanted = sum_by_key((part.slot.source, each) for part, each in left.items() if not part.is_tax)
-    scales = {source: max(min(standing[source] / each, Fraction(1)), Fraction()) for source, each in wanted.items()}
-    return {part: each * scales.get(part.slot.source, 1) for part, each in left.items()}
+def _within(left: dict[LinePart, Fraction], limit: Limit) -> dict[LinePart, Fraction]:
+    groups = {part: limit(part) for part in left}
+    wanted = sum_by_key((groups[part], each) for part, each in left.items() if not part.is_tax)
+    scales = {
+        group: max(group[1], Fraction()) / each for group, each in wanted.items() if group and each > max(group[1], 0)
+    }
+    return {part: each * scales.get(group, 1) if (group := groups[part]) else each for part, each in left.items()}
 
 
 def _at_most(limit: Fraction, amounts: Mapping[LinePart, Fraction]) -> dict[LinePart, Fraction]:

@@ -1,12 +1,13 @@
 """What coupons take off a period. Like its cost, this is worked out afresh and billed by difference."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from datetime import UTC, datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from fractions import Fraction
 from itertools import islice
 
-from meterwell.base.instants import EPOCH
+from meterwell.base.instants import EPOCH, FOREVER
 from meterwell.base.records import digest
 from meterwell.billing.exact_lines import ExactLine, plain_line, sum_by_key
 from meterwell.billing.invoices import Slot
@@ -16,8 +17,6 @@ from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.rating.working import Step, format_number
-
-_FOREVER = datetime.max.replace(tzinfo=UTC)
 
 Pieces = dict[Slot, Fraction]
 
@@ -41,39 +40,34 @@ class Discounts:
         earlier_fees: Callable[[], Sequence[tuple[Period, Sequence[ExactLine]]]],
     ) -> list[ExactLine]:
         """`earlier_fees` gives the fee lines of the earlier periods whose fees this one may credit."""
-        ledger = _Taken()
+        stacks = defaultdict[str, list[_Charge]](list)
         if any(line.kind == "proration_credit" for line in cost):
             for before, fees in earlier_fees():
-                self._take(before, fees, ledger)
+                self._take(before, fees, stacks)
         return [
             replace(self._line(coupon, period, pieces), period=period.number)
-            for coupon, pieces in self._take(period, cost, ledger)
+            for coupon, pieces in self._take(period, cost, stacks)
             if pieces
         ]
 
-    def _take(self, period: Period, cost: Sequence[ExactLine], taken: "_Taken") -> list[tuple[AppliedCoupon, Pieces]]:
-        # Fees go first, so that what a fee was let off never depends on usage.
-        left = [
-            pair
-            for line in sorted(cost, key=lambda line: line.kind in ("usage", "minimum"))
-            for pair in line.pieces.items()
-        ]
+    def _take(
+        self, period: Period, cost: Sequence[ExactLine], stacks: dict[str, list["_Charge"]]
+    ) -> list[tuple[AppliedCoupon, Pieces]]:
+        """Fees go first, so that what a fee is let off never depends on usage."""
+        charges, credits = _charges_and_credits(period, cost, stacks)
+        opening, later = ([each for each in charges if each.opening == first] for first in (True, False))
         found = []
         for coupon, (start, end) in self._windows:
-            offs = list(taken.off(coupon, left, covered=start < period.end and period.start < end))
-            found.append(
-                (
-                    coupon,
-                    {
-                        slot: -off
-                        for slot, off in sum_by_key(
-                            (slot, off) for (slot, _), off in zip(left, offs, strict=True)
-                        ).items()
-                        if off
-                    },
-                )
-            )
-            left = [(slot, amount - off) for (slot, amount), off in zip(left, offs, strict=True)]
+            covered = start < period.end and period.start < end
+            most, offs = Fraction(coupon.amount or 0), list[tuple[Slot, Fraction]]()
+            budget = most
+            for charge in opening if covered else ():
+                budget -= charge.discount(coupon, budget, offs)
+            given_back = [(slot, amount * charge.shares.get(coupon.id, 0)) for slot, amount, charge in credits]
+            budget, offs = min(budget - sum(off for _, off in given_back), most), offs + given_back
+            for charge in later if covered else ():
+                budget -= charge.discount(coupon, budget, offs)
+            found.append((coupon, {slot: -off for slot, off in sum_by_key(offs).items() if off}))
         return found
 
     def _line(self, coupon: AppliedCoupon, period: Period, pieces: Mapping[Slot, Fraction]) -> ExactLine:
@@ -86,26 +80,55 @@ class Discounts:
         return replace(line, start=period.start)
 
 
-class _Taken:
-    """What each coupon has taken off each source. A credit gives back the same share of it, and no more."""
+@dataclass
+class _Charge:
+    """An amount above zero, with any credits against it that the same invoice would bill."""
 
-    def __init__(self) -> None:
-        self._sources: dict[tuple[str, str], tuple[Fraction, Fraction]] = {}
+    pieces: list[tuple[Slot, Fraction]]
+    seats: Fraction
+    """Those that have not been credited."""
+    period: int
+    opening: bool
+    shares: dict[str, Fraction] = field(default_factory=dict)
+    """The share of it that each coupon took off."""
 
-    def off(
-        self, coupon: AppliedCoupon, pieces: Sequence[tuple[Slot, Fraction]], *, covered: bool
-    ) -> Iterator[Fraction]:
-        budget = Fraction(coupon.amount or 0) if covered else Fraction()
-        percent = Fraction(coupon.percent or 0) / 100 if covered else Fraction()
-        for slot, amount in pieces:
-            charged, taken = self._sources.get((coupon.id, slot.source), (Fraction(), Fraction()))
-            if amount < 0:
-                off = amount * taken / charged if charged else Fraction()
-            else:
-                off = amount * percent if coupon.percent else min(amount, budget)
-                self._sources[coupon.id, slot.source] = (charged + amount, taken + off)
-            budget = min(budget - off, Fraction(coupon.amount or 0)) if covered else budget
-            yield off
+    def discount(self, coupon: AppliedCoupon, budget: Fraction, offs: list[tuple[Slot, Fraction]]) -> Fraction:
+        """Adds a coupon's pieces to `offs`, and returns their sum."""
+        net, share = sum(amount for _, amount in self.pieces), 1 - sum(self.shares.values(), Fraction())
+        if coupon.percent:
+            share *= Fraction(coupon.percent) / 100
+        else:
+            share = min(share, budget / net) if net > 0 else Fraction()
+        self.shares[coupon.id] = share
+        offs += [(slot, amount * share) for slot, amount in self.pieces]
+        return net * share
+
+
+def _charges_and_credits(
+    period: Period, cost: Sequence[ExactLine], stacks: dict[str, list[_Charge]]
+) -> tuple[list[_Charge], list[tuple[Slot, Fraction, _Charge]]]:
+    """A period's charges, and its credits against those of earlier invoices, which give back their discount."""
+    charges, credits = list[_Charge](), list[tuple[Slot, Fraction, _Charge]]()
+    for line in sorted(cost, key=lambda line: line.kind in ("usage", "minimum")):
+        for slot, amount in line.pieces.items():
+            if amount > 0:
+                opening = line.kind == "fee" and slot.tax_date == slot.start == period.start
+                charges.append(_Charge([(slot, amount)], line.quantity, period.number, opening))
+                stacks[slot.source].append(charges[-1])
+            for charge, seats in _last_seats(stacks[slot.source], line.quantity) if amount < 0 else ():
+                if charge.period == period.number and not charge.opening:
+                    charge.pieces.append((slot, amount * seats / line.quantity))
+                else:
+                    credits.append((slot, amount * seats / line.quantity, charge))
+    return charges, credits
+
+
+def _last_seats(stack: Sequence[_Charge], wanted: Fraction) -> Iterator[tuple[_Charge, Fraction]]:
+    """The seats that came last go first. Any that were taken back free of charge count as the fee's first."""
+    for charge in reversed(stack):
+        if seats := wanted if charge is stack[0] else min(wanted, charge.seats):
+            charge.seats, wanted = charge.seats - seats, wanted - seats
+            yield charge, seats
 
 
 def _window(
@@ -125,7 +148,7 @@ def _window(
     ]
     if agreement.id not in [each.id for each in (fitting if coupon.percent else fitting[:1])]:
         return None
-    end = coupon.expires or _FOREVER
+    end = coupon.expires or FOREVER
     if coupon.periods:
         counted = (period for period in periods(fitting[0], catalog) if period.end > start_for(fitting[0]))
         end = min(end, max((period.end for period in islice(counted, coupon.periods)), default=EPOCH))

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 from meterwell.base.decimals import to_decimal
-from meterwell.billing.invoices import Slot, Working, WorkingStep
+from meterwell.billing.invoices import Line, Slot, Working, WorkingStep
 from meterwell.rating.working import LineKind, RatedLine, Step
 
 K = TypeVar("K")
@@ -42,6 +42,13 @@ class ExactLine:
         return replace(
             self, pieces=pieces, working=self.working.but(steps=(*self.working.steps, working_step(elsewhere)))
         )
+
+
+def exact_line(line: Line) -> ExactLine:
+    """A line of an invoice, as it was before it was rounded."""
+    pieces = {piece.slot: Fraction(piece.exact_amount) for piece in line.pieces}
+    heading = line.kind, line.item, line.description, line.start, line.end, line.key
+    return ExactLine(*heading, line.working, pieces, Fraction(line.quantity), line.period, line.corrects)
 
 
 def sum_by_key(pairs: Iterable[tuple[K, Fraction]]) -> dict[K, Fraction]:

@@ -1,12 +1,13 @@
 """An invoice, as it is stored and as the API shows it. Once issued, only its status and its settlement change."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Annotated, Literal, Protocol
 
 from pydantic import Field
 
-from meterwell.base.decimals import ZERO
+from meterwell.base.decimals import ZERO, total
 from meterwell.base.instants import format_instant
 from meterwell.base.records import Figure, Instant, Record, digest
 from meterwell.catalog.credits import Credit
@@ -18,7 +19,14 @@ from meterwell.rating.working import LineKind
 
 Status = Literal["draft", "open", "paid", "void", "uncollectible"]
 Stream = Literal["fee", "usage", "seller", "other", "prepaid"]
-Cause = Literal["period", "threshold", "correction", "charge", "credit_purchase"]
+Cause = Literal["period", "threshold", "change", "correction", "charge", "credit_purchase"]
+CreditKind = Literal["promotional", "paid", "balance"]
+
+CONCESSION = "concession"
+"""The key of the line that takes back from a true-up what a credit note has already returned."""
+
+RULES_VERSION = 2
+"""Goes up when a corrected billing rule changes results. invoicing/corrected_rules.py says which."""
 
 
 class WorkingStep(Record):
@@ -53,6 +61,12 @@ class Slot(Record):
     region: str | None = None
     """Where it was delivered, if it is not taxed at the billing address."""
     seller: str | None = None
+    subscription: Annotated[str | None, Field(exclude_if=lambda value: value is None)] = None
+    """Set where credit is moved to or from a cost of another subscription than the invoice's."""
+
+    @property
+    def in_advance(self) -> bool:
+        return self.tax_date <= self.start
 
     @property
     def supply(self) -> str:
@@ -112,8 +126,15 @@ class CreditUse(Record):
     """What an invoice took from a credit. A negative amount went into it."""
 
     credit: str
-    kind: Literal["promotional", "paid", "balance"]
+    kind: CreditKind
     amount: Figure
+
+
+class _Credit(Protocol):
+    @property
+    def id(self) -> str: ...
+    @property
+    def kind(self) -> CreditKind: ...
 
 
 class Concession(Record):
@@ -183,6 +204,8 @@ class Invoice(Record):
     """Set once a void invoice has been billed again. Empty if nothing was owed by then."""
     shadow: bool = False
     """Issued while there was no Stripe key. It is never charged."""
+    rules_version: int = 1
+    """Of the billing rules that it was made by."""
 
     @property
     def serial(self) -> int:
@@ -195,6 +218,28 @@ class Invoice(Record):
     @property
     def receivable(self) -> Decimal:
         return self.amount_remaining if self.status == "open" else ZERO
+
+    @property
+    def interim(self) -> bool:
+        """It bills part of a period that is still under way."""
+        return self.cause in ("threshold", "change")
+
+    @property
+    def draws_at(self) -> datetime:
+        """The instant at which a credit must be in effect to pay for it."""
+        made_later = self.cause == "correction" or (self.replaces and self.cause != "period")
+        return self.issued_at if made_later else self.closed_at
+
+    def used_of(self, credit: _Credit) -> Decimal:
+        return total(use.amount for use in self.credits if (use.credit, use.kind) == (credit.id, credit.kind))
+
+    def placed(self, slot: Slot) -> Slot:
+        """One of its slots, told apart from those of the customer's other subscriptions."""
+        loose = slot.stream in ("other", "prepaid")
+        return slot if slot.subscription or loose else slot.but(subscription=self.subscription)
+
+    def as_own(self, placed: Slot) -> Slot:
+        return placed.but(subscription=None) if placed.subscription == self.subscription else placed
 
     def pieces(self) -> Iterator[tuple[Line, Piece]]:
         return ((line, piece) for line in self.lines for piece in line.pieces)

@@ -1,13 +1,15 @@
-"""The lines for a one-off charge and for the sale of credit."""
+"""The lines that no plan makes: a one-off charge, the sale of credit, and credit that comes late."""
 
 from datetime import datetime
 from fractions import Fraction
 
 from meterwell.billing.exact_lines import ExactLine, plain_line
-from meterwell.billing.invoices import Slot
+from meterwell.billing.invoices import Slot, Working
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.rating.working import times
+
+SETTLEMENT = "settlement"
 
 
 def charge_line(charge: OneOff) -> ExactLine:
@@ -25,3 +27,9 @@ def purchase_line(credit: Credit, now: datetime) -> ExactLine:
     return plain_line(
         "adjustment", credit.id, credit.name or "Prepaid credit", key, credit.currency, {slot: Fraction(credit.amount)}
     )
+
+
+def settlement_line(currency: str, at: datetime) -> ExactLine:
+    """For an invoice that bills nothing, and only lets paid credit pay for what was charged before."""
+    working = Working(currency=currency, steps=())
+    return ExactLine("adjustment", SETTLEMENT, "Credit applied to earlier invoices", at, at, SETTLEMENT, working, {})

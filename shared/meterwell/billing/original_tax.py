@@ -1,13 +1,16 @@
 """How earlier invoices taxed the money that a later one corrects."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from meterwell.base.decimals import to_decimal
-from meterwell.billing.exact_lines import ExactLine, sum_by_key
-from meterwell.billing.invoices import Invoice, Piece, PieceRate, Slot
+from meterwell.billing.exact_lines import sum_by_key
+from meterwell.billing.invoices import CONCESSION, Invoice, Piece, PieceRate, Slot
+
+STRIPE_RATE = "stripe:"
+"""Starts the id of each rate that Stripe Tax gives."""
 
 
 @dataclass(frozen=True)
@@ -19,16 +22,15 @@ class OriginalTax:
     @property
     def calculated(self) -> bool:
         """Whether Stripe worked out its tax."""
-        return bool(self.invoice.tax_references) and all(each.rate.startswith("stripe:") for each in self.rates)
+        return bool(self.invoice.tax_references) and all(each.rate.startswith(STRIPE_RATE) for each in self.rates)
 
 
 def original_taxes(
-    owed: Sequence[ExactLine], taxable: Mapping[Slot, Fraction], earlier: Sequence[Invoice]
+    corrected: Collection[str], taxable: Mapping[Slot, Fraction], earlier: Sequence[Invoice]
 ) -> dict[str, OriginalTax]:
-    """By supply, for those that are trued up or on balance given back. `earlier` holds no void invoice."""
+    """By supply, for those that are `corrected` or on balance given back. `earlier` holds no void invoice."""
     net = sum_by_key((slot.supply, amount) for slot, amount in taxable.items())
-    trued_up = {slot.supply for line in owed if line.kind == "true_up" for slot in line.pieces}
-    wanted = {supply for supply, amount in net.items() if amount < 0 or supply in trued_up}
+    wanted = {supply for supply, amount in net.items() if amount < 0 or supply in corrected}
     history: dict[str, dict[str, list[Piece]]] = defaultdict(lambda: defaultdict(list))
     invoices = {invoice.id: invoice for invoice in sorted(earlier if wanted else (), key=lambda each: each.serial)}
     originals = {}
@@ -36,7 +38,7 @@ def original_taxes(
         for line, piece in invoice.pieces():
             if piece.slot.supply in wanted:
                 history[piece.slot.supply][invoice.id].append(piece)
-                if line.kind != "true_up" and piece.exact_amount > 0:
+                if line.kind not in ("true_up", "credit") and line.key != CONCESSION and piece.amount > 0:
                     originals[piece.slot.supply] = invoice.id
     found = {}
     for supply, billed in history.items():
@@ -49,14 +51,14 @@ def original_taxes(
 
 
 def _amount(pieces: Sequence[Piece]) -> Fraction:
-    return sum((Fraction(piece.exact_amount) for piece in pieces), Fraction())
+    return sum((Fraction(piece.amount) for piece in pieces), Fraction())
 
 
 def _rates(pieces: Sequence[Piece], returned: Fraction) -> tuple[PieceRate, ...]:
     """Each rate's average over the pieces. Returning more than they came to returns only their tax."""
     base = max(_amount(pieces), Fraction(to_decimal(returned)))
     weights = sum_by_key(
-        ((rate.rate, rate.name, rate.percent), Fraction(piece.exact_amount) * Fraction(rate.borne))
+        ((rate.rate, rate.name, rate.percent), Fraction(piece.amount) * Fraction(rate.borne))
         for piece in pieces
         for rate in piece.rates
     )
@@ -65,3 +67,17 @@ def _rates(pieces: Sequence[Piece], returned: Fraction) -> tuple[PieceRate, ...]
         for (id, name, percent), weight in weights.items()
         if weight >= 0 and base
     )
+
+
+def returned_supplies(later: Invoice, invoice: Invoice) -> set[str]:
+    """Those that an invoice charged for, and a later one gives some of back."""
+    if later.serial <= invoice.serial:
+        return set()
+    charged, change = (
+        sum_by_key(
+            ((each.placed(piece.slot).subscription, piece.slot.supply), Fraction(piece.amount))
+            for _, piece in each.pieces()
+        )
+        for each in (invoice, later)
+    )
+    return {supply for (owner, supply), amount in change.items() if amount < 0 < charged.get((owner, supply), 0)}

@@ -15,7 +15,7 @@ from meterwell.billing.exchange_rates import Exchange
 from meterwell.billing.line_splits import pieces_of
 from meterwell.billing.period_lines import due_at_end, due_at_start, fees_due_at_end
 from meterwell.billing.periods import Period, periods
-from meterwell.billing.projections import NoUsage, UsageSoFar
+from meterwell.billing.projections import NoUsage, UsageSoFar, UsageUntil
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
@@ -32,15 +32,24 @@ class PeriodCosts:
         self._discounts = Discounts(profile, agreement, catalog)
         self.exchange = Exchange(agreement, catalog, locked_rates)
 
-    def opening(self, period: Period) -> list[ExactLine]:
-        return self._owed(period, due_at_start(period))
+    def due_by(self, period: Period, usage: Usage, instant: datetime) -> list[ExactLine]:
+        """What an invoice that closes at an instant can bill of a period that has begun."""
+        if instant <= period.start:
+            return self._owed(period, due_at_start(period))
+        return self.whole(period, usage) if instant >= period.end else self._so_far(period, usage, instant)
 
     def whole(self, period: Period, usage: Usage) -> list[ExactLine]:
         return self._owed(period, due_at_start(period) + due_at_end(period, usage))
 
-    def so_far(self, period: Period, usage: Usage, now: datetime) -> list[ExactLine]:
-        """The opening, and the usage so far. What would be due with no usage at all waits for the period's end."""
-        lines = due_at_start(period)
+    def incurred_by(self, period: Period, usage: Usage, instant: datetime) -> list[ExactLine]:
+        """What the period had cost at an instant within it, whenever the events before then arrived."""
+        begun = (each for each in period.sub_periods if each.start < instant)
+        rated = (line for each in begun for line in rate_usage(each, UsageUntil(usage, instant)))
+        return self._owed(period, [*_fees_due_by(period, instant), *rated])
+
+    def _so_far(self, period: Period, usage: Usage, now: datetime) -> list[ExactLine]:
+        """What would be due with no usage at all, such as a minimum or a commitment, waits for the period's end."""
+        lines = _fees_due_by(period, now)
         for sub_period in (each for each in period.sub_periods if each.start <= now):
             for rated, idle in zip(
                 rate_usage(sub_period, UsageSoFar(usage, now)), rate_usage(sub_period, NoUsage()), strict=True
@@ -85,3 +94,9 @@ class PeriodCosts:
             rated.quantity,
             period.number,
         )
+
+
+def _fees_due_by(period: Period, instant: datetime) -> list[RatedLine]:
+    """An advance fee, with its seat changes and credits, falls due when it starts, and an arrears fee when it ends."""
+    later = fees_due_at_end(period)
+    return [*due_at_start(period), *(each for each in later if (each.start if each.tax_date else each.end) <= instant)]

@@ -5,21 +5,29 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from meterwell.billing.invoices import Slot
-from meterwell.billing.original_tax import OriginalTax
-from meterwell.catalog.customers import Customer
-from meterwell.catalog.taxes import TaxRate
+from meterwell.billing.original_tax import STRIPE_RATE, OriginalTax
+from meterwell.catalog.customers import TaxStatus
+from meterwell.catalog.taxes import TaxAddress, TaxRate
+
+
+class TaxDetails(NamedTuple):
+    address: TaxAddress | None
+    status: TaxStatus
+    timezone: str
+    """In which a rate's days are counted."""
 
 
 @dataclass(frozen=True)
 class TaxRequest:
     invoice: str
-    customer: Customer
+    details: Callable[[Slot], TaxDetails]
     currency: str
     amounts: Mapping[Slot, Fraction]
-    """Exact, after coupons and promotional credit. One is negative where money is returned.
+    """As printed, after coupons and promotional credit. One is negative where money is returned.
 
     Of a customer who is exempt or reverse-charged, only those that were taxed before.
     """
@@ -37,6 +45,11 @@ class TaxAmount:
     percent: Decimal
     amount: Fraction
 
+    @property
+    def by_provider(self) -> bool:
+        """A provider rounds each of its lines, so its amounts are taken as they are."""
+        return self.rate.startswith(STRIPE_RATE)
+
 
 @dataclass(frozen=True)
 class TaxCalculation:
@@ -49,14 +62,16 @@ TaxProvider = Callable[[TaxRequest], TaxCalculation]
 """Raises Held if the invoice must wait."""
 
 
+def no_tax(_: TaxRequest) -> TaxCalculation:
+    return TaxCalculation("configured")
+
+
 def configured_tax(rates: Callable[[], Sequence[TaxRate]]) -> TaxProvider:
     def tax_amounts(request: TaxRequest, slot: Slot, amount: Fraction) -> Iterator[TaxAmount]:
-        customer = request.customer
         if original := request.original_taxes.get(slot.supply):
             yield from at_original_rates(original, slot, amount)
-        elif place := slot.region or customer.jurisdiction:
-            day = slot.tax_date.astimezone(ZoneInfo(customer.timezone)).date()
-            for rate in _applying(rates(), place, slot.tax_code, day):
+        elif slot.region or request.details(slot).address:
+            for rate in rates_for(rates(), slot, request.details(slot)):
                 yield TaxAmount(
                     slot, rate.id, rate.name or rate.id, rate.percent, amount * Fraction(rate.percent) / 100
                 )
@@ -74,8 +89,10 @@ def at_original_rates(original: OriginalTax, slot: Slot, amount: Fraction) -> li
     ]
 
 
-def _applying(rates: Sequence[TaxRate], place: str, code: str | None, day: date) -> list[TaxRate]:
+def rates_for(rates: Sequence[TaxRate], slot: Slot, details: TaxDetails) -> list[TaxRate]:
     """The country's rates and the state's. In each, rates for the item's own code replace the general ones."""
+    place, code = slot.region or (details.address.jurisdiction if details.address else ""), slot.tax_code
+    day = slot.tax_date.astimezone(ZoneInfo(details.timezone)).date()
     valid = [rate for rate in rates if (rate.effective or date.min) <= day < (rate.expires or date.max)]
     found = []
     for jurisdiction in dict.fromkeys((place[:2], place)):

@@ -19,13 +19,25 @@ class Timeline:
 
     def after(self, instant: datetime) -> Iterator[Period]:
         """The periods that end after an instant, in order."""
-        for n in count(bisect_right(self._known, instant, key=lambda period: period.end)):
-            if n == len(self._known):
-                if (following := next(self._rest, None)) is None:
+        return self.numbered_from(self.number_after(instant))
+
+    def numbered_from(self, number: int) -> Iterator[Period]:
+        for n in count(number):
+            while len(self._known) < n:
+                if not self._extend():
                     return
-                self._known.append(following)
-            if self._known[n].end > instant:
-                yield self._known[n]
+            yield self._known[n - 1]
+
+    def number_after(self, instant: datetime) -> int:
+        """That of the first period to end after an instant, or the one that it would have."""
+        while (not self._known or self._known[-1].end <= instant) and self._extend():
+            pass
+        return bisect_right(self._known, instant, key=lambda period: period.end) + 1
+
+    def _extend(self) -> bool:
+        following = next(self._rest, None)
+        self._known += [following] if following else []
+        return following is not None
 
     def next_closing(self, closed_through: datetime | None) -> datetime | None:
         """When the next invoice closes: at each period's end, and at a start or a resumption with advance fees."""

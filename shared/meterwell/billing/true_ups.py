@@ -1,4 +1,4 @@
-"""Billing by difference: a line is what its period costs by today's log, less what was invoiced for it."""
+"""Billing by difference: a line is what its period costs by today's facts, less what was invoiced for it."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,35 +11,61 @@ from meterwell.billing.invoices import Invoice, Line
 from meterwell.billing.periods import Period
 from meterwell.rating.working import Step
 
+Identity = tuple[str, str | None]
+
+
+def identity(line: Line | ExactLine) -> Identity:
+    """Shared by the lines that bill the same thing. Two plans' lines are never netted."""
+    return line.key, line.working.plan
+
 
 def not_yet_invoiced(
-    costs: Iterable[tuple[Period, Sequence[ExactLine]]], earlier: Sequence[Invoice]
+    costs: Iterable[tuple[Period, Sequence[ExactLine]]], earlier: Sequence[Invoice], first: int = 1
 ) -> list[ExactLine]:
-    """`earlier` must hold every invoice that has billed any of these periods, and none that is void."""
-    billed: dict[int | None, dict[str, list[Line]]] = defaultdict(lambda: defaultdict(list))
-    closings = {invoice.closed_at for invoice in earlier if invoice.cause != "threshold"}
+    """`costs` are all that is owed from period number `first` on, and whatever else was billed for those is given back.
+
+    `earlier` must hold every invoice that has billed any of them, and none that is void.
+    """
+    billed: dict[int, dict[Identity, list[Line]]] = defaultdict(lambda: defaultdict(list))
     for line in (line for invoice in earlier for line in invoice.lines):
-        billed[line.period][line.key].append(line)
-    reissued = {(line.period, invoice.closed_at) for invoice in earlier if invoice.replaces for line in invoice.lines}
+        if line.period is not None and line.period >= first:
+            billed[line.period][identity(line)].append(line)
+    owed = [
+        line
+        for period, cost in costs
+        for line in _of_period(cost, billed.pop(period.number, {}), closed=_is_closed(period, earlier))
+    ]
+    return owed + [line for number in sorted(billed) for line in _of_period((), billed[number], closed=True)]
 
-    def closed(period: Period) -> bool:
-        return period.end in closings or any(number == period.number and at > period.end for number, at in reissued)
 
-    return [each for period, cost in costs for each in _of_period(cost, billed[period.number], closed=closed(period))]
+def _is_closed(period: Period, earlier: Sequence[Invoice]) -> bool:
+    return any(
+        invoice.closed_at == period.end or any(line.period == period.number for line in invoice.lines)
+        for invoice in earlier
+        if not invoice.interim and invoice.closed_at >= period.end
+    )
 
 
-def _of_period(cost: Sequence[ExactLine], billed: dict[str, list[Line]], *, closed: bool) -> Iterator[ExactLine]:
-    gone = [_nothing_of(lines[0]) for key, lines in billed.items() if all(each.key != key for each in cost)]
-    for owed in (*cost, *(each for each in gone if each.kind == "discount")):
-        rest = _less(owed, billed[owed.key]) if billed.get(owed.key) else owed
-        if closed and rest.pieces and (billed.get(owed.key) or owed.kind in ("minimum", "discount")):
+def _of_period(cost: Sequence[ExactLine], billed: dict[Identity, list[Line]], *, closed: bool) -> Iterator[ExactLine]:
+    standing = set(map(identity, cost))
+    for owed in (*cost, *(_nothing_of(lines[0]) for name, lines in billed.items() if name not in standing)):
+        before = billed.get(identity(owed))
+        rest = _less(owed, before) if before else owed
+        if rest.pieces and _is_true_up(owed, billed=bool(before), closed=closed, gone=identity(owed) not in standing):
             yield replace(rest, kind="true_up", description=f"{owed.description}, true-up", corrects=owed.kind)
         elif (
             rest.pieces
-            or (owed.kind != "minimum" and not billed.get(owed.key))
-            or (owed.kind == "usage" and not closed)
+            or (owed.kind != "minimum" and not before)
+            or (owed.kind == "usage" and not closed and identity(owed) in standing)
         ):
             yield rest
+
+
+def _is_true_up(owed: ExactLine, *, billed: bool, closed: bool, gone: bool) -> bool:
+    """Usage and coupons are billed in instalments while their period is open, and those correct nothing."""
+    if owed.kind in ("minimum", "discount"):
+        return closed or (billed and owed.kind == "minimum")
+    return billed and (closed or gone or owed.kind != "usage")
 
 
 def _less(owed: ExactLine, billed: Sequence[Line]) -> ExactLine:
@@ -58,16 +84,9 @@ def _less(owed: ExactLine, billed: Sequence[Line]) -> ExactLine:
 
 
 def _nothing_of(line: Line) -> ExactLine:
-    """A coupon has no line once there is nothing left to take it off, and what it took is given up."""
-    description = line.description.removesuffix(", true-up")
+    """What is owed now for something that no longer is: a coupon with nothing to come off, or time cancelled."""
+    description, working = line.description.removesuffix(", true-up"), line.working.but(steps=())
+    quantity = Fraction(0 if working.meter else line.quantity)
     return ExactLine(
-        line.base_kind,
-        line.item,
-        description,
-        line.start,
-        line.end,
-        line.key,
-        line.working.but(steps=()),
-        {},
-        period=line.period,
+        line.base_kind, line.item, description, line.start, line.end, line.key, working, {}, quantity, line.period
     )

@@ -1,29 +1,56 @@
 """What is left of a customer's credits, and the order in which they are used."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from decimal import Decimal
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
 
 from meterwell.base.decimals import EXACT, ZERO, total
+from meterwell.base.instants import FOREVER
 from meterwell.base.money import round_money
-from meterwell.base.records import Figure, Record
+from meterwell.base.records import Figure, Instant, Record
 from meterwell.billing.invoices import CreditUse
 from meterwell.catalog.credits import Credit
 
-_NEVER = datetime.max.replace(tzinfo=UTC)
+
+class FormerRank(Record):
+    until: Instant
+    priority: int
+    expires: Instant | None
 
 
 class CreditBalance(Credit):
     remaining: Figure
+    """After its expiry, only what is kept for costs that arose before then."""
+    written_off: Figure = ZERO
+    former_ranks: Annotated[tuple[FormerRank, ...], Field(exclude_if=lambda value: not value)] = ()
+    """An edit of its priority or its expiry does not reorder the past."""
 
     @property
     def kind(self) -> Literal["paid", "promotional"]:
         return "paid" if self.paid else "promotional"
 
-    def usable_at(self, instant: datetime) -> bool:
-        """A credit pays the invoice that closes at the very instant of its expiry, for that bills the time before."""
-        return (self.effective or instant) <= instant <= (self.expires or instant)
+    def usable_at(self, first: datetime, last: datetime | None = None) -> bool:
+        """At an instant, or at any in a range. That of its expiry counts, for a closing then bills the time before."""
+        return (self.effective or first) <= (last or first) and first <= (self.expires or first)
+
+    def rank_at(self, instant: datetime) -> tuple[int, datetime, str]:
+        """Credits are used by priority, then by soonest expiry."""
+        then = next((each for each in self.former_ranks if instant <= each.until), self)
+        return then.priority, then.expires or FOREVER, self.id
+
+    def amended(self, edited: Credit, now: datetime) -> Self:
+        """It expires no sooner than now, so that an edit takes back nothing that it has paid."""
+        passed = edited.expires and edited.expires < now and edited.expires != self.expires
+        new = self.but(name=edited.name, priority=edited.priority, expires=edited.expires)
+        new = new.but(expires=min(self.expires or now, now)) if passed else new
+        if (new.priority, new.expires) == (self.priority, self.expires):
+            return new
+        return new.but(
+            former_ranks=(*self.former_ranks, FormerRank(until=now, priority=self.priority, expires=self.expires))
+        )
 
 
 class Wallet(Record):
@@ -31,19 +58,16 @@ class Wallet(Record):
     balances: dict[str, Figure] = {}
     """By currency: what the customer is owed from invoices below zero and from credit notes."""
 
+    def of_kind(self, kind: Literal["paid", "promotional"], currency: str) -> list[CreditBalance]:
+        return [each for each in self.credits.values() if (each.kind, each.currency) == (kind, currency)]
+
     def draws(
-        self, kind: Literal["paid", "promotional"], currency: str, wanted: Decimal, at: datetime
+        self, kind: Literal["paid", "promotional"], currency: str, wanted: Decimal, first: datetime, last: datetime
     ) -> Iterator[CreditUse]:
-        """By priority, then by soonest expiry. The balance never expires, so it follows the paid credits."""
-        fitting = (
-            each
-            for each in self.credits.values()
-            if (each.kind, each.currency) == (kind, currency) and each.usable_at(at)
-        )
-        ordered = sorted(fitting, key=lambda each: (each.priority, each.expires or _NEVER, each.id))
+        """From the credits in effect at some time in a range."""
+        fitting = (each for each in self.of_kind(kind, currency) if each.usable_at(first, max(first, last)))
+        ordered = sorted(fitting, key=lambda each: each.rank_at(max(first, last)))
         offers = [CreditUse(credit=each.id, kind=kind, amount=each.remaining) for each in ordered]
-        if kind == "paid":
-            offers.append(CreditUse(credit=currency, kind="balance", amount=self.balances.get(currency, ZERO)))
         for offer in offers:
             if (amount := min(offer.amount, wanted)) > 0:
                 yield offer.but(amount=round_money(amount, currency))
@@ -60,18 +84,12 @@ class Wallet(Record):
                 )
         return self.but(credits=credits, balances=balances)
 
-    def with_expired_restored(self, returned: Sequence[CreditUse], at: datetime) -> Self:
-        """A view in which a credit that has expired can still be drawn on, for as much as came back to it."""
-        revived = {}
-        for id, credit in self.credits.items():
-            back = total(use.amount for use in returned if (use.credit, use.kind) == (id, credit.kind))
-            if back > 0 and credit.expires and credit.expires < at:
-                revived[id] = credit.but(expires=at, remaining=min(back, credit.remaining))
-        return self.but(credits=self.credits | revived)
+    def with_credit(self, credit: CreditBalance) -> Self:
+        return self.but(credits=self.credits | {credit.id: credit})
 
     def granted(self, credit: Credit) -> Self:
-        holding = CreditBalance(**dict(credit), remaining=round_money(credit.amount, credit.currency))
-        return self.but(credits=self.credits | {credit.id: holding})
+        left, nothing = (round_money(each, credit.currency) for each in (credit.amount, 0))
+        return self.with_credit(CreditBalance(**dict(credit), remaining=left, written_off=nothing))
 
     def left(self, currency: str, at: datetime) -> Decimal:
         usable = (each.remaining for each in self.credits.values() if each.currency == currency and each.usable_at(at))

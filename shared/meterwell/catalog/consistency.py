@@ -1,10 +1,11 @@
 """Rules that hold between the parts of a catalog: a plan and its meters, a subscription and its neighbours."""
 
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import combinations, pairwise, product
 
 from meterwell.base.errors import Fault
+from meterwell.base.instants import FOREVER
 from meterwell.base.spelling import suggestion
 from meterwell.catalog.calendar import billing_calendar
 from meterwell.catalog.charges import Charge, Conditions
@@ -16,8 +17,6 @@ from meterwell.catalog.plans import Plan
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement, Phase
 from meterwell.catalog.versions import Catalog, PlanVersion
-
-_FOREVER = datetime.max.replace(tzinfo=UTC)
 
 
 def plan_faults(place: str, plan: Plan, catalog: Catalog) -> Iterator[Fault]:
@@ -118,7 +117,7 @@ def broken_override_faults(profile: Profile, before: Catalog, after: Catalog, no
             if not (phase.overrides and before.plan_versions(phase.plan)):
                 continue
             plan, place = after.latest_plan(phase.plan), f"subscriptions[{agreement.id}].overrides"
-            if (phase.end or _FOREVER) > billing_calendar(agreement, phase, plan).cycle(now).end:
+            if (phase.end or FOREVER) > billing_calendar(agreement, phase, plan).cycle(now).end:
                 known = set(override_faults(place, phase.overrides, before.latest_plan(phase.plan), before))
                 for where, cause in sorted(set(override_faults(place, phase.overrides, plan, after)) - known):
                     yield Fault(where, f"after this edit, {cause}; give it new overrides from its next period")
@@ -138,7 +137,7 @@ def profile_faults(profile: Profile, catalog: Catalog) -> Iterator[Fault]:
     for first, second in combinations(profile.subscriptions, 2):
         shared = set[str]()
         for one, other in product(first.phases(), second.phases()):
-            start, end = max(one.start, other.start), min(one.end or _FOREVER, other.end or _FOREVER)
+            start, end = max(one.start, other.start), min(one.end or FOREVER, other.end or FOREVER)
             if start < end:
                 shared |= _billed(first, one, start, end, catalog) & _billed(second, other, start, end, catalog)
         if shared:
@@ -152,7 +151,7 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
     if not profile.customer.stripe_customer:
         yield Fault(place, f"`stripe` needs customer {profile.customer.id!r} to have a `stripe_customer`")
     for phase in agreement.phases():
-        end = phase.end or _FOREVER
+        end = phase.end or FOREVER
         for id in sorted(_billed(agreement, phase, phase.start, end, catalog)):
             versions = catalog.meter_versions(id)
             first = catalog.meter(id, phase.start, phase.revision).version if versions else 0
@@ -173,6 +172,6 @@ def _billed(agreement: Agreement, phase: Phase, start: datetime, end: datetime, 
         return billing_calendar(agreement, phase, version).cycle(version.created_at).end
 
     versions = catalog.plan_versions(phase.plan)
-    spans = pairwise([*map(takes_over, versions), _FOREVER])
+    spans = pairwise([*map(takes_over, versions), FOREVER])
     holding = (each for each, (first, last) in zip(versions, spans, strict=True) if max(first, start) < min(last, end))
     return {meter for version in holding for meter in version.billed_meters}

@@ -32,10 +32,6 @@ class Customer(Record):
     lanes: Whole = Field(default=1, ge=1, le=64, description="Raise it past one shard's 1 MB/s. It changes no result.")
 
     @property
-    def jurisdiction(self) -> str | None:
-        return f"{self.country}-{self.state}" if self.country and self.state else self.country
-
-    @property
     def tax_address(self) -> TaxAddress | None:
         return (
             TaxAddress(country=self.country, state=self.state, postal_code=self.postal_code) if self.country else None

@@ -148,6 +148,10 @@ class Agreement(_Terms):
         made = (change for change in self.changes if change.at <= instant)
         return reduce(SubscriptionTerms.after, made, self._first_terms)
 
+    def stopped_at(self, instant: datetime) -> bool:
+        """Whether it has ended or is paused."""
+        return (self.end is not None and self.end <= instant) or self.terms_at(instant).paused
+
     def seats_at(self, instant: datetime) -> int:
         return self.terms_at(instant).seats
 

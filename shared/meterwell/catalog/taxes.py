@@ -17,6 +17,10 @@ class TaxAddress(Record):
     state: State | None = None
     postal_code: Text | None = None
 
+    @property
+    def jurisdiction(self) -> str:
+        return f"{self.country}-{self.state}" if self.state else self.country
+
 
 class TaxRate(Record):
     id: Id = Field(description="Names the rate.")

@@ -11,7 +11,7 @@ from meterwell.billing.invoices import Invoice, Status
 from meterwell.billing.payments import Payment, Payout
 from meterwell.billing.requests import ChargeState
 from meterwell.client.connection import Connection
-from meterwell.client.paths import only, part
+from meterwell.client.paths import flag, only, part
 from meterwell.invoicing.previews import NextInvoices
 
 Amount = Decimal | int | str
@@ -26,6 +26,11 @@ class InvoiceCalls(Connection):
 
     def next_invoices(self, customer: str) -> NextInvoices:
         return self.call(NextInvoices, "GET", f"/v1/customers/{part(customer)}/next_invoices")
+
+    def true_up(self, customer: str, *, dry_run: bool = False) -> list[Invoice]:
+        return self.call(
+            Page[Invoice], "POST", f"/v1/customers/{part(customer)}/true_up", flag("dry_run", dry_run)
+        ).data
 
     def approve_invoice(self, id: str) -> Invoice:
         return self.call(Invoice, "POST", f"/v1/invoices/{part(id)}/approve")

@@ -5,24 +5,28 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from itertools import takewhile
+from functools import cache
+from itertools import islice, takewhile
 
+from meterwell.base.instants import FOREVER, TICK
 from meterwell.base.money import Rounding
-from meterwell.billing.exact_lines import ExactLine
-from meterwell.billing.invoices import Cause, Invoice
+from meterwell.billing.concessions import Concessions
+from meterwell.billing.documents import Documents
+from meterwell.billing.exact_lines import ExactLine, sum_by_key
+from meterwell.billing.history import BillingHistory, closing_at
+from meterwell.billing.invoices import Cause, Invoice, Slot
 from meterwell.billing.one_off_lines import charge_line
 from meterwell.billing.period_cost import PeriodCosts
-from meterwell.billing.periods import Period
-from meterwell.billing.return_limits import limit_returns
 from meterwell.billing.tax import TaxProvider, configured_tax
 from meterwell.billing.timeline import Timeline
 from meterwell.billing.true_ups import not_yet_invoiced
-from meterwell.billing.wallet import reversed_uses
+from meterwell.billing.wallet import Wallet
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
+from meterwell.catalog.taxes import TaxRate
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.credit_grants import grant_due
-from meterwell.invoicing.drafts import InvoiceHeader, draft_invoice
+from meterwell.invoicing.drafts import Drafter, InvoiceHeader
 from meterwell.invoicing.lifecycle import issue
 from meterwell.ledger.accounts import Account, BillingProgress
 from meterwell.ledger.booking import Booking
@@ -38,10 +42,19 @@ class Uninvoiced:
     rounding: Rounding = "half_up"
     earlier: Sequence[Invoice] = ()
     """The invoices that it may correct."""
+    revisits: bool = False
+    """Whether it looks again at anything that has been invoiced."""
+    open_period: int | None = None
+    """The number of the period that it bills in part."""
 
     @property
     def amount(self) -> Fraction:
         return sum((each.amount for each in self.owed), Fraction())
+
+    def without_open_usage(self) -> "Uninvoiced":
+        under_way = [each for each in self.owed if each.period == self.open_period]
+        others = [each for each in self.owed if each.period != self.open_period]
+        return replace(self, owed=[*others, *_apart(under_way)[0]] if self.open_period else self.owed)
 
 
 @dataclass(frozen=True)
@@ -52,8 +65,7 @@ class Books:
     catalog: Catalog
     account: Account
     usage: Usage
-    invoices_since: Callable[[Agreement, datetime], Sequence[Invoice]]
-    """A subscription's invoices that closed at or after an instant."""
+    documents: Documents = field(default_factory=Documents)
     changed_since_invoice: Callable[[str], datetime | None] = lambda _: None
     """The earliest usage that has changed since an invoice read the log."""
     tax: TaxProvider | None = None
@@ -67,31 +79,36 @@ class Books:
             known = self.timelines[agreement.id] = Timeline(agreement, self.catalog)
         return known
 
+    def period_costs(self, agreement: Agreement) -> PeriodCosts:
+        return PeriodCosts(self.profile, agreement, self.catalog, self.account.locked_rates.get(agreement.id, {}))
+
     def after(self, booking: Booking) -> "Books":
         """As they will be once a booking is committed, so that another can be made on top of it."""
-
-        def invoices_since(agreement: Agreement, start: datetime) -> list[Invoice]:
-            known = {each.id: each for each in self.invoices_since(agreement, start)} | booking.invoices
-            return [each for each in known.values() if each.subscription == agreement.id and each.closed_at >= start]
 
         def changed_since(invoice: str) -> datetime | None:
             return None if invoice in booking.issued else self.changed_since_invoice(invoice)
 
-        return replace(
-            self, account=booking.account, invoices_since=invoices_since, changed_since_invoice=changed_since
-        )
+        documents = self.documents.with_invoices(booking.invoices, booking.issued)
+        return replace(self, account=booking.account, documents=documents, changed_since_invoice=changed_since)
 
     def voided(self, agreement: Agreement) -> list[Invoice]:
         """The void invoices that a subscription's next one will bill again."""
         progress = self.account.progress.get(agreement.id)
-        since = self.invoices_since(agreement, progress.reopened_from) if progress and progress.reopened_from else ()
-        found = (each for each in since if each.status == "void" and self.account.replacements(each) is None)
-        return sorted(found, key=lambda each: each.serial)
+        since = self.documents.of(agreement.id, progress.reopened_from) if progress and progress.reopened_from else []
+        return [each for each in since[::-1] if each.status == "void" and self.account.replacements(each) is None]
+
+    def backdated_from(self, agreement: Agreement) -> datetime | None:
+        """The earliest instant of the backdated edits that a subscription's invoices have yet to settle."""
+        progress = self.account.progress.get(agreement.id)
+        return min(self.profile.backdated[progress.backdated :], default=None) if progress else None
 
     def closings(self) -> list[tuple[datetime, Agreement]]:
-        """Each subscription's next closing, earliest first."""
-        found = ((self.next_closing(each), each) for each in self.profile.subscriptions)
+        """When each subscription's next invoice closes, earliest first."""
+        found = ((self.next_invoice_at(each), each) for each in self.profile.subscriptions)
         return sorted(((at, each) for at, each in found if at), key=lambda pair: (pair[0], pair[1].id))
+
+    def next_invoice_at(self, agreement: Agreement) -> datetime | None:
+        return min(filter(None, (self.next_closing(agreement), self.next_change(agreement))), default=None)
 
     def next_closing(self, agreement: Agreement) -> datetime | None:
         if agreement.billed_by != "meterwell":
@@ -99,55 +116,94 @@ class Books:
         progress = self.account.progress.get(agreement.id)
         return self.timeline(agreement).next_closing(progress.closed_through if progress else None)
 
-    def uninvoiced(self, agreement: Agreement, through: datetime, *, so_far: bool = False) -> Uninvoiced:
-        """Cost the periods that are open, and the closed ones that have changed. `so_far` adds the usage under way."""
-        before = self.account.progress.get(agreement.id)
-        begun = list(
-            takewhile(
-                lambda period: period.start <= through, self.timeline(agreement).after(self._changed_from(agreement))
-            )
-        )
-        period_costs = PeriodCosts(self.profile, agreement, self.catalog, before.exchange_rates if before else {})
-        if not begun:
-            return Uninvoiced(locked_rates=period_costs.exchange.locked)
+    def next_change(self, agreement: Agreement) -> datetime | None:
+        """When the next change with `invoice_now` is to be invoiced."""
+        asked = [each.at for each in agreement.changes if each.invoice_now and each.at < (agreement.end or FOREVER)]
+        if not asked or agreement.billed_by != "meterwell":
+            return None
+        progress, backdated = self.account.progress.get(agreement.id), self.backdated_from(agreement)
+        if progress and backdated and any(backdated <= at <= progress.billed_through for at in asked):
+            return progress.billed_through
+        return next((at for at in asked if at > (progress.billed_through if progress else agreement.billed_from)), None)
 
-        def cost(period: Period) -> list[ExactLine]:
-            if period.end <= through:
-                return period_costs.whole(period, self.usage)
-            return period_costs.so_far(period, self.usage, through) if so_far else period_costs.opening(period)
+    def needs_correction(self, agreement: Agreement) -> bool:
+        """Whether a backdated edit cannot wait: it has ended the subscription, or moved the period under way."""
+        progress = self.account.progress.get(agreement.id)
+        if not (progress and self.backdated_from(agreement)):
+            return False
+        period = next(self.timeline(agreement).after(progress.closed_through or agreement.start), None)
+        return period is None or (progress.closed_through or period.start) != period.start
 
-        earlier = self.invoices_since(agreement, begun[0].reaches_back_to) if before else []
-        earlier = [invoice for invoice in earlier if invoice.status != "void"]
-        owed = not_yet_invoiced(((period, cost(period)) for period in begun), earlier)
-        owed += limit_returns(owed, earlier, agreement.currency)
-        return Uninvoiced(owed, period_costs.exchange.locked, begun[-1].sub_periods[0].plan.rounding, earlier)
-
-    def _changed_from(self, agreement: Agreement) -> datetime:
+    def first_to_rate(self, agreement: Agreement) -> int:
+        """The number of the first period that is open, or has changed since it was invoiced."""
         progress = self.account.progress.get(agreement.id)
         if not (progress and progress.last_invoice and progress.closed_through):
-            return agreement.start
-        changed = self.changed_since_invoice(progress.last_invoice)
-        return min(each for each in (progress.closed_through, progress.reopened_from, changed) if each)
+            return 1
+        backdated = self.backdated_from(agreement)
+        changes = (
+            progress.reopened_from,
+            self.changed_since_invoice(progress.last_invoice),
+            backdated and backdated - TICK,
+        )
+        voided = (line.period for each in self.voided(agreement) for line in each.lines if line.period)
+        return min(
+            [self.timeline(agreement).number_after(min(filter(None, (progress.closed_through, *changes)))), *voided]
+        )
+
+    def uninvoiced(self, agreement: Agreement, through: datetime, first: int | None = None) -> Uninvoiced:
+        """Cost the periods from the `first`, as far as they have fallen due, and take off what they were billed."""
+        progress, timeline = self.account.progress.get(agreement.id), self.timeline(agreement)
+        first, period_costs = first or self.first_to_rate(agreement), self.period_costs(agreement)
+        begun = list(takewhile(lambda period: period.start <= through, timeline.numbered_from(first)))
+        amended = bool(progress and (progress.reopened_from or self.backdated_from(agreement)))
+        earlier = self._invoices_for(agreement, first, amended=amended) if progress else []
+        costs = ((period, period_costs.due_by(period, self.usage, through)) for period in begun)
+        owed = not_yet_invoiced(costs, earlier, first)
+        revisits = amended or bool(progress and begun and begun[0].start < progress.billed_through)
+        revisits |= any(each.kind in ("true_up", "proration_credit") for each in owed)
+        if self.account.credit_notes and (revisits or any(each.kind == "minimum" for each in owed)):
+            invoices, notes = [*self.documents.newest_first()][::-1], self.documents.notes()
+            owed += Concessions(agreement.id, invoices, notes, owed).lines(agreement.currency)
+            earlier = [each for each in self.documents.of(agreement.id) if each.status != "void"]
+        last = begun[-1] if begun else None
+        rounding = last.sub_periods[0].plan.rounding if last else "half_up"
+        open_period = last.number if last and last.start < through < last.end else None
+        return Uninvoiced(owed, period_costs.exchange.locked, rounding, earlier, revisits, open_period)
+
+    def _invoices_for(self, agreement: Agreement, first: int, *, amended: bool) -> list[Invoice]:
+        """Those that stand and may bill a period from the first on. After a correction, that may be any."""
+        period = next(self.timeline(agreement).numbered_from(first), None)
+        found = self.documents.of(agreement.id, period.reaches_back_to) if period and not amended else []
+        corrected = any(line.kind == "true_up" and (line.period or 0) >= first for each in found for line in each.lines)
+        return [
+            each
+            for each in (found if found and not corrected else self.documents.of(agreement.id))
+            if each.status != "void"
+        ]
 
     def close(self, agreement: Agreement, closing: datetime, now: datetime) -> Booking:
-        """The invoice at a period's start or end, which also takes the one-off charges that are waiting."""
-        return self._bill(agreement, self.uninvoiced(agreement, closing), "period", closing, now)
+        """The next invoice. One at a period's start or end also takes the one-off charges that are waiting."""
+        uninvoiced = self.uninvoiced(agreement, closing)
+        if closing == self.next_closing(agreement):
+            return self._bill(agreement, uninvoiced, "period", closing, now)
+        return self._bill(agreement, _if_any(uninvoiced.without_open_usage()), "change", closing, now)
 
-    def correct(self, agreement: Agreement, now: datetime) -> Booking:
+    def correct(self, agreement: Agreement, now: datetime, first: int | None = None) -> Booking:
         """Bill, without waiting for the next closing, what has changed or been voided since the last."""
         progress = self.account.progress[agreement.id]
-        interim = progress.billed_through != progress.closed_through
-        uninvoiced = self.uninvoiced(agreement, progress.billed_through, so_far=interim)
-        if not (progress.reopened_from or any(each.pieces for each in uninvoiced.owed)):
+        uninvoiced = self.uninvoiced(agreement, progress.billed_through, first)
+        if not uninvoiced.revisits:
             return Booking(self.account, now)
-        return self._bill(agreement, uninvoiced, "threshold" if interim else "correction", progress.billed_through, now)
+        cause: Cause = "threshold" if uninvoiced.open_period else "correction"
+        uninvoiced = uninvoiced if self.voided(agreement) else _if_any(uninvoiced)
+        return self._bill(agreement, uninvoiced, cause, progress.billed_through, now)
 
     def bill_threshold(self, agreement: Agreement, now: datetime) -> Booking | None:
-        """An invoice in mid-period, if the usage not yet billed has reached the subscription's threshold."""
-        closing = self.next_closing(agreement)
+        """An invoice in mid-period, if the fees and usage not yet billed have reached the subscription's threshold."""
+        closing = self.next_invoice_at(agreement)
         if not (agreement.invoice_threshold and closing and agreement.billed_from < now < closing):
             return None
-        uninvoiced = self.uninvoiced(agreement, now, so_far=True)
+        uninvoiced = self.uninvoiced(agreement, now)
         # What was voided does not count, or voiding a large invoice would bring it straight back.
         voided = (line for each in self.voided(agreement) for line in each.lines if line.period is not None)
         fresh = uninvoiced.amount - sum(Fraction(line.exact_amount) for line in voided)
@@ -166,48 +222,86 @@ class Books:
             self.profile.customer, self.catalog.policies().seller, subscription, cause, currency, closed_at, now
         )
 
-    def draft(
-        self,
-        booking: Booking,
-        header: InvoiceHeader,
-        owed: Sequence[ExactLine],
-        voided: Sequence[Invoice] = (),
-        earlier: Sequence[Invoice] = (),
-    ) -> Invoice:
-        """It may use the credit that the invoices that it replaces used, even if that has expired since."""
+    def usage_cost_by(self, subscription: str, instant: datetime) -> dict[Slot, Fraction]:
+        agreement = next(each for each in self.profile.subscriptions if each.id == subscription)
+        period = next(self.timeline(agreement).after(instant), None)
+        lines = self.period_costs(agreement).incurred_by(period, self.usage, instant) if period else []
+        return sum_by_key(pair for line in lines for pair in line.pieces.items())
+
+    def draft(self, booking: Booking, header: InvoiceHeader, uninvoiced: Uninvoiced) -> Invoice:
+        wallet, documents = booking.account.wallet, self.after(booking).documents
+        whole = _may_move_credit(wallet, header, uninvoiced, documents)
+        invoices = documents.newest_first() if whole else [*booking.invoices.values(), *uninvoiced.earlier]
+        known = {each.id: each for each in (*invoices, *self._replaced(header)) if each.currency == header.currency}
+        history = BillingHistory(
+            sorted(known.values(), key=lambda each: each.serial),
+            documents.notes() if whole and self.account.credit_notes else (),
+            whole,
+            {each.id: self.timeline(each) for each in self.profile.subscriptions},
+            cache(self.usage_cost_by),
+        )
         tax = self.tax or configured_tax(self.catalog.tax_rates)
-        returned = [use for each in voided for use in each.credits]
-        returned += reversed_uses(use for each in booking.new_invoices for use in each.credits)
-        wallet = booking.account.wallet.with_expired_restored(returned, header.draws_at)
-        draft = draft_invoice(header, booking.account.invoices + 1, owed, wallet, tax, earlier)
-        return draft.but(replaces=tuple(each.id for each in voided))
+        return Drafter(header, history, wallet, tax, self._charged_rates).draft(
+            booking.account.invoices + 1, uninvoiced.owed
+        )
+
+    def _replaced(self, header: InvoiceHeader) -> list[Invoice]:
+        return list(
+            islice((each for each in self.documents.newest_first() if each.id in header.replaces), len(header.replaces))
+        )
+
+    def _charged_rates(self) -> Sequence[TaxRate] | None:
+        return self.catalog.tax_rates() if self.catalog.policies().tax.provider == "configured" else None
 
     def _bill(
         self, agreement: Agreement, uninvoiced: Uninvoiced, cause: Cause, through: datetime, now: datetime
     ) -> Booking:
-        booking = self.booking(now)
-        progress = self.account.progress.get(agreement.id) or BillingProgress(billed_through=through)
-        progress = progress.but(billed_through=through, reopened_from=None, exchange_rates=uninvoiced.locked_rates)
-        booking.account = booking.account.advanced(
-            agreement.id, progress.but(closed_through=through) if cause == "period" else progress
+        booking, voided = self.booking(now), self.voided(agreement)
+        progress = (self.account.progress.get(agreement.id) or BillingProgress(billed_through=through)).but(
+            billed_through=through,
+            reopened_from=None,
+            backdated=len(self.profile.backdated),
+            exchange_rates=uninvoiced.locked_rates,
+            **({"closed_through": through} if cause == "period" else {}),
         )
-        voided = self.voided(agreement)
         waiting = self.account.charges if cause == "period" or voided else ()
         charges = tuple(each for each in waiting if each.currency == agreement.currency)
-        booking.account = booking.account.but(
-            charges=tuple(each for each in self.account.charges if each not in charges)
-        )
-        header = replace(
-            self.header(agreement.id, cause, agreement.currency, through, now), rounding=uninvoiced.rounding
-        )
+        others = tuple(each for each in self.account.charges if each not in charges)
+        booking.account = booking.account.advanced(agreement.id, progress).but(charges=others)
+        header = self.header(agreement.id, cause, agreement.currency, through, now)
+        header = replace(header, rounding=uninvoiced.rounding, replaces=tuple(each.id for each in voided))
         owed = [*uninvoiced.owed, *map(charge_line, charges)]
-        for part in _apart(owed) if agreement.invoice_apart else [owed]:
-            if part:
-                own = tuple(each for each in charges if any(line.key == charge_line(each).key for line in part))
-                draft = self.draft(booking, header, part, voided, uninvoiced.earlier).but(charges=own)
-                issue(booking, draft, self.catalog.policies().review)
+        # With nothing owed, credit may still have to move.
+        for part in [each for each in _apart(owed) if each] if agreement.invoice_apart and owed else [owed]:
+            draft = self.draft(booking, header, replace(uninvoiced, owed=part))
+            own = tuple(each for each in charges if any(line.key == charge_line(each).key for line in part))
+            if draft.lines:
+                issue(booking, draft.but(charges=own), self.catalog.policies().review)
         booking.replace(voided)
         return booking
+
+
+def _if_any(uninvoiced: Uninvoiced) -> Uninvoiced:
+    """Between closings, lines that are all at zero make no invoice."""
+    return uninvoiced if any(each.pieces for each in uninvoiced.owed) else replace(uninvoiced, owed=[])
+
+
+def _may_move_credit(wallet: Wallet, header: InvoiceHeader, uninvoiced: Uninvoiced, documents: Documents) -> bool:
+    """Whether an invoice can change what credit should have paid before. If so, all the invoices are read."""
+    credits = [each for each in wallet.credits.values() if each.currency == header.currency]
+    if not any(each.expires or not each.paid for each in credits):
+        return False
+    start = min((each.start for each in uninvoiced.owed), default=header.closed_at)
+    if (
+        uninvoiced.revisits
+        or header.replaces
+        or any(start <= (each.expires or FOREVER) < header.closed_at for each in credits)
+    ):
+        return True
+    place = closing_at(header.closed_at, header.subscription)
+    return any(
+        closing_at(each.closed_at, each.subscription) > place for each in documents.closed_since(header.closed_at)
+    )
 
 
 def _apart(owed: Sequence[ExactLine]) -> list[list[ExactLine]]:

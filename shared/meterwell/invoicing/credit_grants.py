@@ -1,14 +1,15 @@
 """Credits come into a customer's wallet when they take effect, and leave it when they expire."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
+from decimal import Decimal
 
-from meterwell.billing.invoices import CreditUse
+from meterwell.base.decimals import EXACT, ZERO
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.credits import Credit
-from meterwell.invoicing.lifecycle import use_credit
+from meterwell.invoicing.lifecycle import write_off_credit
 from meterwell.ledger.booking import Booking
-from meterwell.ledger.entries import expiry_entry, grant_entry
+from meterwell.ledger.entries import grant_entry
 
 _PER_BOOKING = 20
 
@@ -17,9 +18,7 @@ def grant_due(booking: Booking, credits: Sequence[Credit]) -> bool:
     """Returns whether there was any. The wallet is the record of what has been granted, so nothing is twice."""
     wallet = booking.account.wallet
     amended = {
-        each.id: wallet.credits[each.id].but(expires=each.expires, priority=each.priority, name=each.name)
-        for each in credits
-        if each.id in wallet.credits
+        each.id: wallet.credits[each.id].amended(each, booking.now) for each in credits if each.id in wallet.credits
     }
     wallet = wallet.but(credits=wallet.credits | amended)
     new = [each for each in credits if each.id not in wallet.credits and (each.effective or booking.now) <= booking.now]
@@ -31,9 +30,11 @@ def grant_due(booking: Booking, credits: Sequence[Credit]) -> bool:
     return changed
 
 
-def expire_due(booking: Booking, next_closing: datetime | None) -> bool:
-    """A credit outlives its expiry until the invoices that close by then have had their chance at it."""
-    voided = [each.reopened_from for each in booking.account.progress.values() if each.reopened_from]
+def expire_due(booking: Booking, next_closing: datetime | None, claimed: Callable[[], Mapping[str, Decimal]]) -> None:
+    """Write off what has expired, except what the coming invoices have `claimed` of each credit.
+
+    A credit outlives its expiry until the invoices that close by then have had their chance at it.
+    """
     due = [
         each
         for each in booking.account.wallet.credits.values()
@@ -41,16 +42,13 @@ def expire_due(booking: Booking, next_closing: datetime | None) -> bool:
         and each.expires
         and each.expires <= booking.now
         and (next_closing is None or each.expires < next_closing)
-        and all(each.expires < start for start in voided)
     ]
-    for credit in due[:_PER_BOOKING]:
-        booking.entries.append(expiry_entry(credit, booking.now))
-        use_credit(booking, [CreditUse(credit=credit.id, kind=credit.kind, amount=credit.remaining)])
+    kept = claimed() if due else {}
+    unclaimed = ((each, EXACT.subtract(each.remaining, kept.get(each.id, ZERO))) for each in due)
+    for credit, amount in [pair for pair in unclaimed if pair[1] > 0][:_PER_BOOKING]:
+        write_off_credit(booking, credit.id, amount)
         cause = f"{credit.id} {booking.account.edition}"
-        booking.notify(
-            "credit.expired", cause, credit=credit.id, amount=f"{credit.remaining:f}", currency=credit.currency
-        )
-    return bool(due)
+        booking.notify("credit.expired", cause, credit=credit.id, amount=f"{amount:f}", currency=credit.currency)
 
 
 def coming_changes(wallet: Wallet, credits: Sequence[Credit], now: datetime) -> Iterator[datetime]:

@@ -1,17 +1,21 @@
 """Credit notes and refunds in the books."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 from meterwell.base.decimals import EXACT, ZERO, to_decimal
 from meterwell.base.errors import NotAllowed
+from meterwell.base.money import minor_unit
 from meterwell.base.notifications import NotificationType
-from meterwell.billing.credit_notes import CreditNote, CreditNoteRequest, credit_note
+from meterwell.billing.concessions import Concessions
+from meterwell.billing.credit_notes import CreditNote, CreditNoteRequest, Limit, credit_note
 from meterwell.billing.exact_lines import sum_by_key
-from meterwell.billing.invoices import Concession, CreditUse, Invoice
+from meterwell.billing.history import BillingHistory
+from meterwell.billing.invoices import CONCESSION, Concession, CreditUse, Invoice
+from meterwell.billing.net_amounts import LinePart, item_of
 from meterwell.billing.payments import with_settled_lines
-from meterwell.billing.return_limits import net_billed
 from meterwell.invoicing.lifecycle import mark_paid_if_settled, mark_uncollectible, undo_write_off, use_credit
 from meterwell.ledger.booking import Booking
 from meterwell.ledger.entries import credit_note_entry, refund_entry
@@ -22,14 +26,19 @@ def issue_credit_note(
     invoice: Invoice,
     request: CreditNoteRequest,
     notes: Sequence[CreditNote],
-    related: Sequence[Invoice],
+    invoices: Sequence[Invoice],
 ) -> CreditNote:
-    """`notes` are the invoice's earlier ones. `related` are the invoices, itself included, that bill its sources."""
+    """`notes` and `invoices` are all of the customer's."""
     if invoice.status in ("draft", "void"):
         raise NotAllowed(f"invoice {invoice.number} is {invoice.status}, and cannot be credited")
     was_written_off, invoice = invoice.status == "uncollectible", undo_write_off(booking, invoice)
     serial = booking.account.credit_notes + 1
-    note = credit_note(invoice, request, serial, notes, related, booking.now)
+    # An invoice that is void counts until it has been billed again.
+    invoices = [each.but(status="open") if booking.account.replacements(each) is None else each for each in invoices]
+    history = BillingHistory(invoices, notes)
+    own = [each for each in notes if each.invoice == invoice.id]
+    note = credit_note(invoice, request, serial, own, _limits(invoice, history), booking.now)
+    note = note.but(invoices_before=booking.account.invoices)
     booking.account = booking.account.but(credit_notes=serial)
     booking.entries.append(credit_note_entry(note))
     booking.credit_notes.append(note)
@@ -41,7 +50,7 @@ def issue_credit_note(
         amount_credited=EXACT.add(invoice.amount_credited, note.total),
         amount_refunded=EXACT.add(invoice.amount_refunded, note.refund),
         amount_remaining=EXACT.subtract(invoice.amount_remaining, note.off_invoice),
-        concessions=(*invoice.concessions, *_concessions(note, related)),
+        concessions=(*invoice.concessions, *_concessions(note, invoice, history)),
     )
     invoice = mark_paid_if_settled(booking, invoice) if invoice.status == "open" else booking.save_invoice(invoice)
     if was_written_off and invoice.status == "open":
@@ -78,7 +87,28 @@ def _take_back_sold_credit(booking: Booking, invoice: Invoice, sold: str, amount
     use_credit(booking, [CreditUse(credit=sold, kind="paid", amount=amount)])
 
 
-def _concessions(note: CreditNote, related: Sequence[Invoice]) -> Iterator[Concession]:
+def _limits(invoice: Invoice, history: BillingHistory) -> list[Limit]:
+    """No more than the customer still bears, for a line and for its source, after every true-up, credit and note."""
+    amounts = history.amounts(history.standing, lambda _, piece: Fraction(piece.amount), less_notes=True)
+    borne = sum_by_key(((slot.subscription, slot.source), amount) for slot, amount in amounts.items())
+    concessions = Concessions(invoice.subscription or "", history.invoices, history.notes)
+    unit = minor_unit(invoice.currency)
+
+    def of_item(part: LinePart) -> tuple[Hashable, Fraction] | None:
+        item = item_of(invoice.lines[part.line], part.slot)
+        # Rounded up, since the line may have been.
+        return item and (item, math.ceil(to_decimal(concessions.not_forgiven(item) / unit, 9)) * unit)
+
+    def of_source(part: LinePart) -> tuple[Hashable, Fraction]:
+        source = invoice.placed(part.slot).subscription, part.slot.source
+        return source, borne[source]
+
+    return [of_item, of_source]
+
+
+def _concessions(note: CreditNote, invoice: Invoice, history: BillingHistory) -> Iterator[Concession]:
+    own = (each for each in history.standing if each.subscription == invoice.subscription)
+    pieces = (piece for each in own for line, piece in each.pieces() if line.key != CONCESSION)
+    billed = sum_by_key((piece.slot.source, Fraction(piece.exact_amount)) for piece in pieces)
     for source, amount in sum_by_key((piece.slot.source, Fraction(piece.amount)) for piece in note.pieces).items():
-        billed = sum(net_billed(related, source).values())
-        yield Concession(source=source, amount=to_decimal(amount), billed=to_decimal(billed))
+        yield Concession(source=source, amount=to_decimal(amount), billed=to_decimal(billed[source]))

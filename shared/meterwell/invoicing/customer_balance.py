@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from meterwell.base.decimals import ZERO
 from meterwell.billing.invoices import Invoice
-from meterwell.billing.return_limits import returned_supplies
+from meterwell.billing.original_tax import returned_supplies
 from meterwell.invoicing.lifecycle import apply_balance
 from meterwell.ledger.booking import Booking
 

@@ -1,16 +1,19 @@
 """Makes a draft of exact lines: rounds them, then takes promotional credit, adds tax, and takes paid credit."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 
 from meterwell.base.decimals import EXACT, QUANTITY_PLACES, ZERO, to_decimal, total
-from meterwell.base.money import Rounding, apportion, round_money
-from meterwell.billing.exact_lines import ExactLine, allocate, plain_line, sum_by_key
+from meterwell.base.money import Rounding, round_money
+from meterwell.billing.credit_use import paid_credit_uses, promotion_lines
+from meterwell.billing.exact_lines import ExactLine, sum_by_key
+from meterwell.billing.history import BillingHistory
 from meterwell.billing.invoices import (
+    RULES_VERSION,
     Cause,
     CreditUse,
     Invoice,
@@ -21,11 +24,14 @@ from meterwell.billing.invoices import (
     invoice_id,
     invoice_number,
 )
+from meterwell.billing.one_off_lines import settlement_line
 from meterwell.billing.original_tax import original_taxes
-from meterwell.billing.tax import TaxCalculation, TaxProvider, TaxRequest
+from meterwell.billing.tax import TaxCalculation, TaxProvider, TaxRequest, no_tax
+from meterwell.billing.tax_details import TaxDetailsBySlot
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.customers import Customer
 from meterwell.catalog.policies import Party
+from meterwell.catalog.taxes import TaxRate
 from meterwell.invoicing.rounding import round_lines, round_taxes
 
 
@@ -39,96 +45,111 @@ class InvoiceHeader:
     closed_at: datetime
     issued_at: datetime
     rounding: Rounding = "half_up"
-
-    @property
-    def draws_at(self) -> datetime:
-        """The instant at which a credit must be valid to pay for it."""
-        return self.closed_at if self.cause == "period" else self.issued_at
+    replaces: tuple[str, ...] = ()
 
 
-def draft_invoice(
-    header: InvoiceHeader,
-    serial: int,
-    owed: Sequence[ExactLine],
-    wallet: Wallet,
-    provider: TaxProvider,
-    earlier: Sequence[Invoice] = (),
-) -> Invoice:
-    """Makes a draft. Its `credits` say what it takes from the wallet, and what it puts back.
+@dataclass(frozen=True)
+class Drafter:
+    """With its defaults, it makes an invoice with no past, no credit and no tax."""
 
-    `earlier` are the invoices that it may correct.
-    """
-    customer, currency = header.customer, header.currency
-    id, at = invoice_id(customer.id, serial), header.draws_at
-    amounts = round_lines([each.amount for each in owed], currency, header.rounding)
-    promotions = list(wallet.draws("promotional", currency, total(amounts), at))
-    owed = [*owed, *(_promotion(use, _net(owed), wallet, currency) for use in promotions)]
-    amounts += [EXACT.minus(use.amount) for use in promotions]
-    taxable = {slot: amount for slot, amount in _net(owed).items() if amount and slot.stream != "prepaid"}
-    known = original_taxes(owed, taxable, earlier)
-    taxable = {slot: each for slot, each in taxable.items() if customer.tax_status == "taxable" or slot.supply in known}
-    calculation = (
-        provider(TaxRequest(id, customer, currency, taxable, known)) if taxable else TaxCalculation("configured")
-    )
-    rates = _rates(calculation, taxable)
-    taxes, piece_taxes = round_taxes(calculation, owed, taxable, currency, header.rounding)
-    lines = tuple(
-        _line(each, amount, tax, rates, currency) for each, amount, tax in zip(owed, amounts, piece_taxes, strict=True)
-    )
-    subtotal, tax = round_money(total(amounts), currency), round_money(total(each.amount for each in taxes), currency)
-    whole = EXACT.add(subtotal, tax)
-    paid = list(wallet.draws("paid", currency, whole, at))
-    applied = round_money(total(use.amount for use in paid), currency)
-    due, zero = round_money(max(EXACT.subtract(whole, applied), ZERO), currency), round_money(0, currency)
-    uses = [
-        CreditUse(credit=line.item, kind="promotional", amount=EXACT.minus(line.amount))
-        for line in lines
-        if line.kind == "credit"
-    ]
-    return Invoice(
-        id=id,
-        number=invoice_number(customer.id, serial),
-        customer=customer.id,
-        subscription=header.subscription,
-        status="draft",
-        cause=header.cause,
-        currency=currency,
-        closed_at=header.closed_at,
-        issued_at=header.issued_at,
-        timezone=customer.timezone,
-        seller=header.seller,
-        buyer=Party(
-            name=customer.name or customer.id, address=customer.address, email=customer.email, tax_id=customer.tax_id
-        ),
-        lines=lines,
-        subtotal=subtotal,
-        tax=tax,
-        total=whole,
-        credits_applied=applied,
-        amount_due=due,
-        taxes=taxes,
-        tax_status=customer.tax_status,
-        tax_provider=calculation.provider,
-        tax_references=calculation.references,
-        tax_address=customer.tax_address,
-        credits=(*uses, *paid, *([CreditUse(credit=currency, kind="balance", amount=whole)] if whole < 0 else [])),
-        amount_paid=zero,
-        amount_from_balance=zero,
-        amount_credited=zero,
-        amount_refunded=zero,
-        amount_remaining=due,
-    )
+    header: InvoiceHeader
+    history: BillingHistory = field(default_factory=BillingHistory)
+    wallet: Wallet = field(default_factory=Wallet)
+    provider: TaxProvider = no_tax
+    rates: Callable[[], Sequence[TaxRate] | None] = tuple
+    """The configured rates, or None if they are not the ones that are charged."""
+
+    def draft(self, serial: int, owed: Sequence[ExactLine]) -> Invoice:
+        """Its `credits` say what it takes from the wallet, and what it puts back."""
+        header, currency = self.header, self.header.currency
+        earlier = [each for each in self.history.standing if each.subscription == header.subscription]
+        amounts = round_lines(owed, earlier, currency, header.rounding)
+        draft = self._bare(serial, [_line(*each, currency) for each in zip(owed, amounts, strict=True)])
+        details = TaxDetailsBySlot(self._ending_with(draft), self.rates)
+        promotions = [
+            _line(line, {slot: round_money(amount, currency) for slot, amount in line.pieces.items()}, currency)
+            for line in promotion_lines(self._ending_with(draft), self.wallet, details.tax_class)
+        ]
+        return self._with_credit(self._taxed(draft.but(lines=(*draft.lines, *promotions)), details))
+
+    def _ending_with(self, draft: Invoice) -> BillingHistory:
+        return replace(self.history, invoices=[*self.history.invoices, draft])
+
+    def _bare(self, serial: int, lines: Sequence[Line]) -> Invoice:
+        header, customer, zero = self.header, self.header.customer, round_money(0, self.header.currency)
+        return Invoice(
+            id=invoice_id(customer.id, serial),
+            number=invoice_number(customer.id, serial),
+            customer=customer.id,
+            subscription=header.subscription,
+            status="draft",
+            cause=header.cause,
+            currency=header.currency,
+            closed_at=header.closed_at,
+            issued_at=header.issued_at,
+            timezone=customer.timezone,
+            seller=header.seller,
+            buyer=Party(
+                name=customer.name or customer.id,
+                address=customer.address,
+                email=customer.email,
+                tax_id=customer.tax_id,
+            ),
+            lines=tuple(lines),
+            tax_status=customer.tax_status,
+            tax_address=customer.tax_address,
+            replaces=header.replaces,
+            rules_version=RULES_VERSION,
+            **dict.fromkeys(_FIGURES, zero),
+        )
+
+    def _taxed(self, draft: Invoice, details: TaxDetailsBySlot) -> Invoice:
+        currency, zero = draft.currency, draft.tax
+        net = sum_by_key((piece.slot, Fraction(piece.amount)) for _, piece in draft.pieces())
+        taxable = {slot: amount for slot, amount in net.items() if amount and slot.stream != "prepaid"}
+        late = {slot.supply for slot in taxable if details.first_billed_by(slot)}
+        late |= {piece.slot.supply for line, piece in draft.pieces() if line.kind == "true_up"}
+        known = original_taxes(late, taxable, self.history.standing)
+        taxable = {
+            slot: amount
+            for slot, amount in taxable.items()
+            if slot.supply in known or details.of(slot).status == "taxable"
+        }
+        request = TaxRequest(draft.id, details.of, currency, taxable, known)
+        calculation = self.provider(request) if taxable else no_tax(request)
+        taxes, by_line = round_taxes(calculation, draft.lines, taxable, currency, self.header.rounding)
+        rates = _rates(calculation, taxable)
+        subtotal, tax = total((each.amount for each in draft.lines), zero), total((each.amount for each in taxes), zero)
+        return draft.but(
+            lines=tuple(_with_tax(*each, rates) for each in zip(draft.lines, by_line, strict=True)),
+            subtotal=subtotal,
+            tax=tax,
+            total=EXACT.add(subtotal, tax),
+            taxes=taxes,
+            tax_provider=calculation.provider,
+            tax_references=calculation.references,
+        )
+
+    def _with_credit(self, draft: Invoice) -> Invoice:
+        currency = draft.currency
+        promoted = sum_by_key((each.item, -Fraction(each.amount)) for each in draft.lines if each.kind == "credit")
+        uses = [
+            CreditUse(credit=id, kind="promotional", amount=round_money(amount, currency))
+            for id, amount in promoted.items()
+            if amount
+        ]
+        paid = paid_credit_uses(self._ending_with(draft), self.wallet)
+        if paid and not draft.lines:
+            draft = draft.but(lines=(_line(settlement_line(currency, draft.closed_at), {}, currency),))
+        applied = round_money(total(use.amount for use in paid if use.amount > 0), currency)
+        due = round_money(max(EXACT.subtract(draft.total, applied), ZERO), currency)
+        return draft.but(credits=(*uses, *paid), credits_applied=applied, amount_due=due, amount_remaining=due)
 
 
-def _net(owed: Sequence[ExactLine]) -> dict[Slot, Fraction]:
-    return sum_by_key(pair for each in owed for pair in each.pieces.items())
-
-
-def _promotion(use: CreditUse, net: Mapping[Slot, Fraction], wallet: Wallet, currency: str) -> ExactLine:
-    name = wallet.credits[use.credit].name or f"Credit {use.credit}"
-    return plain_line(
-        "credit", use.credit, name, f"credit-{use.credit}", currency, allocate(-Fraction(use.amount), net)
-    )
+_FIGURES = (
+    *("subtotal", "tax", "total", "credits_applied", "amount_due"),
+    *("amount_paid", "amount_from_balance", "amount_credited", "amount_refunded", "amount_remaining"),
+)
 
 
 def _rates(calculation: TaxCalculation, taxable: Mapping[Slot, Fraction]) -> dict[Slot, tuple[PieceRate, ...]]:
@@ -141,14 +162,8 @@ def _rates(calculation: TaxCalculation, taxable: Mapping[Slot, Fraction]) -> dic
     return rates
 
 
-def _line(
-    owed: ExactLine,
-    amount: Decimal,
-    taxes: Mapping[Slot, Decimal],
-    rates: Mapping[Slot, tuple[PieceRate, ...]],
-    currency: str,
-) -> Line:
-    shares, zero = apportion(list(owed.pieces.values()), amount, currency), round_money(0, currency)
+def _line(owed: ExactLine, amounts: Mapping[Slot, Decimal], currency: str) -> Line:
+    zero = round_money(0, currency)
     return Line(
         kind=owed.kind,
         item=owed.item,
@@ -157,20 +172,21 @@ def _line(
         end=owed.end,
         quantity=to_decimal(owed.quantity, QUANTITY_PLACES),
         exact_amount=to_decimal(owed.amount),
-        amount=amount,
-        tax=total(taxes.values(), zero),
+        amount=total(amounts.values(), zero),
+        tax=zero,
         period=owed.period,
         key=owed.key,
         corrects=owed.corrects,
         working=owed.working,
         pieces=tuple(
-            Piece(
-                slot=slot,
-                exact_amount=to_decimal(exact),
-                amount=share,
-                tax=taxes.get(slot, zero),
-                rates=rates.get(slot, ()),
-            )
-            for (slot, exact), share in zip(owed.pieces.items(), shares, strict=True)
+            Piece(slot=slot, exact_amount=to_decimal(exact), amount=amounts[slot], tax=zero)
+            for slot, exact in owed.pieces.items()
         ),
     )
+
+
+def _with_tax(line: Line, taxes: Mapping[Slot, Decimal], rates: Mapping[Slot, tuple[PieceRate, ...]]) -> Line:
+    if not taxes:
+        return line
+    pieces = (each.but(tax=taxes.get(each.slot, each.tax), rates=rates.get(each.slot, ())) for each in line.pieces)
+    return line.but(tax=total(taxes.values(), line.tax), pieces=tuple(pieces))

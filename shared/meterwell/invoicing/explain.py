@@ -8,17 +8,17 @@ from functools import cached_property
 from itertools import takewhile
 
 from meterwell.base.decimals import EXACT, QUANTITY_PLACES, to_decimal, total
-from meterwell.base.instants import format_instant
-from meterwell.billing.exact_lines import ExactLine
-from meterwell.billing.invoices import Invoice, Line, Working
-from meterwell.billing.one_off_lines import charge_line, purchase_line
+from meterwell.base.instants import TICK, format_instant
+from meterwell.billing.exact_lines import ExactLine, exact_line
+from meterwell.billing.invoices import CONCESSION, Invoice, Line, Working
+from meterwell.billing.one_off_lines import SETTLEMENT, charge_line, purchase_line
 from meterwell.billing.periods import Period
-from meterwell.billing.return_limits import CONCESSION
+from meterwell.billing.true_ups import Identity, identity
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.closing import Books, Uninvoiced
+from meterwell.invoicing.corrected_rules import corrected_rules
 from meterwell.invoicing.explanation import ExplainedLine, Explanation, Recomputed
 from meterwell.invoicing.rounding import round_lines
-from meterwell.ledger.accounts import BillingProgress
 
 _DUST = Fraction(1, 10**15)
 
@@ -46,27 +46,30 @@ class Recalculation:
     @cached_property
     def _uninvoiced(self) -> Uninvoiced:
         """From the first period that the invoice bills, or else the one that it closes."""
-        invoice, agreement, books = self.invoice, self.agreement, self.books
-        billed = {line.period for each in (invoice, *self.others) for line in each.lines}
-        starts = [each.start for each in self.periods if each.number in billed or each.end >= invoice.closed_at]
-        if not (agreement and starts):
+        invoice, agreement = self.invoice, self.agreement
+        if agreement is None:
             return Uninvoiced()
-        progress = BillingProgress(
-            closed_through=starts[0],
-            billed_through=starts[0],
-            last_invoice=invoice.id,
-            exchange_rates=books.account.locked_rates.get(agreement.id, {}),
-        )
-        then = replace(books, account=books.account.advanced(agreement.id, progress))
-        return then.uninvoiced(agreement, invoice.closed_at, so_far=invoice.cause == "threshold")
+        billed = (line.period for each in (invoice, *self.others) for line in each.lines if line.period)
+        first = min([self.books.timeline(agreement).number_after(invoice.closed_at - TICK), *billed])
+        # As after a void, every earlier invoice is read.
+        progress = self.books.account.progress[agreement.id].but(reopened_from=invoice.closed_at)
+        books = replace(self.books, account=self.books.account.advanced(agreement.id, progress))
+        uninvoiced = books.uninvoiced(agreement, invoice.closed_at, first)
+        return uninvoiced.without_open_usage() if invoice.cause == "change" else uninvoiced
 
     def explained(self) -> Explanation:
         invoice, due = self.invoice, self._due()
-        again = [due.pop(line.key, None) for line in invoice.lines]
-        amounts = self._rounded(again)
-        lines = tuple(map(self._line, range(len(again)), invoice.lines, again, amounts))
-        lacking = (f"there is no line for {each.description}, at {to_decimal(each.amount):f}" for each in due.values())
-        differences = (*lacking, *_total_differences(invoice))
+        again = [due.pop(identity(line), None) for line in invoice.lines]
+        lines = tuple(map(self._line, range(len(again)), invoice.lines, again, self._rounded(again)))
+        lacking = [each for each in due.values() if each.pieces or not self._optional]
+        missing = (f"there is no line for {each.description}, at {to_decimal(each.amount):f}" for each in lacking)
+        differences, totals = tuple(missing), tuple(_total_differences(invoice))
+        wrong = [each.line for each in lines if not each.agrees]
+        mispriced = [each.line for each in lines if any(not text.startswith("amount ") for text in each.differences)]
+        corrected = (
+            () if totals else corrected_rules(invoice, self.periods, [*mispriced, *lacking], rounded=bool(wrong))
+        )
+        differences += totals
         return Explanation(
             invoice=invoice.id,
             number=invoice.number,
@@ -75,30 +78,43 @@ class Recalculation:
             agrees=not differences and all(each.agrees for each in lines),
             lines=lines,
             differences=differences,
+            corrected_rules=corrected,
         )
 
-    def _due(self) -> dict[str, ExactLine]:
+    @property
+    def _optional(self) -> bool:
+        """Whether lines at zero may be missing: between closings they make no invoice by themselves."""
+        return self.invoice.cause != "period"
+
+    def _due(self) -> dict[Identity, ExactLine]:
         invoice = self.invoice
-        elsewhere = {line.key: {piece.slot for piece in line.pieces} for each in self.others for line in each.lines}
+        elsewhere = {
+            identity(line): {piece.slot for piece in line.pieces} for each in self.others for line in each.lines
+        }
         due = [*map(charge_line, invoice.charges)]
         due += [purchase_line(invoice.grants, invoice.closed_at)] if invoice.grants else []
         for owed in (each for each in self._uninvoiced.owed if each.period is not None):
-            if owed.key not in elsewhere:
+            if identity(owed) not in elsewhere:
                 due.append(owed)
-            elif own := {slot: amount for slot, amount in owed.pieces.items() if slot not in elsewhere[owed.key]}:
+            elif own := {slot: amount for slot, amount in owed.pieces.items() if slot not in elsewhere[identity(owed)]}:
                 due.append(owed.narrowed_to(own))
-        return {each.key: each for each in due}
+        return {identity(each): each for each in due}
 
     def _rounded(self, again: Sequence[ExactLine | None]) -> list[Decimal]:
         """Promotional credit is taken after the invoice is rounded."""
-        lines, currency = self.invoice.lines, self.invoice.currency
+        invoice, uninvoiced = self.invoice, self._uninvoiced
         exact = {
-            index: owed.amount if owed else Fraction(line.exact_amount)
-            for index, (line, owed) in enumerate(zip(lines, again, strict=True))
-            if not (line.kind == "credit" and line.exact_amount < 0)
+            index: owed or exact_line(line)
+            for index, (line, owed) in enumerate(zip(invoice.lines, again, strict=True))
+            if line.kind != "credit" or (line.exact_amount > 0 and invoice.rules_version == 1)
         }
-        shares = dict(zip(exact, round_lines([*exact.values()], currency, self._uninvoiced.rounding), strict=True))
-        return [shares.get(index, line.exact_amount) for index, line in enumerate(lines)]
+        earlier = [*uninvoiced.earlier, *(each for each in self.others if each.serial < invoice.serial)]
+        rounded = dict(
+            zip(exact, round_lines([*exact.values()], earlier, invoice.currency, uninvoiced.rounding), strict=True)
+        )
+        return [
+            total(rounded[n].values()) if n in rounded else line.exact_amount for n, line in enumerate(invoice.lines)
+        ]
 
     def _line(self, index: int, line: Line, owed: ExactLine | None, amount: Decimal) -> ExplainedLine:
         recomputed = owed and Recomputed(
@@ -145,7 +161,7 @@ def _figures(working: Working) -> Working:
 
 def _unrated_differences(line: Line) -> Iterator[str]:
     """Credit and concessions follow from the wallet and the credit notes of the time, which the ledger holds."""
-    if line.period is not None or not (line.kind == "credit" or line.key == CONCESSION):
+    if line.period is not None or not (line.kind == "credit" or line.key in (CONCESSION, SETTLEMENT)):
         yield "nothing that was owed gives this line"
     for name, parts in (
         ("steps", [step.amount for step in line.working.steps]),

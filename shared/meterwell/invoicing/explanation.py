@@ -62,6 +62,8 @@ class Explanation(Record):
     lines: tuple[ExplainedLine, ...]
     differences: tuple[str, ...]
     """Those that belong to no line: the totals, and lines that the invoice lacks."""
+    corrected_rules: tuple[str, ...] = ()
+    """Set if every difference comes from a rule that has been corrected since. The invoice was right by its own."""
 
 
 class LineEvent(Record):

@@ -16,7 +16,15 @@ from meterwell.catalog.credits import Credit
 from meterwell.catalog.policies import Review
 from meterwell.invoicing.statuses import with_status
 from meterwell.ledger.booking import Booking
-from meterwell.ledger.entries import Amounts, balance_entry, invoice_entry, payment_entry, reversal, write_off_entry
+from meterwell.ledger.entries import (
+    Amounts,
+    balance_entry,
+    expiry_entry,
+    invoice_entry,
+    payment_entry,
+    reversal,
+    write_off_entry,
+)
 
 _MOST_RECALLED = 8
 """How many invoices one booking takes balance back from, since it must fit in a transaction."""
@@ -28,6 +36,7 @@ def issue(booking: Booking, draft: Invoice, review: Review) -> Invoice:
     booking.issued.append(draft.id)
     booking.progress(draft, last_invoice=draft.id)
     use_credit(booking, [use for use in draft.credits if use.amount > 0])
+    _reinstate_expired(booking)
     limit = review.above.get(draft.currency)
     if review.always or (limit is not None and abs(Fraction(draft.total)) > limit):
         booking.notify_about("invoice.drafted", draft)
@@ -178,6 +187,7 @@ def void(booking: Booking, invoice: Invoice, reason: str, others: Iterable[Invoi
         invoice, "void", void_reason=reason, amount_remaining=round_money(Decimal(0), invoice.currency)
     )
     use_credit(booking, reversed_uses(use for use in invoice.credits if use.amount > 0 or invoice.status != "draft"))
+    _reinstate_expired(booking, only_written_off=True)
     recall_balance(booking, invoice.currency, invoice.issued_at, others)
     if booking.account.wallet.overdrawn:
         raise NotAllowed(f"invoice {invoice.number} gave the customer credit that has since been used")
@@ -186,11 +196,37 @@ def void(booking: Booking, invoice: Invoice, reason: str, others: Iterable[Invoi
         booking.progress(invoice, -1, EXACT.minus(invoice.subtotal))
     if invoice.subscription:
         reopened_from = booking.account.progress[invoice.subscription].reopened_from or invoice.closed_at
-        booking.progress(invoice, reopened_from=min(reopened_from, *(line.start for line in invoice.lines)))
+        booking.progress(
+            invoice, reopened_from=min([reopened_from, *(each.start for each in invoice.lines if each.period)])
+        )
         booking.account = booking.account.but(charges=(*booking.account.charges, *invoice.charges))
+    elif any(use.kind != "balance" for use in invoice.credits):  # the credit may now be due to an earlier invoice
+        for id, progress in booking.account.progress.items():
+            reopened = progress.but(reopened_from=progress.reopened_from or progress.billed_through)
+            booking.account = booking.account.but(progress=booking.account.progress | {id: reopened})
     booking.notify_about("invoice.voided", voided, reason=reason)
     return booking.save_invoice(voided.but(discarded=invoice.status == "draft"))
 
 
 def use_credit(booking: Booking, uses: list[CreditUse]) -> None:
     booking.account = booking.account.but(wallet=booking.account.wallet.after(uses))
+
+
+def write_off_credit(booking: Booking, id: str, amount: Decimal) -> None:
+    """Or, with an amount below zero, reinstate some of it."""
+    credit = booking.account.wallet.credits[id]
+    booking.entries.append(expiry_entry(credit, amount, booking.now))
+    left, written_off = EXACT.subtract(credit.remaining, amount), max(EXACT.add(credit.written_off, amount), ZERO)
+    credit = credit.but(remaining=left, written_off=round_money(written_off, credit.currency))
+    booking.account = booking.account.but(wallet=booking.account.wallet.with_credit(credit))
+
+
+def _reinstate_expired(booking: Booking, *, only_written_off: bool = False) -> None:
+    """A draft takes no more than was written off, even where that happened before `written_off` was kept."""
+    for credit in booking.account.wallet.credits.values():
+        if (
+            credit.remaining < 0
+            and credit.expires
+            and (not only_written_off or -credit.remaining <= credit.written_off)
+        ):
+            write_off_credit(booking, credit.id, credit.remaining)

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import takewhile
 
 from meterwell.base.errors import NotAllowed
 from meterwell.billing.invoices import Invoice
-from meterwell.billing.return_limits import returned_supplies
+from meterwell.billing.original_tax import returned_supplies
 from meterwell.invoicing.closing import Books
 from meterwell.invoicing.lifecycle import void
 from meterwell.invoicing.sales import bill_charges, sell_credit
@@ -19,8 +20,8 @@ def reissue(books: Books, invoice: Invoice, reason: str, now: datetime, others: 
     if invoice.status != "void":
         invoice = void(booking, invoice, reason, others)
     booking = booking.then(_bill_again(books.after(booking), invoice, now))
-    if agreement := next((each for each in books.profile.subscriptions if each.id == invoice.subscription), None):
-        check_returns(invoice, books.invoices_since(agreement, invoice.closed_at), booking.new_invoices)
+    later = takewhile(lambda each: each.serial > invoice.serial, books.documents.newest_first())
+    check_returns(invoice, later, booking.new_invoices)
     return booking
 
 

@@ -2,27 +2,35 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
-from meterwell.base.decimals import EXACT
+from meterwell.base.decimals import EXACT, WHOLE_DIGITS
 from meterwell.base.errors import Held, NotAllowed
 from meterwell.base.instants import TICK
 from meterwell.base.money import round_money
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.one_off_lines import charge_line, purchase_line
-from meterwell.billing.tax import configured_tax
-from meterwell.billing.wallet import Wallet
+from meterwell.billing.tax import no_tax
 from meterwell.catalog.credits import BOUGHT, Credit, TopUp
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.invoicing.closing import Books
-from meterwell.invoicing.drafts import draft_invoice
+from meterwell.invoicing.closing import Books, Uninvoiced
+from meterwell.invoicing.drafts import Drafter
 from meterwell.invoicing.lifecycle import issue
+from meterwell.invoicing.previews import claims_on_expired_credit
 from meterwell.ledger.booking import Booking
 
 MAX_WAITING_CHARGES = 100
+
+
+class TopUpTooLarge(Held):
+    def __init__(self, agreement: Agreement, rule: TopUp) -> None:
+        cause = f"top-up {rule.id!r} would have to buy an amount of more than {WHOLE_DIGITS} digits"
+        super().__init__(f"{cause}; look for usage that was sent in error, and void it")
+        self.agreement = agreement
 
 
 def add_charge(books: Books, charge: OneOff, now: datetime, *, invoice_now: bool) -> Booking:
@@ -38,8 +46,10 @@ def bill_charges(books: Books, charges: Sequence[OneOff], now: datetime, voided:
     """One invoice for some charges in one currency, waiting or new."""
     booking = books.booking(now)
     booking.account = booking.account.but(charges=tuple(each for each in books.account.charges if each not in charges))
-    header = books.header(None, "charge", charges[0].currency, now, now)
-    draft = books.draft(booking, header, [*map(charge_line, charges)], voided)
+    header = replace(
+        books.header(None, "charge", charges[0].currency, now, now), replaces=tuple(each.id for each in voided)
+    )
+    draft = books.draft(booking, header, Uninvoiced([*map(charge_line, charges)]))
     issue(booking, draft.but(charges=tuple(charges)), books.catalog.policies().review)
     booking.replace(voided)
     return booking
@@ -66,7 +76,7 @@ def sell_credit(books: Books, credit: Credit, now: datetime, voided: Sequence[In
     booking, serial = books.booking(now), books.account.invoices + 1
     credit = credit.but(id=f"{BOUGHT}{serial}", paid=True)
     header = books.header(None, "credit_purchase", credit.currency, now, now)
-    draft = draft_invoice(header, serial, [purchase_line(credit, now)], Wallet(), configured_tax(tuple))
+    draft = Drafter(header).draft(serial, [purchase_line(credit, now)])
     draft = draft.but(grants=credit, replaces=tuple(each.id for each in voided))
     issue(booking, draft, books.catalog.policies().review)
     booking.replace(voided)
@@ -74,11 +84,18 @@ def sell_credit(books: Books, credit: Credit, now: datetime, voided: Sequence[In
 
 
 def credit_left(books: Books, currency: str, now: datetime) -> Decimal:
-    """The usable credit and balance, less what has been run up and not yet invoiced, before tax. May be below zero."""
+    """The usable credit and balance, less what has been run up and not yet invoiced, before tax.
+
+    What an expired credit will pay is left out. It may be below zero.
+    """
     billed = (each for each in books.profile.subscriptions if each.currency == currency and books.next_closing(each))
-    left = Fraction(books.booking(now).account.wallet.left(currency, now))
-    left -= sum(charge_line(each).amount for each in books.account.charges if each.currency == currency)
-    return round_money(left - sum(books.uninvoiced(each, now, so_far=True).amount for each in billed), currency)
+    booked = books.booking(now).account
+    run_up = sum((books.uninvoiced(each, now).amount for each in billed), Fraction())
+    run_up += sum(charge_line(each).amount for each in books.account.charges if each.currency == currency)
+    credits = booked.wallet.credits
+    claims = claims_on_expired_credit(replace(books, account=booked), now, no_tax)
+    covered = sum(Fraction(amount) for id, amount in claims.items() if credits[id].currency == currency)
+    return round_money(Fraction(booked.wallet.left(currency, now)) - run_up + max(min(covered, run_up), 0), currency)
 
 
 def top_up(books: Books, now: datetime) -> Booking | None:
@@ -89,11 +106,14 @@ def top_up(books: Books, now: datetime) -> Booking | None:
         except Held:
             continue  # the usage cannot be priced yet, and its own invoice is held with the reason
         if shortfall > 0:
+            amount = EXACT.multiply(rule.amount, math.ceil(shortfall / Fraction(rule.amount)))
+            if amount.adjusted() >= WHOLE_DIGITS:
+                raise TopUpTooLarge(_spenders(books, rule, now)[0], rule)
             credit = Credit(
                 id=rule.id,
                 customer=rule.customer,
                 name="Credit top-up",
-                amount=EXACT.multiply(rule.amount, math.ceil(shortfall / Fraction(rule.amount))),
+                amount=amount,
                 currency=rule.currency,
                 expires=_expiry(books, rule, now),
             )

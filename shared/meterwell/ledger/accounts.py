@@ -18,10 +18,12 @@ class BillingProgress(Record):
     closed_through: Instant | None = None
     """Its last closing."""
     billed_through: Instant
-    """Later than that after a threshold invoice. Nothing up to this instant can be amended."""
+    """Later than that after an invoice in mid-period."""
     last_invoice: str | None = None
     reopened_from: Instant | None = None
     """The earliest instant that a voided invoice billed, until it is billed again."""
+    backdated: int = 0
+    """How many of its customer's backdated edits its invoices have settled."""
     exchange_rates: dict[str, Figure] = {}
     """The rates that its periods have locked."""
     invoices: int = 0

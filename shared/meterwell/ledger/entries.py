@@ -113,6 +113,8 @@ def grant_entry(credit: CreditBalance, time: datetime) -> Entry:
     return _entry("credit_grant", credit, time, {source: credit.remaining}, {_DRAWN[credit.kind]: credit.remaining})
 
 
-def expiry_entry(credit: CreditBalance, time: datetime) -> Entry:
+def expiry_entry(credit: CreditBalance, amount: Decimal, time: datetime) -> Entry:
+    """An amount below zero is reinstated, for a cost from before the expiry that came to light later."""
+    kind = "credit_expiry" if amount > 0 else "credit_reinstated"
     gain: LedgerAccount = "expired_credit_revenue" if credit.paid else "promotional_offset"
-    return _entry("credit_expiry", credit, time, {_DRAWN[credit.kind]: credit.remaining}, {gain: credit.remaining})
+    return _entry(kind, credit, time, {_DRAWN[credit.kind]: amount}, {gain: amount})

@@ -52,7 +52,7 @@ def stripe_tax(
                 for tax_amount in at_original_rates(original, each, amount)
             ]
         elif units > 0:
-            address = _address(slot, original.invoice.tax_address if original else request.customer.tax_address)
+            address = _address(slot, original.invoice.tax_address if original else request.details(slot).address)
             asked[address, min(max(slot.tax_date, now - _FURTHEST), now + _FURTHEST)].append(_line(slot, units, codes))
     references = []
     for (address, day), lines in asked.items():

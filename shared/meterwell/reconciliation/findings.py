@@ -4,7 +4,7 @@ from typing import Literal
 
 from meterwell.base.records import Instant, Record
 
-Check = Literal["counters", "rating", "ledger", "stripe_invoices", "stripe_meters"]
+Check = Literal["counters", "rating", "ledger", "billing", "stripe_invoices", "stripe_meters"]
 
 
 class Finding(Record):
@@ -13,7 +13,7 @@ class Finding(Record):
     check: Check
     customer: str
     subject: str
-    """What disagrees: an invoice's id, an entry's number, or a meter and a day."""
+    """What disagrees: an invoice's id, an entry's number, a currency, or a meter and a day."""
     expected: str
     found: str
     detail: str

@@ -6,7 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
-from meterwell.base.instants import TICK
+from meterwell.base.instants import EPOCH, TICK
 from meterwell.base.money import round_money
 from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.exact_lines import ExactLine, allocate, sum_by_key
@@ -62,7 +62,7 @@ def positions(books: Books, cutoff: Cutoff) -> list[Position]:
     found, wallet = list(_one_offs(books, cutoff)), books.account.wallet
     for agreement in (each for each in books.profile.subscriptions if each.billed_by == "meterwell"):
         service = EarnedRevenue(books.timeline(agreement), books.usage, cutoff.end)
-        known = [*books.invoices_since(agreement, service.reaches_back_to()), *cutoff.invoices]
+        known = [*books.documents.of(agreement.id, service.reaches_back_to()), *cutoff.invoices]
         invoices = {each.id: each for each in known if each.subscription == agreement.id}.values()
         unbilled = list(_not_invoiced(_owed(books, agreement, service, cutoff.end)))
         amounts = [*_invoiced(invoices, cutoff), *unbilled]
@@ -129,7 +129,7 @@ def _promotions(
     closing = books.next_closing(agreement)
     earned = sum_by_key((each.slot, -ahead) for each, ahead in _ahead(unbilled, service))
     wanted = round_money(sum(earned.values(), NONE), agreement.currency)
-    uses = list(wallet.draws("promotional", agreement.currency, wanted, closing)) if closing else []
+    uses = list(wallet.draws("promotional", agreement.currency, wanted, EPOCH, closing)) if closing else []
     shares = allocate(sum((Fraction(use.amount) for use in uses), NONE), earned)
     return wallet.after(uses), [(_Amount(slot, "credit", NONE, -share), share) for slot, share in shares.items()]
 

@@ -1,18 +1,19 @@
 """Bills a configuration's customers from their events, with no grace time and no limit on an event's age."""
 
-from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import product
 
 from meterwell.base.errors import Held
 from meterwell.base.instants import EPOCH
+from meterwell.billing.documents import Documents
 from meterwell.billing.invoices import Invoice
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.revision import Revision, StoredConfiguration
-from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.closing import Books
 from meterwell.ledger.accounts import Account
@@ -30,13 +31,8 @@ class Outcome:
 
 def bill(profile: Profile, catalog: Catalog, usage: Usage, until: datetime) -> Outcome:
     """Every invoice of one customer that closes at or before an instant, from empty books."""
-    outcome, issued = Outcome(), defaultdict[str, list[Invoice]](list)
-
-    def since(agreement: Agreement, start: datetime) -> list[Invoice]:
-        own = issued[agreement.id]
-        return own[bisect_left(own, start, key=lambda invoice: invoice.closed_at) :]
-
-    books = Books(profile, catalog, Account(customer=profile.customer.id), usage, since)
+    outcome = Outcome()
+    books = Books(profile, catalog, Account(customer=profile.customer.id), usage)
     while due := [(at, each) for at, each in books.closings() if at <= until and each.id not in outcome.held]:
         closing, agreement = due[0]
         try:
@@ -44,9 +40,8 @@ def bill(profile: Profile, catalog: Catalog, usage: Usage, until: datetime) -> O
         except Held as reason:
             outcome.held[agreement.id] = str(reason)
             continue
-        books = replace(books, account=booking.posted())
-        issued[agreement.id] += booking.new_invoices
         outcome.invoices += booking.new_invoices
+        books = replace(books, account=booking.posted(), documents=Documents(lambda: reversed(outcome.invoices)))
     return outcome
 
 
@@ -67,6 +62,11 @@ class Simulation:
     def _prepared(self, profile: Profile) -> MemoryUsage:
         questions = UsageQueries()
         bill(profile, self._catalog, questions, self._until)
+        books = Books(profile, self._catalog, Account(customer=profile.customer.id), questions)
+        for credit, agreement in product(profile.credits, profile.subscriptions):  # asked only where there is a cost
+            if credit.expires and credit.expires < self._until:
+                with suppress(Held):
+                    books.usage_cost_by(agreement.id, credit.expires)
         return questions.usage(in_order=self._has_free_units(profile))
 
     def _has_free_units(self, profile: Profile) -> bool:

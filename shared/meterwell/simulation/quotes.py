@@ -15,9 +15,7 @@ from meterwell.base.spelling import suggestion
 from meterwell.billing.invoices import Line
 from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period, periods
-from meterwell.billing.tax import configured_tax
 from meterwell.billing.true_ups import not_yet_invoiced
-from meterwell.billing.wallet import Wallet
 from meterwell.catalog.calendar import aligned_calendar
 from meterwell.catalog.customers import Customer
 from meterwell.catalog.meters import Meter
@@ -26,7 +24,7 @@ from meterwell.catalog.policies import Party
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
-from meterwell.invoicing.drafts import InvoiceHeader, draft_invoice
+from meterwell.invoicing.drafts import Drafter, InvoiceHeader
 from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import EventAmounts
 
@@ -79,7 +77,7 @@ def quote(catalog: Catalog, plan_id: str, uses: Sequence[QuotedUsage], seats: in
     header = InvoiceHeader(
         customer, Party(), agreement.id, "period", plan.currency, period.end, period.end, plan.rounding
     )
-    invoice = draft_invoice(header, 1, not_yet_invoiced([(period, cost)], ()), Wallet(), configured_tax(tuple))
+    invoice = Drafter(header).draft(1, not_yet_invoiced([(period, cost)], ()))
     return Quote(
         plan=plan.id,
         plan_version=plan.version,

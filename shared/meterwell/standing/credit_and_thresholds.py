@@ -34,7 +34,7 @@ def invoice_is_due(books: Books, standing: Standing) -> bool:
         return True
     priced = {row.subscription for row in standing.subscriptions if row.cost is not None}
     return any(
-        books.uninvoiced(each, standing.as_of, so_far=True).amount >= Fraction(each.invoice_threshold)
+        books.uninvoiced(each, standing.as_of).amount >= Fraction(each.invoice_threshold)
         for each in books.profile.subscriptions
         if each.invoice_threshold
         and each.id in priced

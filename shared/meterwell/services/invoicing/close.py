@@ -1,15 +1,16 @@
 """Does what is due in a customer's books, one commit at a time: credits, closings, corrections and top-ups."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from datetime import datetime, timedelta
 from functools import partial
 
 from meterwell.base.errors import Held
-from meterwell.base.instants import HOUR, format_instant
+from meterwell.base.instants import FOREVER, HOUR, TICK, format_instant
 from meterwell.base.telemetry import log
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.credit_grants import coming_changes, expire_due, grant_due
-from meterwell.invoicing.sales import bill_charges, charges_without_invoice, top_up
+from meterwell.invoicing.previews import claims_on_expired_credit
+from meterwell.invoicing.sales import TopUpTooLarge, bill_charges, charges_without_invoice, top_up
 from meterwell.ledger.accounts import Hold
 from meterwell.ledger.booking import LINKS_PER_BOOKING, Booking
 from meterwell.services.invoicing.checks.before_issue import CheckedBooks, CounterDrift, StillChecking
@@ -66,18 +67,38 @@ class _Closer:
         yield self._linked()
         yield self._credits_and_holds(closings)
         for closing, agreement in closings:
-            ready = self._ready_at(agreement, closing)
-            if ready <= now:
+            if (ready := self._ready_at(agreement, closing)) <= now:
                 yield self._unless_held(agreement, closing, partial(books.close, agreement, closing, now))
             else:
                 # Until a subscription begins, a new version of its plan may give it an advance fee.
                 self._waits.append(agreement.billed_from if agreement.billed_from > now else ready)
-                if agreement.invoice_threshold or books.account.holds:
-                    yield self._between_closings(agreement, closing, partial(books.bill_threshold, agreement, now))
+        for agreement in books.profile.subscriptions:
+            if (books.next_invoice_at(agreement) or FOREVER) > now and books.needs_correction(agreement):
+                through = books.account.progress[agreement.id].billed_through
+                yield self._unless_held(agreement, through, partial(books.correct, agreement, now))
+        top_up_hold = yield from self._top_up()
+        for closing, agreement in (each for each in closings if self._ready_at(*each[::-1]) > now):
+            if agreement.invoice_threshold:  # a change that is still to come may reach it
+                self._waits += (each.at for each in agreement.changes if each.at > now)
+            if agreement is not top_up_hold and (agreement.invoice_threshold or books.account.holds):
+                yield self._between_closings(agreement, closing, partial(books.bill_threshold, agreement, now))
         if charges := charges_without_invoice(books):
             yield self._unless_waiting(partial(bill_charges, books, charges, now))
-        if books.profile.top_ups:
-            yield self._unless_waiting(partial(self._checked_books.checked, partial(top_up, books, now)))
+
+    def _top_up(self) -> Generator[Booking | None, None, Agreement | None]:
+        """Returns the subscription that is held because its usage is too large to buy credit for."""
+        try:
+            yield (
+                self._checked_books.checked(partial(top_up, self._books, self._now))
+                if self._books.profile.top_ups
+                else None
+            )
+        except TopUpTooLarge as reason:
+            yield self._held(reason.agreement, self._books.next_invoice_at(reason.agreement) or self._now, reason)
+            return reason.agreement
+        except Held as reason:
+            self._wait(reason)
+        return None
 
     def _linked(self) -> Booking:
         booking = Booking(self._books.account, self._now)
@@ -90,27 +111,35 @@ class _Closer:
         coming |= {(id, each.billed_through) for id, each in books.account.progress.items()}  # a held correction
         holds = tuple(each for each in books.account.holds if (each.subscription, each.closing) in coming)
         booking = Booking(books.account.but(holds=holds), self._now)
-        if not grant_due(booking, books.profile.credits):
-            expire_due(booking, closings[0][0] if closings else None)
+        running = {each.id for _, each in closings}
+        if any(each.reopened_from and id not in running for id, each in books.account.progress.items()):
+            self._waits.append(self._now + HOUR)  # what was voided may use expired credit when it is billed again
+            grant_due(booking, books.profile.credits)
+        elif not grant_due(booking, books.profile.credits):
+            expire_due(
+                booking, closings[0][0] if closings else None, partial(claims_on_expired_credit, books, self._now)
+            )
         self._waits += coming_changes(booking.account.wallet, books.profile.credits, self._now)
         return booking
 
     def _corrections(self) -> Iterator[Booking | None]:
-        """A running subscription's next invoice takes its corrections. One that has ended needs an invoice for them."""
+        """A subscription's next invoice takes its corrections. One that has ended or is paused needs one for them."""
         books, now = self._books, self._now
         for agreement in books.profile.subscriptions:
             progress = books.account.progress.get(agreement.id)
-            if agreement.end is None or agreement.end > now:
+            if not agreement.stopped_at(now) or ((closing := books.next_closing(agreement)) and closing > now):
                 continue
-            if books.next_closing(agreement):
+            if closing:
                 # Its last close may be under way, on a reading of the log from before this usage.
                 self._waits.append(now + HOUR)
             elif progress:
                 yield self._between_closings(agreement, progress.billed_through, partial(books.correct, agreement, now))
 
     def _ready_at(self, agreement: Agreement, closing: datetime) -> datetime:
-        if closing == agreement.billed_from:
-            return closing
+        if closing == self._books.next_change(agreement):
+            return closing - TICK  # on a clock that has not moved since the last closing, "now" is just after it
+        if closing == agreement.billed_from or agreement.terms_at(closing - TICK).paused:
+            return closing  # it only opens a period, so there is no usage to wait for
         due, latest = closing + self._stores.grace, closing + _LONGEST_WAIT_FOR_STREAM
         if due <= self._now < latest:
             counted = self._stores.watermarks.counted_through()

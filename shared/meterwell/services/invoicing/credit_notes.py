@@ -8,35 +8,23 @@ from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.services.invoicing.invoices import under_lock
 from meterwell.services.ledger.bookings import commit_booking
-from meterwell.stores.backend import BookkeepingStores, InvoicingStores, PaymentStores
+from meterwell.stores.backend import BookkeepingStores, PaymentStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 
 def issue_note(stores: BookkeepingStores, name: str, request: CreditNoteRequest) -> CreditNote:
     def change(account: Account, invoice: Invoice) -> CreditNote:
         asked = (invoice.customer, f"note#{invoice.id}", request.id, request)
-        notes = [each for each in stores.credit_notes.of(invoice.customer) if each.invoice == invoice.id]
-        related = _related(stores, account, invoice)
+        notes, invoices = stores.credit_notes.of(invoice.customer), [*stores.invoices.newest_first(invoice.customer)]
         # Read last: a twin whose note is in what was read above is then found, instead of leaving nothing to credit.
         if done := stores.idempotent_requests.find(*asked):
             return stores.credit_notes.get(done.made)
         booking = Booking(account, stores.clock.now())
-        note = issue_credit_note(booking, invoice, request, notes, related)
+        note = issue_credit_note(booking, invoice, request, notes, invoices[::-1])
         commit_booking(stores, account, booking, stores.idempotent_requests.add(*asked, Outcome(made=note.id)))
         return note
 
     return under_lock(stores, name, change)
-
-
-def _related(stores: InvoicingStores, account: Account, invoice: Invoice) -> list[Invoice]:
-    """Its subscription's invoices. One that is void counts until it has been billed again."""
-    if invoice.subscription is None:
-        return [invoice]
-    return [
-        each
-        for each in stores.invoices.newest_first(invoice.customer)
-        if each.subscription == invoice.subscription and account.replacements(each) is None
-    ]
 
 
 def record_refund(stores: PaymentStores, name: str) -> CreditNote:

@@ -1,16 +1,14 @@
 """Reads the books as they stood when an invoice was issued, and works it out again from the log alone."""
 
 from collections.abc import Iterator
-from datetime import datetime
-from itertools import takewhile
 
+from meterwell.billing.documents import Documents
 from meterwell.billing.invoices import Invoice
-from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.closing import Books
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import Explanation
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import BillingStores, InvoicingStores
+from meterwell.stores.backend import BillingStores
 
 
 def explain(stores: BillingStores, name: str) -> Explanation:
@@ -24,17 +22,12 @@ def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:
     others = [stores.invoices.get(id) for id in (basis.issued if basis else ()) if id != invoice.id]
     serial = min(each.serial for each in (invoice, *others))
 
-    def invoices_since(_: Agreement, start: datetime) -> list[Invoice]:
-        found = list(takewhile(lambda each: each.closed_at >= start, _before(stores, invoice, serial)))
-        stood = stores.invoice_terms.voided_later([each.id for each in found if each.status == "void"], serial)
-        return [each.but(status="open") if each.id in stood else each for each in found]
+    def as_they_stood() -> Iterator[Invoice]:
+        for each in stores.invoices.newest_first(invoice.customer, before=serial) if serial > 1 else ():
+            stood = each.status == "void" and stores.invoice_terms.voided_later([each.id], serial)
+            yield each.but(status="open") if stood else each
 
     usage = stores.log_usage(invoice.customer, stores.invoices.sequences(invoice.id))
-    books = Books(profile, stores.catalog(), stores.ledger.account(invoice.customer), usage, invoices_since)
-    return Recalculation(invoice, others, books)
-
-
-def _before(stores: InvoicingStores, invoice: Invoice, serial: int) -> Iterator[Invoice]:
-    """The subscription's earlier invoices, newest first."""
-    every = stores.invoices.newest_first(invoice.customer)
-    return (each for each in every if each.serial < serial and each.subscription == invoice.subscription)
+    # Concessions and credit are checked against the invoice's own working, so no note is read.
+    account = stores.ledger.account(invoice.customer).but(credit_notes=0)
+    return Recalculation(invoice, others, Books(profile, stores.catalog(), account, usage, Documents(as_they_stood)))

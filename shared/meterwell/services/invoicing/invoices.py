@@ -56,14 +56,14 @@ def void(stores: BookkeepingStores, name: str, reason: str) -> Invoice:
             if invoice.subscription:
                 check_billable_again(stores, invoice)
             invoice = lifecycle.void(booking, invoice, reason, stores.invoices.newest_first(invoice.customer))
-            if invoice.subscription:
-                later = takewhile(lambda each: each.id != invoice.id, stores.invoices.newest_first(invoice.customer))
-                reissuing.check_returns(invoice, later)
+            later = takewhile(lambda each: each.id != invoice.id, stores.invoices.newest_first(invoice.customer))
+            reissuing.check_returns(invoice, later)
+            reopened = any(each.reopened_from for each in booking.account.progress.values())
             # If the subscription has ended, no other invoice is coming that would bill this again.
             again = stores.work.schedule(
                 Job(kind="close", customer=invoice.customer, subject=LATE_USAGE), booking.now + stores.grace
             )
-            commit_booking(stores, account, booking, *([again] if invoice.subscription else []))
+            commit_booking(stores, account, booking, *([again] if reopened else []))
         return invoice
 
     return under_lock(stores, name, change)

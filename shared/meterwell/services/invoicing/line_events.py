@@ -10,7 +10,6 @@ from meterwell.base.errors import BadInput, NotFound
 from meterwell.base.instants import EPOCH, HOUR
 from meterwell.base.records import Page
 from meterwell.billing.invoices import Line
-from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import LineEvent
@@ -38,10 +37,7 @@ def line_events(
     period = next((each for each in recalculation.periods if each.number == line.period), None)
     if not (agreement and period) or (line.base_kind == "discount" and not _rates_usage(recalculation, period)):
         return Page(data=[])
-    period_costs = PeriodCosts(
-        books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
-    )
-    if not (readings := usage_of_line(line, period, period_costs)):
+    if not (readings := usage_of_line(line, period, books.period_costs(agreement))):
         return Page(data=[])
     before = None if whole else _billed_before(recalculation, line, period)
     sequences = stores.invoices.sequences(before) if before else Sequences(), stores.invoices.sequences(invoice.id)
@@ -63,7 +59,7 @@ def _rates_usage(recalculation: Recalculation, period: Period) -> bool:
 def _billed_before(recalculation: Recalculation, line: Line, period: Period) -> str | None:
     """The last invoice that billed the same thing, unless one before it was voided and this line bills that again."""
     earlier = (
-        recalculation.books.invoices_since(recalculation.agreement, period.start) if recalculation.agreement else ()
+        recalculation.books.documents.of(recalculation.agreement.id, period.start) if recalculation.agreement else ()
     )
     billing = [
         invoice

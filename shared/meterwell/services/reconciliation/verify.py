@@ -9,6 +9,8 @@ from pydantic import Field
 from meterwell.base.errors import BadInput, NotFound
 from meterwell.base.records import Record
 from meterwell.reconciliation.findings import Check, Finding, VerifyPage
+from meterwell.reconciliation.fresh_billing import billing_findings
+from meterwell.services.billing.books import open_books
 from meterwell.services.catalog.lookups import customer_ids
 from meterwell.services.invoicing.checks.run import Checks
 from meterwell.services.reconciliation.daily import STRIPE_CHECKS
@@ -21,7 +23,7 @@ INVOICES_PER_REQUEST = 100
 _TIME = timedelta(seconds=4)
 """No more is begun after this. A rebuild checks the same again, and all of it must fit the API's 29 seconds."""
 _MAX_SHOWN = 500
-_STAGES: tuple[Check, ...] = ("counters", "ledger", *STRIPE_CHECKS)
+_STAGES: tuple[Check, ...] = ("counters", "ledger", "billing", *STRIPE_CHECKS)
 
 
 class _Position(Record):
@@ -66,6 +68,8 @@ def _share(stores: VerifyStores, position: _Position) -> tuple[Checks, _Position
     with checks.isolated(position.stage):
         if position.stage in STRIPE_CHECKS:
             checks.other(position.stage, partial(STRIPE_CHECKS[position.stage], stores))
+        elif position.stage == "billing":
+            checks.other("billing", partial(_billing, stores, checks))
         else:
             rest = (_counters if position.stage == "counters" else _ledger)(checks, position)
     checks.save()
@@ -88,6 +92,19 @@ def _ledger(checks: Checks, position: _Position) -> _Position | None:
     serials = range(position.serial, account.invoices + 1)
     checks.books(account, serials[:INVOICES_PER_REQUEST])
     return position.but(serial=serials[INVOICES_PER_REQUEST]) if len(serials) > INVOICES_PER_REQUEST else None
+
+
+def _billing(stores: VerifyStores, checks: Checks, customer: str) -> list[Finding]:
+    """It is worked out from the counters and the invoices, so it waits until those are sound."""
+    if any(each.check in ("counters", "ledger") for each in checks.state.standing):
+        return []
+
+    def read() -> list[Finding]:
+        books, usage = open_books(stores, customer)
+        usage.heads()  # all at one moment, before any is needed
+        return billing_findings(books, stores.clock.now())
+
+    return retrying(stores.clock, read)
 
 
 def _first_from(stores: CatalogStores, cursor: str | None) -> _Position | None:

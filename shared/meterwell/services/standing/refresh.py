@@ -68,9 +68,10 @@ def _store(stores: StandingStores, books: Books, watch: StoredStanding, changed:
 
 
 def _bill_late_usage(stores: BaseStores, profile: Profile, changed: Sequence[Head]) -> list[Write]:
-    """A running subscription's next invoice takes late usage. One that has ended needs an invoice for it."""
+    """A subscription's next invoice takes late usage. One that has ended or is paused needs an invoice for it."""
     now = stores.clock.now()
-    ends = [each.end.date() for each in profile.subscriptions if each.end and each.end <= now]
+    stopped = (each for each in profile.subscriptions if each.stopped_at(now))
+    ends = [phase.end.date() for each in stopped for phase in each.phases() if phase.end and phase.end <= now]
     if not any(head.partition.day <= end for head in changed for end in ends):
         return []
     job = Job(kind="close", customer=profile.customer.id, subject=LATE_USAGE)
