@@ -96,10 +96,11 @@ def test_a_preview_shows_the_invoice_that_would_come_without_the_change(month):
     [
         ("upgrade", "change", {}, "needs `plan`, `overrides`, `seats` or `anchor`"),
         ("upgrade", "change", {"plan": "huge"}, "there is no plan 'huge'"),
-        ("upgrade", "change", {"seats": 2, "at": MID_APRIL}, "already invoiced"),
+        ("upgrade", "change", {"seats": 2, "at": "2026-03-31"}, "before the subscription's `start`"),
         ("upgrade", "change", {"seats": 2, "at": JUNE} | LATER, "not both"),
         ("upgrade", "change", {"overrides": {"fees": [{"id": "x", "amount": 1}]}}, "has no such fee"),
-        ("upgrade", "cancel", {"at": MID_APRIL}, "already invoiced"),
+        ("upgrade", "resume", {"when": "term_end"}, "period_end"),
+        ("cancel", "pause", {}, "leaves no time"),
         ("upgrade", "withdraw", {"change": NOW}, "has happened"),
         ("upgrade", "withdraw", {"change": JUNE}, "there is no change"),
         ("upgrade", "withdraw", {"cancellation": True}, "has no end"),
@@ -121,7 +122,7 @@ def test_cancelling_what_has_ended_does_not_move_its_end(month):
 def test_only_an_admin_may_amend(month):
     system = month[0]
     reader = {"Authorization": f"Bearer {system.post('/v1/keys', {'name': 'r', 'scopes': ['read']}, 201)['secret']}"}
-    for action in ("change", "cancel", "withdraw"):
+    for action in ("change", "cancel", "pause", "resume", "withdraw"):
         assert system.http.post(f"/v1/subscriptions/upgrade/{action}", json={}, headers=reader).status_code == 403
 
 
@@ -269,8 +270,10 @@ def test_a_close_overtaken_by_a_change_bills_the_changed_period(start):
     assert billed(system, "a") == {"small": 10, "large": 100}
 
 
-def test_a_change_overtaken_by_a_close_cannot_reach_into_the_invoiced_period(start):
+def test_a_change_overtaken_by_a_close_is_settled_by_difference(start):
     system, close = due_close(start)
     with system.runtime.intercept(Once("api", "TransactWriteItems", lambda _, go: (close(), go())[1])):
-        assert "already invoiced" in ask(system, "a", "change", 422, at=MID_APRIL, **LARGE)["detail"]
-    assert (billed(system, "a"), system.get("/v1/subscriptions/a")["changes"]) == ({"small": 110}, [])
+        assert "already invoiced" in ask(system, "a", "change", at=MID_APRIL, **LARGE)["notes"][0]
+    assert billed(system, "a") == {"small": 110}
+    run_billing(system, JUNE)
+    assert billed(system, "a") == {"small": 10, "large": 100}

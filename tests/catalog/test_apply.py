@@ -81,11 +81,10 @@ def test_a_bad_configuration_names_each_place_and_stores_nothing(system):
     assert system.get("/v1/meters")["data"] == []
 
 
-def test_what_has_been_invoiced_cannot_be_rewritten(system):
+def test_an_invoiced_start_and_time_zone_stay(system):
     system.apply(configuration())
     system.advance("2026-02-02T00:00:00Z")
     assert "subscriptions[acme-pro].start" in system.refused(configuration(subscription={"start": "2026-01-05"}))
-    assert "subscriptions[acme-pro].end" in system.refused(configuration(subscription={"end": "2026-01-25"}))
     assert "stay in UTC" in system.apply(configuration(customer={"timezone": "Asia/Tokyo"}))["notes"][0]
 
 
@@ -93,7 +92,7 @@ def test_an_edit_that_races_with_a_close_is_checked_again(system):
     system.apply(configuration())
     closing = Once("api", "TransactWriteItems", lambda _, go: (system.advance("2026-02-02T00:00:00Z"), go())[1])
     with system.runtime.intercept(closing):
-        assert "subscriptions[acme-pro].end" in system.refused(configuration(subscription={"end": "2026-01-25"}))
+        assert "subscriptions[acme-pro].start" in system.refused(configuration(subscription={"start": "2026-01-05"}))
 
 
 def test_an_older_file_does_not_undo_a_cancellation(system):

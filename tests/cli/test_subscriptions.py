@@ -65,6 +65,22 @@ def test_the_list_shows_changes_by_the_instant_that_withdraws_them(meterwell, cl
     assert meterwell("subscriptions", "change", "mover").status == 2
 
 
+def test_a_pause_a_new_billing_day_and_a_terms_end_are_asked_for_and_shown(meterwell, client, runtime, subscribe):
+    subscribe(resting={"plan": "prepaid"})
+    assert meterwell("subscriptions", "pause", "resting", "--at", "2026-02-10", "-y").rows[-1].startswith("Paused")
+    assert meterwell("subscriptions", "resume", "resting", "--period-end", "-y").status == 0
+    move = ("--anchor", "2026-04-15", "--at", "2026-04-01", "--invoice-now", "-y")
+    assert meterwell("subscriptions", "change", "resting", *move).status == 0
+    assert meterwell("subscriptions", "cancel", "resting", "--term-end", "--period-end").status == 2
+    assert meterwell("subscriptions", "cancel", "resting", "--term-end", "-y").status == 0
+    pause = "paused from 2026-02-10T00:00Z to 2026-03-01T00:00Z"
+    listed = meterwell("subscriptions", "list", "--customer", "resting").rows[1]
+    assert listed.endswith(f"2027-02-01T00:00Z anchor 2026-04-15T00:00Z from 2026-04-01T00:00Z, {pause}")
+    assert client.subscription("resting").changes[-1].invoice_now
+    runtime.drain()
+    assert f"resting is {pause}." in meterwell("standing", "resting").rows
+
+
 def test_the_client_makes_one_change_when_an_answer_is_lost(runtime, subscribe):
     subscribe(unlucky={})
     server, answers = InProcessTransport(runtime.handle), []

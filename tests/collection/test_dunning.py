@@ -5,6 +5,7 @@ from datetime import timedelta
 from itertools import count
 
 from meterwell.stores.aws.queues import Job
+from meterwell.stores.collection.downgrades import Downgrade
 from meterwell_infra import topology
 from meterwell_infra.local import InvocationFailed
 from meterwell_infra.local.stripe import Refusal
@@ -17,6 +18,8 @@ from tests.collection.stripe_rig import (
 from tests.driver import METER, PLAN, Driver, configuration, event
 
 FREE = {"id": "free", "currency": "USD"}
+DOWNGRADE = {"retry_days": [], "action": "downgrade", "plan": "free"}
+FEATURES = ("api", "sso", "forum")
 
 
 def state(rig, customer):
@@ -105,27 +108,74 @@ def test_fees_and_usage_invoiced_apart_each_have_their_own_grace(rig):
     assert state(rig, "acme") == "suspended"
 
 
-def test_a_downgrade_is_undone_by_payment_with_the_negotiated_terms_unless_the_plan_has_changed(rig):
-    dunning = {"retry_days": [1], "action": "downgrade", "plan": "free"}
-    rig.apply(meters=[METER], plans=[FREE, PLAN], settings={"dunning": dunning})
+def allowed(rig, customer="acme"):
+    answers = (Driver(rig.runtime).get(f"/v1/customers/{customer}/entitlements/{each}") for each in FEATURES)
+    return {each["feature"]: each["limit"] for each in answers if each["allowed"]}
+
+
+def test_a_downgrade_swaps_the_entitlements_while_the_debt_stands_and_reprices_nothing(rig):
+    system, api = Driver(rig.runtime), {"feature": "api", "meter": "calls"}
+    free = FREE | {"entitlements": [api | {"limit": "10"}, {"feature": "forum"}]}
+    pro = {"fees": [{"id": "year", "amount": "1200", "every": 12}], "entitlements": [{"feature": "sso"}]}
+    own = {"entitlements": [api | {"limit": "5000"}, {"feature": "forum", "enabled": False}]}
+    system.apply(configuration(plan=pro, subscription=own))
+    dearer = PLAN | pro | {"fees": [{"id": "year", "amount": "2400", "every": 12}]}
+    system.apply({"plans": [free, dearer], "settings": {"dunning": DOWNGRADE}})
+    system.send(event(1, 50, START.isoformat()))
+    agreed = system.get("/v1/subscriptions/acme-pro")
+    rig.stripe.decline("acme")
+    system.advance("2026-02-03T00:00:00Z")
+    system.apply({"settings": {"dunning": {}}})  # the plan was read when the grace time ended
+    system.advance("2026-02-04T00:00:00Z")
+    standing = system.get("/v1/customers/acme/standing")
+    assert (standing["state"], standing["downgraded"]) == ("past_due", {"acme-pro": "free"})
+    assert (standing["subscriptions"][0]["plan"], allowed(rig)) == ("pro", {"api": "10"})
+    portal = system.http.get(system.post("/v1/customers/acme/portal_link", None)["url"], follow_redirects=True)
+    assert "you have the features of the free plan" in portal.text
+
+    system.post("/v1/invoices/acme-0002/payments", {"id": "wire", "amount": "50"})
+    system.advance()
+    assert (allowed(rig), system.get("/v1/customers/acme/standing")["downgraded"]) == ({"api": "5000", "sso": None}, {})
+    system.advance("2026-03-02T00:00:00Z")
+    assert [each["total"] for each in system.invoices()] == ["1200.00", "50.00", "0.00"]
+    assert system.get("/v1/subscriptions/acme-pro") == agreed
+    assert told(rig, "subscription.downgraded", "plan", "was") == [("02-01", "free", "pro")]
+    assert told(rig, "subscription.restored", "plan", "was") == [("02-04", "pro", "free")]
+    assert rig.runtime.failures == []
+
+
+def test_an_earlier_releases_downgrade_is_undone_with_the_negotiated_terms_unless_the_plan_has_changed(rig):
+    rig.apply(meters=[METER], plans=[FREE, PLAN], settings={"dunning": DOWNGRADE | {"retry_days": [1]}})
     system, back, moved = Driver(rig.runtime), rig.declined(), rig.declined()
     system.post(f"/v1/subscriptions/{back.customer}/change", {"overrides": {"fees": [{"id": "fee0", "amount": "40"}]}})
-    before = terms(rig, back)
-    rig.wait(days=2)
-    assert [(terms(rig, each).plan, state(rig, each.customer)) for each in (back, moved)] == [("free", "past_due")] * 2
-    system.post(f"/v1/subscriptions/{moved.customer}/change", {"plan": "pro"})
+    before, backend = terms(rig, back), rig.runtime.backend
+    rig.runtime.clock.set(START + timedelta(days=1))
+    for id, plan in ((back.customer, "free"), (moved.customer, "pro")):
+        system.post(f"/v1/subscriptions/{id}/change", {"plan": plan})
+        made = Downgrade(customer=id, subscription=id, from_plan=id, overrides=before.overrides, to_plan="free")
+        backend.commit([backend.downgrades.add(made)])
+    rig.wait(days=1)
     for issued in (back, moved):
         rig.do(issued, "payments", amount="49")
     rig.runtime.drain()
     assert (terms(rig, back), terms(rig, moved).plan, state(rig, back.customer)) == (before, "pro", "good")
     assert before.overrides
-    assert told(rig, "subscription.downgraded", "plan") == [("01-02", "free")] * 2
     assert told(rig, "subscription.restored", "plan") == [("01-03", before.plan)]
     assert rig.runtime.failures == []
 
 
-def test_a_payment_just_before_or_after_the_downgrade_commits_leaves_the_plan_as_it_was(rig):
-    rig.apply(plans=[FREE], settings={"dunning": {"retry_days": [], "action": "downgrade", "plan": "free"}})
+def test_a_downgrade_that_an_earlier_release_left_queued_only_swaps_the_entitlements(rig):
+    rig.apply(plans=[FREE | {"entitlements": [{"feature": "forum"}]}], settings={"dunning": DOWNGRADE})
+    issued, backend = rig.declined(), rig.runtime.backend
+    account = backend.ledger.account(issued.customer)
+    backend.commit(backend.ledger.post(account.but(overdue={issued.id: account.overdue[issued.id].but(plan=None)})))
+    rig.runtime.drain()
+    assert (terms(rig, issued).plan, allowed(rig, issued.customer)) == (issued.customer, {"forum": None})
+    assert told(rig, "subscription.downgraded", "plan") == [("01-01", "free")]
+
+
+def test_a_payment_just_before_or_after_the_downgrade_is_announced_leaves_no_announcement_standing(rig):
+    rig.apply(plans=[FREE], settings={"dunning": DOWNGRADE})
 
     def adjust():
         job = Job(kind="adjust_plan", customer=issued.customer, subject=issued.customer)
@@ -139,14 +189,16 @@ def test_a_payment_just_before_or_after_the_downgrade_commits_leaves_the_plan_as
         adjust()
         return reply or proceed()
 
-    for moment in ("before", "after"):
+    for moment, announced in (("before", []), ("after", ["subscription.downgraded", "subscription.restored"])):
         issued, moments = rig.declined(), [moment]
         with rig.runtime.intercept(pay_meanwhile):
             adjust()
-        assert (moments, terms(rig, issued).plan) == ([], issued.customer)
+        rig.runtime.drain()
+        news = (each["type"] for each in rig.runtime.notifications() if each["customer"] == issued.customer)
+        assert (moments, sorted(each for each in news if each.startswith("subscription."))) == ([], announced)
 
 
-def test_a_downgrade_that_cannot_be_made_is_announced_and_bad_settings_are_refused(rig):
+def test_a_downgrade_needs_a_plan_in_any_currency_and_bad_settings_are_refused(rig):
     system = Driver(rig.runtime)
     for dunning, place in [
         ({"action": "downgrade", "plan": "free"}, "settings.dunning.plan"),
@@ -155,10 +207,10 @@ def test_a_downgrade_that_cannot_be_made_is_announced_and_bad_settings_are_refus
         ({"fee_grace_days": 400}, "settings.dunning.fee_grace_days"),
     ]:
         assert list(system.refused({"settings": {"dunning": dunning}})) == [place]
-    rig.apply(plans=[FREE], settings={"dunning": {"retry_days": [], "action": "downgrade", "plan": "free"}})
+    rig.apply(plans=[FREE], settings={"dunning": DOWNGRADE})
     issued = rig.declined(currency="EUR")
     rig.runtime.drain()
-    assert told(rig, "subscription.not_moved", "reason") == [("01-01", "plan 'free' is priced in USD")]
+    assert told(rig, "subscription.downgraded", "plan") == [("01-01", "free")]
     assert (terms(rig, issued).plan, state(rig, issued.customer)) == (issued.customer, "past_due")
 
 

@@ -71,6 +71,19 @@ def test_deduplicated_usage_within_the_subscription_is_pushed_once_and_never_inv
     assert (len(counted(metered)), rejected(metered)) == (2, ["7"])
 
 
+def test_no_usage_of_a_pause_is_pushed_and_a_backdated_pause_takes_it_back(metered):
+    metered.apply(pushed())
+    use(metered, event(1, 1, "2026-01-10T12:00:00Z"), event(2, 20, "2026-01-10T12:45:00Z"))
+    metered.post("/v1/subscriptions/acme-pro/pause", {"at": "2026-01-10T12:30:00Z"})
+    use(metered, event(3, 300, "2026-01-12T12:15:00Z"), event(4, 4000, "2026-01-12T12:45:00Z"))
+    assert counted(metered) == [("01-10 12:00", 21), ("01-10 12:00", -20)]
+    metered.post("/v1/subscriptions/acme-pro/resume", {"at": "2026-01-12T12:30:00Z"})
+    wait(metered, minutes=8)
+    assert (counted(metered)[2:], rejected(metered)) == ([("01-12 12:30", 4000)], [])
+    refused = metered.post("/v1/subscriptions/acme-pro/change", {"seats": 2, "invoice_now": True}, 422)
+    assert "Stripe issues this subscription's invoices" in refused["detail"]
+
+
 def test_a_falling_total_and_a_backdated_end_take_usage_back_and_a_future_event_waits(metered):
     metered.apply(pushed())
     use(metered, event(1, 5), event(2, 3), event(3, 9, "2026-01-20T01:00:00Z"))

@@ -9,6 +9,7 @@ from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import complain, say, show, table
 from meterwell_cli.views.formats import figure, moment, money
+from meterwell_cli.views.subscriptions import paused
 
 if TYPE_CHECKING:
     from meterwell.operations.portal_links import PortalLink
@@ -52,7 +53,11 @@ def _periods(standing: "Standing") -> None:
     say(f"{standing.customer}, as of {moment(standing.as_of)}")
     if standing.state != "good":
         say(f"This customer is {standing.state.replace('_', ' ')}; see `meterwell dunning list`.", "bold")
-    if not standing.subscriptions:
+    for id, plan in standing.downgraded.items():
+        say(f"{id} has the entitlements of plan {plan} until its debt is cleared.", "bold")
+    for pause in standing.paused:
+        say(f"{pause.subscription} is {paused(pause)}.", "bold")
+    if not (standing.subscriptions or standing.paused):
         say("No subscription is running.")
     for row in standing.subscriptions:
         say()

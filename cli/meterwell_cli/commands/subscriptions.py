@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from meterwell.base.errors import BadInput
 from meterwell_cli.connection import api
 from meterwell_cli.options import AsJson, OnlyCustomer, RequestId, instant
 from meterwell_cli.terminal import complain, say, show, show_all
@@ -18,12 +19,15 @@ from meterwell_cli.views.formats import moment
 from meterwell_cli.views.subscriptions import money_preview, subscription_list, subscription_terms
 
 if TYPE_CHECKING:
-    from meterwell.invoicing.amendments import Amended
+    from meterwell.invoicing.amendments import Amended, When
 
-app = typer.Typer(name="subscriptions", help="List, change or cancel subscriptions.", no_args_is_help=True)
+app = typer.Typer(name="subscriptions", help="List, change, pause or cancel subscriptions.", no_args_is_help=True)
 
 SubscriptionId = Annotated[str, typer.Argument(metavar="ID", help="A subscription's id.")]
 PeriodEnd = Annotated[bool, typer.Option("--period-end", help="At the end of this period or trial, instead of now.")]
+TermEnd = Annotated[
+    bool, typer.Option("--term-end", help="At the end of a prepaid term or commitment, or else the period.")
+]
 At = Annotated[datetime | None, typer.Option(parser=instant, metavar="INSTANT", help="At this time, instead of now.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the money and stop.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
@@ -47,17 +51,22 @@ def change_subscription(
     plan: Annotated[str | None, typer.Option(metavar="ID", help="The plan to move to.")] = None,
     seats: Annotated[int | None, typer.Option(metavar="N", help="The new number of seats.")] = None,
     overrides: Annotated[Path | None, typer.Option(metavar="FILE", help="New overrides, in YAML or JSON.")] = None,
+    anchor: Annotated[
+        datetime | None, typer.Option(parser=instant, metavar="INSTANT", help="Move the billing day to this one's.")
+    ] = None,
     period_end: PeriodEnd = False,
+    term_end: TermEnd = False,
     at: At = None,
     prorate: Annotated[
         bool, typer.Option("--prorate/--full-price", help="At full price, the old is not refunded either.")
     ] = True,
+    invoice_now: Annotated[bool, typer.Option("--invoice-now", help="Invoice its fees when it takes effect.")] = False,
     request_id: RequestId = None,
     dry_run: DryRun = False,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
-    """Upgrade, downgrade, or change seats or overrides. Shows the money first."""
+    """Upgrade, downgrade, or change seats, overrides or the billing day. Shows the money first."""
     from meterwell.files.documents import read_document
 
     send = partial(
@@ -66,9 +75,11 @@ def change_subscription(
         plan=plan,
         seats=seats,
         overrides=read_document(overrides).members() if overrides else None,
-        when="period_end" if period_end else None,
+        anchor=anchor,
+        when=_when(period_end, term_end),
         at=at,
         prorate=prorate,
+        invoice_now=invoice_now,
         request_id=request_id,
     )
     _Dialogue(f"Change {id}", f"Changed {id}", dry_run, yes, as_json).run(send)
@@ -78,6 +89,7 @@ def change_subscription(
 def cancel_subscription(
     id: SubscriptionId,
     period_end: PeriodEnd = False,
+    term_end: TermEnd = False,
     at: At = None,
     prorate: Annotated[
         bool | None, typer.Option("--prorate/--full-price", help="By default, as the subscription's prorate_end says.")
@@ -91,7 +103,7 @@ def cancel_subscription(
     send = partial(
         api().cancel_subscription,
         id,
-        when="period_end" if period_end else None,
+        when=_when(period_end, term_end),
         at=at,
         prorate=prorate,
         request_id=request_id,
@@ -99,11 +111,45 @@ def cancel_subscription(
     _Dialogue(f"Cancel {id}", f"Cancelled {id}", dry_run, yes, as_json).run(send)
 
 
+@app.command("pause")
+def pause_subscription(
+    id: SubscriptionId,
+    period_end: PeriodEnd = False,
+    term_end: TermEnd = False,
+    at: At = None,
+    request_id: RequestId = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """Stop billing and entitlements until it is resumed. Shows the money first."""
+    send = partial(api().pause_subscription, id, when=_when(period_end, term_end), at=at, request_id=request_id)
+    _Dialogue(f"Pause {id}", f"Paused {id}", dry_run, yes, as_json).run(send)
+
+
+@app.command("resume")
+def resume_subscription(
+    id: SubscriptionId,
+    period_end: Annotated[bool, typer.Option("--period-end", help="On the next billing day, instead of now.")] = False,
+    at: At = None,
+    request_id: RequestId = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """End a pause. Shows the money first."""
+    send = partial(
+        api().resume_subscription, id, when="period_end" if period_end else None, at=at, request_id=request_id
+    )
+    _Dialogue(f"Resume {id}", f"Resumed {id}", dry_run, yes, as_json).run(send)
+
+
 @app.command("withdraw")
 def withdraw_amendment(
     id: SubscriptionId,
     change: Annotated[
-        datetime | None, typer.Option(parser=instant, metavar="INSTANT", help="The change at this time.")
+        datetime | None,
+        typer.Option(parser=instant, metavar="INSTANT", help="The change, pause or resumption at this time."),
     ] = None,
     cancellation: Annotated[bool, typer.Option("--cancellation", help="The subscription's end.")] = False,
     request_id: RequestId = None,
@@ -111,10 +157,16 @@ def withdraw_amendment(
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
-    """Take back a change or a cancellation that has not happened yet. Shows the money first."""
+    """Take back a change, pause, resumption or cancellation that has not happened yet. Shows the money first."""
     what = f"the {'cancellation' if cancellation else 'change'} of {id}"
     send = partial(api().withdraw, id, change=change, cancellation=cancellation, request_id=request_id)
     _Dialogue(f"Withdraw {what}", f"Withdrew {what}", dry_run, yes, as_json).run(send)
+
+
+def _when(period_end: bool, term_end: bool) -> "When | None":
+    if period_end and term_end:
+        raise BadInput.at("--term-end", "cannot be used with --period-end")
+    return "term_end" if term_end else "period_end" if period_end else None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
     from meterwell.billing.invoices import Invoice
+    from meterwell.catalog.pauses import Pause
     from meterwell.catalog.subscriptions import Agreement
     from meterwell.invoicing.amendments import Forecast, Preview
 
@@ -20,6 +21,8 @@ def subscription_list(subscriptions: Sequence["Agreement"]) -> None:
 
 def _row(each: "Agreement") -> Sequence[str]:
     """The first plan, and each later one with its date: only the server knows what time it is."""
+    from meterwell.catalog.pauses import pauses_of
+
     plans = [each.plan, *(f"{change.plan} from {moment(change.at)}" for change in each.changes if change.plan)]
     seats = [str(each.seats), *(str(change.seats) for change in each.changes if change.seats is not None)]
     terms = {
@@ -28,8 +31,13 @@ def _row(each: "Agreement") -> Sequence[str]:
         "overrides": each.overrides or any(change.overrides for change in each.changes),
         f"experiment {each.experiment}": each.experiment,
     }
-    shown = ", ".join(text for text, applies in terms.items() if applies)
+    moves = [f"anchor {moment(change.anchor)} from {moment(change.at)}" for change in each.changes if change.anchor]
+    shown = ", ".join([*(text for text, applies in terms.items() if applies), *moves, *map(paused, pauses_of(each))])
     return each.id, each.customer, ", ".join(plans), moment(each.start), moment(each.end), shown
+
+
+def paused(pause: "Pause") -> str:
+    return f"paused from {moment(pause.start)}" + (f" to {moment(pause.end)}" if pause.end else "")
 
 
 def subscription_terms(agreement: "Agreement") -> None:

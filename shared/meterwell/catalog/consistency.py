@@ -165,7 +165,13 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
 
 
 def _billed(agreement: Agreement, phase: Phase, start: datetime, end: datetime, catalog: Catalog) -> set[str]:
-    """The meters of every version that holds at some time in a range of a phase."""
+    return {meter for each in versions_holding(agreement, phase, start, end, catalog) for meter in each.billed_meters}
+
+
+def versions_holding(
+    agreement: Agreement, phase: Phase, start: datetime, end: datetime | None, catalog: Catalog
+) -> list[PlanVersion]:
+    """Every version of its plan that holds at some time in a range of a phase."""
 
     def takes_over(version: PlanVersion) -> datetime:
         if version.revision <= phase.revision or version.created_at < phase.start:
@@ -173,6 +179,5 @@ def _billed(agreement: Agreement, phase: Phase, start: datetime, end: datetime, 
         return billing_calendar(agreement, phase, version).cycle(version.created_at).end
 
     versions = catalog.plan_versions(phase.plan)
-    spans = pairwise([*map(takes_over, versions), _FOREVER])
-    holding = (each for each, (first, last) in zip(versions, spans, strict=True) if max(first, start) < min(last, end))
-    return {meter for version in holding for meter in version.billed_meters}
+    spans, end = pairwise([*map(takes_over, versions), _FOREVER]), end or _FOREVER
+    return [each for each, (first, last) in zip(versions, spans, strict=True) if max(first, start) < min(last, end)]

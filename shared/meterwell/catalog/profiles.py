@@ -49,7 +49,9 @@ class Profile(Record):
         All of them are then rated again, since a coupon's periods are counted on one and may cover the others.
         """
         before = {each.id: each for each in old.subscriptions}
-        edits = (at for each in self.subscriptions if each.id in before for at in _edits(before[each.id], each))
+        edits = (
+            at for each in self.subscriptions if each.id in before for at in edited_instants(before[each.id], each)
+        )
         first = min(edits, default=None)
         return self.but(backdated=(*self.backdated, first)) if first and any(first <= at for at in invoiced) else self
 
@@ -77,7 +79,7 @@ class Profile(Record):
         )
 
 
-def _edits(old: Agreement, new: Agreement) -> Iterator[datetime]:
+def edited_instants(old: Agreement, new: Agreement) -> Iterator[datetime]:
     yield from (each.at for each in (*old.changes, *new.changes) if (each in old.changes) != (each in new.changes))
     if (old.end, old.prorate_end) != (new.end, new.prorate_end):
         yield from filter(None, (old.end, new.end))

@@ -20,7 +20,7 @@ from meterwell.catalog.experiments import Experiment
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.profiles import Profile
-from meterwell.catalog.subscription_edits import agreement_for, edit_faults, reference_faults
+from meterwell.catalog.subscription_edits import agreement_for, backdating_notes, edit_faults, reference_faults
 from meterwell.catalog.subscriptions import Agreement, Subscription
 from meterwell.catalog.versions import Catalog, ExperimentVersion, MeterVersion, PlanVersion, V
 
@@ -197,13 +197,15 @@ class Revision:
             return
         old = next((each for each in profile.subscriptions if each.id == row.id), None)
         try:
-            new = agreement_for(row, old, profile.customer.timezone, self.catalog, self._number)
+            new = agreement_for(row, old, profile.customer.timezone, self.catalog, self._number, self._now)
         except NotFound as error:
             self._faults.append(Fault(f"subscriptions[{row.id}].experiment", str(error)))
             return
         if self._differs("subscriptions", row.id, old, new):
-            self._faults += edit_faults(old, new, self.catalog, self._existing.invoiced_through.get(row.id), self._now)
+            invoiced = self._existing.invoiced_through.get(row.id)
+            self._faults += edit_faults(old, new, self.catalog, invoiced, self._now)
             self._profiles[row.customer] = profile.with_subscription(new)
+            self.notes += [f"subscription {row.id!r}: {each}" for each in backdating_notes(old, new, invoiced)]
 
     def _set_row(self, section: str, row: Alert | Coupon | Credit | TopUp) -> None:
         if isinstance(row, Alert) and row.meter and not self.catalog.meter_versions(row.meter):

@@ -1,12 +1,15 @@
-"""Turns a subscription into an agreement, new or amended. What has been invoiced cannot be rewritten."""
+"""Turns a subscription into an agreement, new or amended, and says why an edit cannot be made."""
 
 from collections.abc import Iterator
 from datetime import datetime
 
 from meterwell.base.errors import Fault
 from meterwell.base.instants import format_instant
-from meterwell.catalog.consistency import entitlement_faults, override_faults
-from meterwell.catalog.subscriptions import Agreement, AppliedChange, Subscription
+from meterwell.catalog.applied_changes import with_changes
+from meterwell.catalog.consistency import entitlement_faults, override_faults, versions_holding
+from meterwell.catalog.overrides import Overrides
+from meterwell.catalog.profiles import edited_instants
+from meterwell.catalog.subscriptions import Agreement, Subscription
 from meterwell.catalog.versions import Catalog
 
 _FIXED_ONCE_INVOICED = (
@@ -35,19 +38,16 @@ def reference_faults(row: Subscription, catalog: Catalog) -> Iterator[Fault]:
             yield Fault(where, f"there is no plan {plan!r}")
 
 
-def agreement_for(row: Subscription, old: Agreement | None, zone: str, catalog: Catalog, revision: int) -> Agreement:
+def agreement_for(
+    row: Subscription, old: Agreement | None, zone: str, catalog: Catalog, revision: int, now: datetime
+) -> Agreement:
     """A file that does not mention a stored change or cancellation does not undo it."""
     plan = row.plan or (old.plan if old and old.experiment == row.experiment else None)
     plan = plan or catalog.latest_experiment(str(row.experiment)).plan_for(row.customer)
-    changes = {change.at: change for change in old.changes} if old else {}
-    for change in row.changes:
-        applied = AppliedChange(**dict(change), revision=revision)
-        if change.at not in changes or changes[change.at].but(revision=revision) != applied:
-            changes[change.at] = applied
     settled = {
         "plan": plan,
         "currency": row.currency or catalog.latest_plan(plan).currency,
-        "changes": tuple(changes[at] for at in sorted(changes)),
+        "changes": old.changes if old else (),
         "timezone": old.timezone if old else zone,
         "revision": old.revision if old and old.plan == plan else revision,
     }
@@ -55,7 +55,23 @@ def agreement_for(row: Subscription, old: Agreement | None, zone: str, catalog: 
         settled["end"] = old.end
         if old.end or "prorate_end" not in row.model_fields_set:
             settled |= {"prorate_end": old.prorate_end, "agreed_prorate_end": old.agreed_prorate_end}
-    return Agreement(**dict(row) | settled)
+    elif (
+        old
+        and old.end
+        and old.end == row.end
+        and old.agreed_prorate_end is not None
+        and "prorate_end" not in row.model_fields_set
+    ):
+        # The file has caught up with a cancellation, and says nothing against its price.
+        settled |= {"prorate_end": old.prorate_end, "agreed_prorate_end": old.agreed_prorate_end}
+    return with_changes(Agreement(**dict(row) | settled), row.changes, catalog, now)
+
+
+def backdating_notes(old: Agreement | None, new: Agreement, invoiced_through: datetime | None) -> Iterator[str]:
+    """A mistyped date or a stale file moves money, so an edit of invoiced time is pointed out."""
+    first = min(edited_instants(old, new), default=None) if old else None
+    if first and invoiced_through and first <= invoiced_through:
+        yield f"{format_instant(first)} is already invoiced, so the difference will be billed or credited"
 
 
 def edit_faults(
@@ -64,7 +80,7 @@ def edit_faults(
     """Every reason not to store an agreement, whether it comes from a file or from an amendment."""
     yield from _agreement_faults(old, new, catalog)
     if old and invoiced_through:
-        yield from _invoiced_faults(old, new, invoiced_through)
+        yield from _invoiced_faults(old, new, invoiced_through, now)
     elif old:
         yield from _repricing_faults(old, new, now)
 
@@ -76,12 +92,13 @@ def _agreement_faults(old: Agreement | None, new: Agreement, catalog: Catalog) -
     if new.end is not None and new.end <= new.start and not never_begins:
         yield Fault(f"{place}.start", f"must be before the stored end, {format_instant(new.end)}")
     yield from _change_faults(old, new)
-    plans = [(phase, catalog.plan(phase.plan, phase.start, phase.revision)) for phase in new.phases()]
+    plans = [catalog.plan(phase.plan, phase.start, phase.revision) for phase in new.phases()]
     accepted = [(phase.start, phase.plan, phase.overrides) for phase in old.phases()] if old else []
-    for phase, plan in plans:
+    for phase in new.phases():
         if phase.overrides and (phase.start, phase.plan, phase.overrides) not in accepted:
-            yield from override_faults(f"{place}.overrides", phase.overrides, plan, catalog)
-    foreign = {plan.currency for _, plan in plans} - {new.currency}
+            for plan in versions_holding(new, phase, phase.start, phase.end, catalog):
+                yield from override_faults(f"{place}.overrides", phase.overrides, plan, catalog)
+    foreign = {plan.currency for plan in plans} - {new.currency}
     if old and old.exchange_rate and (old.exchange_rate, old.currency) == (new.exchange_rate, new.currency):
         foreign |= {catalog.latest_plan(phase.plan).currency for phase in old.phases()} - {old.currency}
         misfits = len(foreign) > 1
@@ -97,10 +114,15 @@ def _change_faults(old: Agreement | None, new: Agreement) -> Iterator[Fault]:
         place = f"subscriptions[{new.id}].changes[{n}]"
         if change.at < new.start:
             yield Fault(f"{place}.at", "cannot be before the subscription's `start`")
-        agreed_for = old.terms_at(change.at).plan if old and change.overrides and change in old.changes else None
+        if change.invoice_now and new.billed_by == "stripe":
+            yield Fault(f"{place}.invoice_now", "Stripe issues this subscription's invoices")
+        negotiated = change.overrides not in (None, Overrides())
+        agreed_for = old.terms_at(change.at).plan if old and negotiated and change in old.changes else None
         if agreed_for not in (None, new.terms_at(change.at).plan):
             agreed = f"the overrides from {format_instant(change.at)} were agreed for plan {agreed_for!r}"
-            yield Fault(place, f"{agreed}; withdraw that change before moving to another plan")
+            yield Fault(
+                place, f"{agreed}; withdraw that change, or give it `overrides: {{}}`, before moving to another plan"
+            )
 
 
 def _repricing_faults(old: Agreement, new: Agreement, now: datetime) -> Iterator[Fault]:
@@ -114,17 +136,14 @@ def _repricing_faults(old: Agreement, new: Agreement, now: datetime) -> Iterator
             yield Fault(f"subscriptions[{new.id}].{name}", cause)
 
 
-def _invoiced_faults(old: Agreement, new: Agreement, invoiced_through: datetime) -> Iterator[Fault]:
-    place, too_early = f"subscriptions[{new.id}]", f"{format_instant(invoiced_through)}, which is already invoiced"
+def _invoiced_faults(old: Agreement, new: Agreement, invoiced_through: datetime, now: datetime) -> Iterator[Fault]:
+    """Changes and an earlier end may reach into invoiced time, where they are settled by difference."""
+    place = f"subscriptions[{new.id}]"
     for name in (*_FIXED_ONCE_INVOICED, *_CHANGED_BY_A_CHANGE):
         if getattr(old, name) != getattr(new, name):
             fix = "; add an entry to `changes` instead" if name in _CHANGED_BY_A_CHANGE else ""
             yield Fault(f"{place}.{name}", f"cannot change once the subscription has been invoiced{fix}")
-    if (old.end, old.prorate_end) != (new.end, new.prorate_end):
-        if old.end is not None and old.end <= invoiced_through:
-            yield Fault(f"{place}.end", "cannot change once the last invoice is issued; start a new subscription")
-        elif new.end is not None and new.end <= invoiced_through:
-            yield Fault(f"{place}.end", f"must be after {too_early}")
-    differing = [each for each in (*old.changes, *new.changes) if (each in old.changes) != (each in new.changes)]
-    for at in sorted({each.at for each in differing if each.at <= invoiced_through}):
-        yield Fault(f"{place}.changes", f"the change at {format_instant(at)} must be after {too_early}")
+    all_invoiced = all(each.end and each.end <= invoiced_through for each in old.phases())
+    if old.end and old.end <= now and all_invoiced and (new.end is None or new.end > old.end):
+        cause = f"cannot move past {format_instant(old.end)} once the last invoice is issued; start a new subscription"
+        yield Fault(f"{place}.end", cause)

@@ -42,7 +42,7 @@ class _Terms(Record):
     customer: Name = Field(description="The customer who pays.")
     experiment: Id | None = Field(default=None, description="An experiment that picks the plan.")
     start: Instant = Field(description="One in the past bills every period since.")
-    end: Instant | None = Field(default=None, description="It must be after the last instant invoiced.")
+    end: Instant | None = Field(default=None, description="Once it is invoiced, it can only move earlier.")
     prorate_end: bool = Field(default=True, description="If false, the last period is charged in full.")
     alignment: Literal["calendar", "anniversary"] = Field(
         default="calendar", description="Periods follow the calendar, or the start's date."
@@ -61,7 +61,7 @@ class _Terms(Record):
 class Subscription(_Terms):
     plan: Id | None = Field(default=None, description="The plan that it starts on. Give this or `experiment`.")
     currency: Currency | None = Field(default=None, description="The currency to bill in, if not the plan's.")
-    changes: tuple[Change, ...] = Field(default=(), description="Later plans, seats and overrides.")
+    changes: tuple[Change, ...] = Field(default=(), description="Later plans, seats, overrides, anchors and pauses.")
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

@@ -122,27 +122,52 @@ class Client(
         plan: str | None = None,
         seats: int | None = None,
         overrides: Mapping[str, object] | None = None,
-        when: Literal["now", "period_end"] | None = None,
+        anchor: datetime | None = None,
+        when: Literal["now", "period_end", "term_end"] | None = None,
         at: datetime | None = None,
         prorate: bool = True,
+        invoice_now: bool = False,
         request_id: str | None = None,
         dry_run: bool = False,
     ) -> Amended:
         """Now, unless `when` or `at` says otherwise. A dry run changes nothing, and answers with a `preview`."""
-        body = {"plan": plan, "seats": seats, "overrides": overrides, "when": when, "at": at, "prorate": prorate}
+        terms = {"plan": plan, "seats": seats, "overrides": overrides, "anchor": anchor}
+        body = {**terms, "when": when, "at": at, "prorate": prorate, "invoice_now": invoice_now}
         return self._amend(id, "change", body, request_id, dry_run)
 
     def cancel_subscription(
         self,
         id: str,
         *,
-        when: Literal["now", "period_end"] | None = None,
+        when: Literal["now", "period_end", "term_end"] | None = None,
         at: datetime | None = None,
         prorate: bool | None = None,
         request_id: str | None = None,
         dry_run: bool = False,
     ) -> Amended:
         return self._amend(id, "cancel", {"when": when, "at": at, "prorate": prorate}, request_id, dry_run)
+
+    def pause_subscription(
+        self,
+        id: str,
+        *,
+        when: Literal["now", "period_end", "term_end"] | None = None,
+        at: datetime | None = None,
+        request_id: str | None = None,
+        dry_run: bool = False,
+    ) -> Amended:
+        return self._amend(id, "pause", {"when": when, "at": at}, request_id, dry_run)
+
+    def resume_subscription(
+        self,
+        id: str,
+        *,
+        when: Literal["now", "period_end"] | None = None,
+        at: datetime | None = None,
+        request_id: str | None = None,
+        dry_run: bool = False,
+    ) -> Amended:
+        return self._amend(id, "resume", {"when": when, "at": at}, request_id, dry_run)
 
     def withdraw(
         self,
@@ -153,7 +178,7 @@ class Client(
         request_id: str | None = None,
         dry_run: bool = False,
     ) -> Amended:
-        """Take back a subscription's change at an instant, or its cancellation."""
+        """Take back a subscription's change, pause or resumption at an instant, or its cancellation."""
         return self._amend(id, "withdraw", {"change": change, "cancellation": cancellation}, request_id, dry_run)
 
     def _amend(

@@ -38,6 +38,7 @@ from meterwell.catalog.experiments import Experiment, Side
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.overrides import ChargeOverride, FeeOverride, Overrides
+from meterwell.catalog.pauses import Pause
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.policies import Party, Policies, Review, StripeMeters, TaxPolicy
 from meterwell.catalog.prices import (
@@ -104,6 +105,7 @@ __all__ = [
     "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice", "InvoiceStatus",
     "Line", "LineEvent", "LinePayment", "LoggedEvent", "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue",
     "Multiplier", "NewApiKey", "NextInvoices", "NotePiece", "OneOff", "Overdue", "Overrides", "Package", "Party",
+    "Pause",
     "Payment", "Payout", "PerUnit", "PercentTier", "Percentage", "PeriodStanding", "Piece", "PieceRate", "Plan",
     "PlanVersion", "Policies", "PortalLink", "Posting", "Preview", "Price", "Probe", "Push", "QuantityVoid", "Rate",
     "Receipt", "Recomputed", "RedriveItem", "RedrivePage", "RejectedBatch", "RejectedEvent", "RejectedUsage",

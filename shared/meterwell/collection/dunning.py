@@ -11,7 +11,9 @@ from meterwell.base.errors import NotAllowed
 from meterwell.base.instants import DAY, format_instant
 from meterwell.base.notifications import Detail
 from meterwell.billing.invoices import Invoice
-from meterwell.catalog.dunning import Action, DunningPolicy
+from meterwell.catalog.dunning import DunningPolicy
+from meterwell.invoicing.closing import Books
+from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.ledger.overdue import Overdue, State
 
@@ -42,9 +44,32 @@ def add_retry(booking: Booking, invoice: Invoice) -> Overdue:
     return _keep(booking, overdue.but(retries=(booking.now, *overdue.retries)))
 
 
-def apply_policy(booking: Booking, invoice: Invoice, action: Action) -> None:
-    _keep(booking, booking.account.overdue[invoice.id].but(action=action))
-    booking.notify_about("invoice.overdue", invoice, subscription=invoice.subscription, action=action)
+def apply_policy(booking: Booking, invoice: Invoice, policy: DunningPolicy) -> None:
+    _keep(booking, booking.account.overdue[invoice.id].but(action=policy.action, plan=policy.plan))
+    booking.notify_about("invoice.overdue", invoice, subscription=invoice.subscription, action=policy.action)
+
+
+def downgrading_debts(account: Account, subscription: str) -> list[Overdue]:
+    return [
+        each for each in account.overdue.values() if (each.subscription, each.action) == (subscription, "downgrade")
+    ]
+
+
+def downgrade_plan(books: Books, subscription: str) -> str | None:
+    """The plan whose entitlements a subscription's debts leave it with. An earlier release did not record it."""
+    latest = max(downgrading_debts(books.account, subscription), key=lambda each: each.since, default=None)
+    return (latest.plan or books.catalog.policies().dunning.plan) if latest else None
+
+
+def downgraded_at(books: Books, instant: datetime) -> dict[str, str]:
+    """By subscription, leaving out those that have ended or are on that plan anyway."""
+    return {
+        each.id: plan
+        for each in books.profile.subscriptions
+        if (plan := downgrade_plan(books, each.id))
+        and plan != each.terms_at(instant).plan
+        and not (each.end and each.end <= instant)
+    }
 
 
 def update_dunning(booking: Booking) -> None:

@@ -88,6 +88,9 @@ def unpushed(
 
 def _used(timeline: Timeline, usage: Usage, hour: datetime) -> Iterator[HourlyQuantity]:
     for period in takewhile(lambda each: each.start < hour + HOUR, timeline.after(hour)):
+        # A pause does not end Stripe's period.
+        paused = period.end != timeline.agreement.end and timeline.agreement.terms_at(period.end).paused
+        closes = period.sub_periods[-1].cycle.end if paused else period.end
         for sub_period in period.sub_periods:
             start, end = max(sub_period.start, hour), min(sub_period.end, hour + HOUR)
             for id in sub_period.plan.billed_meters if start < end else ():
@@ -95,7 +98,7 @@ def _used(timeline: Timeline, usage: Usage, hour: datetime) -> Iterator[HourlyQu
                     raise NotAllowed(f"meter {id!r} is not a `sum` or a `count`, and cannot be pushed to Stripe")
                 quantity = to_decimal(sum(usage.measure(sub_period.meters[id], start, end).values(), Fraction()))
                 yield HourlyQuantity(
-                    meter=id, start=start, subscription=timeline.agreement.id, period_end=period.end, quantity=quantity
+                    meter=id, start=start, subscription=timeline.agreement.id, period_end=closes, quantity=quantity
                 )
 
 

@@ -9,14 +9,16 @@ from meterwell.billing.invoices import Invoice
 from meterwell.catalog.fields import Id
 from meterwell.catalog.subscriptions import Agreement, NewTerms
 
+When = Literal["now", "period_end", "term_end"]
+
 
 class _Request(Record):
     id: Id | None = Field(default=None, description="A request whose id this subscription has seen is not done again.")
 
 
 class TimedRequest(_Request):
-    when: Literal["now", "period_end"] | None = Field(default=None, description="`now`, unless `at` is given.")
-    at: Instant | None = Field(default=None, description="Any instant after the last one invoiced.")
+    when: When | None = Field(default=None, description="`now`, unless `at` is given.")
+    at: Instant | None = Field(default=None, description="Any instant. Invoiced time is settled by difference.")
 
     @model_validator(mode="after")
     def _has_one_time(self) -> Self:
@@ -33,8 +35,18 @@ class CancelRequest(TimedRequest):
     prorate: bool | None = Field(default=None, description="Sets `prorate_end`. Left out, that stays as it is.")
 
 
+class PauseRequest(TimedRequest):
+    pass
+
+
+class ResumeRequest(TimedRequest):
+    when: Literal["now", "period_end"] | None = Field(
+        default=None, description="`now`, unless `at` is given. `period_end` is the next billing day."
+    )
+
+
 class WithdrawRequest(_Request):
-    change: Instant | None = Field(default=None, description="The `at` of the change to withdraw.")
+    change: Instant | None = Field(default=None, description="The `at` of the change, pause or resumption.")
     cancellation: bool = Field(default=False, description="Withdraw the subscription's end instead.")
 
     @model_validator(mode="after")
@@ -44,7 +56,7 @@ class WithdrawRequest(_Request):
         return self
 
 
-Amendment = ChangeRequest | CancelRequest | WithdrawRequest
+Amendment = ChangeRequest | CancelRequest | PauseRequest | ResumeRequest | WithdrawRequest
 
 
 class Forecast(Record):

@@ -110,7 +110,11 @@ def active_top_ups(books: Books, now: datetime) -> list[TopUp]:
 
 def _spenders(books: Books, rule: TopUp, now: datetime) -> list[Agreement]:
     own = (each for each in books.profile.subscriptions if each.currency == rule.currency and books.next_closing(each))
-    return [each for each in own if each.start <= now and (each.end is None or now < each.end)]
+    return [
+        each
+        for each in own
+        if each.start <= now and (each.end is None or now < each.end) and not each.terms_at(now).paused
+    ]
 
 
 def _expiry(books: Books, rule: TopUp, now: datetime) -> datetime | None:

@@ -1,28 +1,45 @@
 """Works out the agreement that an amendment calls for. Whether it may be stored is `apply`'s question too."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import takewhile
 
 from meterwell.base.errors import BadInput
 from meterwell.base.instants import TICK, format_instant
-from meterwell.billing.periods import period_at
-from meterwell.catalog.subscriptions import Agreement, AppliedChange
+from meterwell.billing.periods import period_at, periods
+from meterwell.catalog.applied_changes import with_changes, without_idle_anchors
+from meterwell.catalog.pauses import without_pauses
+from meterwell.catalog.plans import TermCommitment
+from meterwell.catalog.subscription_edits import backdating_notes
+from meterwell.catalog.subscriptions import Agreement, Change, NewTerms, SubscriptionTerms
 from meterwell.catalog.versions import Catalog
-from meterwell.invoicing.amendments import Amended, Amendment, CancelRequest, ChangeRequest, TimedRequest
+from meterwell.invoicing.amendments import (
+    Amended,
+    Amendment,
+    CancelRequest,
+    ChangeRequest,
+    PauseRequest,
+    ResumeRequest,
+    TimedRequest,
+)
+from meterwell.ledger.accounts import BillingProgress
 
 
 @dataclass(frozen=True)
 class SubscriptionAmender:
     old: Agreement
     catalog: Catalog
-    invoiced_through: datetime | None
+    progress: BillingProgress | None
     now: datetime
 
     def outcome(self, request: Amendment) -> Amended:
         """Raises BadInput."""
         if isinstance(request, ChangeRequest):
-            new, at = self._change(request)
+            terms = {name: getattr(request, name) for name in NewTerms.model_fields}
+            new, at = self._change(Change(at=self._instant(request), **terms))
+        elif isinstance(request, PauseRequest | ResumeRequest):
+            new, at = self._change(Change(at=self._instant(request), paused=isinstance(request, PauseRequest)))
         elif isinstance(request, CancelRequest):
             new, at = self._cancel(request)
         elif request.change:
@@ -31,44 +48,50 @@ class SubscriptionAmender:
             new, at = self._withdraw_cancellation()
         return Amended(subscription=new, at=at, changed=new != self.old, notes=tuple(self._notes(new, at)))
 
-    def _instant(self, request: TimedRequest) -> datetime:
-        """An invoice has settled the instant that it closed at, so the earliest "now" is the one after it."""
-        if request.at:
-            return request.at
-        soonest = max(self.now, self.invoiced_through + TICK if self.invoiced_through else self.old.start)
-        if request.when != "period_end":
-            return soonest
-        period = period_at(self.old, self.catalog, soonest) if self.now >= self.old.billed_from else None
-        return period.end if period else max(soonest, self.old.billed_from)
+    @property
+    def soonest(self) -> datetime:
+        """What "now" means. A period's invoice has settled the instant that it closed at, so it is the one after."""
+        closed = self.progress.closed_through if self.progress else None
+        return max(self.now, closed + TICK if closed else self.old.start)
 
-    def _change(self, request: ChangeRequest) -> tuple[Agreement, datetime]:
-        old, at = self.old, self._instant(request)
-        if request.plan and not self.catalog.plan_versions(request.plan):
-            raise BadInput.at("plan", f"there is no plan {request.plan!r}")
-        changes = {each.at: each for each in old.changes}
+    def _instant(self, request: TimedRequest) -> datetime:
+        if request.at and request.at < self.old.start:
+            raise BadInput.at("at", f"cannot be before the subscription's `start`, {format_instant(self.old.start)}")
+        if request.when == "term_end":
+            return max(self._term_ends(), default=None) or self._period_end()
+        return self._period_end() if request.when == "period_end" else request.at or self.soonest
+
+    def _period_end(self) -> datetime:
+        """The trial's end, or else the next billing day, which no pause moves."""
+        old = without_pauses(self.old)
+        period = period_at(old, self.catalog, self.soonest) if self.now >= old.billed_from else None
+        return period.end if period else max(self.soonest, old.billed_from)
+
+    def _term_ends(self) -> Iterator[datetime]:
+        """Of the terms under way. One that a pause has cut short counts, since it would carry on."""
+        soonest = self.soonest
+        parts = (each for period in periods(self.old, self.catalog) for each in period.sub_periods)
+        begun = list(takewhile(lambda each: each.start <= soonest, parts)) if self.now >= self.old.billed_from else []
+        if begun and begun[-1].plan.id == self.old.terms_at(soonest).plan:
+            for term in begun[-1].terms.values():
+                if term.until > soonest and (isinstance(term.item, TermCommitment) or term.item.every > 1):
+                    yield term.until
+
+    def _change(self, asked: Change) -> tuple[Agreement, datetime]:
+        old, at = self.old, asked.at
+        if asked.plan and not self.catalog.plan_versions(asked.plan):
+            raise BadInput.at("plan", f"there is no plan {asked.plan!r}")
         if old.end and at >= old.end:
             raise BadInput.at("", f"the subscription's end, {format_instant(old.end)}, leaves no time for this change")
-        asked = {
-            name: value for name in ("plan", "overrides", "seats") if (value := getattr(request, name)) is not None
-        }
-        terms = {**asked, "prorate": request.prorate} | (_kept(changes[at], request) if at in changes else {})
-        change = AppliedChange(at=at, revision=self._revision(request.plan), **terms)
-        new = old.but(changes=_in_order((changes | {at: change}).values()))
-        repriced = at in changes and changes[at].prorate != change.prorate
-        return new if repriced or new.terms_at(at) != old.terms_at(at) or at < old.start else old, at
-
-    def _revision(self, plan: str | None) -> int:
-        """The newest of the versions that the change could be billed on, so that it starts on the latest."""
-        named = {plan, self.old.plan, *(each.plan for each in self.old.changes)}
-        plans = [self.catalog.latest_plan(id) for id in named if id]
-        meters = [self.catalog.latest_meter(id) for each in plans for id in each.meters]
-        return max(each.revision for each in (*plans, *meters))
+        earlier = next((each for each in old.changes if each.at == at), None)
+        change = _merged(earlier, asked) if earlier else asked
+        new = with_changes(old, [change], self.catalog, self.now)
+        rebilled = earlier and (earlier.prorate, earlier.invoice_now) != (change.prorate, change.invoice_now)
+        return new if rebilled or new.terms_at(at) != old.terms_at(at) else old, at
 
     def _cancel(self, request: CancelRequest) -> tuple[Agreement, datetime]:
         """A cancellation never puts an end off."""
         old, at = self.old, self._instant(request)
-        if at < old.start:
-            raise BadInput.at("at", "cannot be before the subscription's `start`")
         if old.end and request.at and request.at > old.end:
             raise BadInput.at("at", f"cannot be after the subscription's end, {format_instant(old.end)}")
         if old.end and not request.at and (old.end <= self.now or old.end < at):
@@ -83,7 +106,7 @@ class SubscriptionAmender:
             raise BadInput.at("change", f"there is no change at {format_instant(at)}")
         if at <= self.now:
             raise BadInput.at("change", f"the change at {format_instant(at)} has happened; make another change")
-        return self.old.but(changes=others), at
+        return without_idle_anchors(self.old.but(changes=others), self.catalog), at
 
     def _withdraw_cancellation(self) -> tuple[Agreement, datetime]:
         end = self.old.end
@@ -97,27 +120,27 @@ class SubscriptionAmender:
         before, after = self.old.terms_at(at), new.terms_at(at)
         if before.overrides and not after.overrides:
             yield f"the overrides of plan {before.plan!r} do not apply from {format_instant(at)}"
+        yield from backdating_notes(self.old, new, self.progress.billed_through if self.progress else None)
         for change in new.changes:
-            if change.at > max(at, self.now) and not (new.end and change.at >= new.end):
-                yield f"the change at {format_instant(change.at)} is still to come"
+            if change.at > at and not (new.end and change.at >= new.end):
+                what = {True: "pause", False: "resumption", None: "change"}[change.paused]
+                how = "is still to come" if change.at > self.now else "still follows it"
+                yield f"the {what} at {format_instant(change.at)} {how}"
 
 
 def _agreed_prorate_end(agreement: Agreement) -> bool:
     return agreement.prorate_end if agreement.agreed_prorate_end is None else agreement.agreed_prorate_end
 
 
-def _kept(earlier: AppliedChange, request: ChangeRequest) -> dict[str, object]:
-    """What a request leaves standing of a change at the same instant. Overrides go with their plan."""
-    same_plan = request.plan in (None, earlier.plan)
-    kept: dict[str, object] = {
-        "plan": earlier.plan if request.plan is None else None,
-        "overrides": earlier.overrides if request.overrides is None and same_plan else None,
-        "seats": earlier.seats if request.seats is None else None,
-    }
-    if (earlier.plan or earlier.overrides) and not (request.plan or request.overrides):
-        kept["prorate"] = earlier.prorate  # seats that start with a plan are billed as that plan is
-    return {name: value for name, value in kept.items() if value is not None}
+def _merged(earlier: Change, asked: Change) -> Change:
+    """What is asked, with what it leaves standing of a change at the same instant. Overrides go with their plan."""
+    kept = {name: getattr(earlier, name) for name in SubscriptionTerms._fields if getattr(asked, name) is None}
+    if asked.plan not in (None, earlier.plan):
+        kept.pop("overrides", None)
+    prorate = earlier.prorate if _reach(earlier) > _reach(asked) else asked.prorate
+    return asked.but(**kept, prorate=prorate, invoice_now=earlier.invoice_now or asked.invoice_now)
 
 
-def _in_order(changes: Iterable[AppliedChange]) -> tuple[AppliedChange, ...]:
-    return tuple(sorted(changes, key=lambda change: change.at))
+def _reach(change: Change) -> int:
+    """The change that reaches further says how both are prorated: seats that start with a plan are billed as it is."""
+    return 3 if change.plan or change.overrides else 2 if change.anchor else int(change.seats is not None)

@@ -28,6 +28,8 @@ class Overdue(Record):
     """When the policy applies. Never, for a sale of credit: none was granted, so no service is unpaid."""
     action: Action | None = None
     """Set once the policy has been applied."""
+    plan: str | None = None
+    """The plan that a downgrade takes its entitlements from."""
 
     def retry_is_due(self, now: datetime) -> bool:
         return any(each <= now for each in self.retries)

@@ -12,6 +12,7 @@ from meterwell.base.decimals import QUANTITY_PLACES, ZERO, to_decimal
 from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period, periods
 from meterwell.billing.wallet import CreditBalance
+from meterwell.catalog.pauses import Pause, without_pauses
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.closing import Books
 from meterwell.ledger.overdue import State
@@ -51,6 +52,9 @@ class Overview:
     state: State
     payment_failed: bool
     """True from the first failure, while `state` stays good until the grace time ends."""
+    downgraded_to: list[str]
+    """The names of the plans whose entitlements a debt has left it with."""
+    paused: tuple[Pause, ...]
     periods: list[PeriodOverview]
     upcoming: list[Agreement]
     """The subscriptions that are in their trial, or yet to start."""
@@ -71,6 +75,8 @@ def overview_of(books: Books, now: datetime) -> Overview:
         as_of=now,
         state=standing.state,
         payment_failed=bool(books.account.overdue),
+        downgraded_to=sorted({books.catalog.latest_plan(id).name or id for id in standing.downgraded.values()}),
+        paused=standing.paused,
         periods=[_period(books, *each, now) for each in running],
         upcoming=[
             each for each in books.profile.subscriptions if now < each.billed_from and (not each.end or now < each.end)
@@ -96,8 +102,7 @@ def _running(books: Books, now: datetime) -> Iterator[tuple[Agreement, Period, P
 def _trials(books: Books, now: datetime) -> Iterator[Period]:
     """Each trial under way, with the meters of the period that would follow it."""
     for agreement in (each for each in books.profile.subscriptions if each.start <= now < each.trial_end):
-        unpaused = tuple(each.but(paused=False) for each in agreement.changes)
-        first = next(periods(agreement.but(end=None, changes=unpaused), books.catalog)).sub_periods[0]
+        first = next(periods(without_pauses(agreement).but(end=None), books.catalog)).sub_periods[0]
         yield Period(0, (replace(first, start=agreement.start, end=agreement.trial_end),))
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from meterwell.base.decimals import ZERO
 from meterwell.base.errors import Held
 from meterwell.base.money import round_money
+from meterwell.collection.dunning import downgraded_at
 from meterwell.invoicing.closing import Books
 from meterwell.invoicing.sales import active_top_ups, credit_left
 from meterwell.standing.period_costs import Standing, standing_of
@@ -24,7 +25,8 @@ def standing_with_credit(books: Books, now: datetime) -> Standing:
             credits[currency] = credit_left(books, currency, now)
     own = standing.currency or (min(credits) if len(credits) == 1 else None)
     left = round_money(max(credits.get(own, ZERO), ZERO), own) if own else None if credits else ZERO
-    return standing.but(credits=credits, credit_left=left, state=books.account.state)
+    downgraded = downgraded_at(books, now)
+    return standing.but(credits=credits, credit_left=left, state=books.account.state, downgraded=downgraded)
 
 
 def invoice_is_due(books: Books, standing: Standing) -> bool:

@@ -18,6 +18,7 @@ from meterwell.catalog.entitlements import Entitlement
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.subscriptions import Agreement
+from meterwell.collection.dunning import downgrade_plan
 from meterwell.invoicing.closing import Books
 from meterwell.standing.access import Access, Window
 from meterwell.standing.entitlements import entitlements_in_force, exhausted
@@ -30,9 +31,9 @@ _PERIODS_AHEAD = 2
 def access_of(books: Books, standing: Standing) -> Access:
     windows, limits = list[Window](), list[datetime]()
     for agreement in books.profile.subscriptions:
-        coming = list(islice(books.timeline(agreement).after(standing.as_of), _PERIODS_AHEAD))
-        windows += _Granting(books, standing, agreement).windows(coming)
-        limits += [period.end for period in coming[-1:] if period.end != agreement.end]
+        coming = list(islice(books.timeline(agreement).after(standing.as_of), _PERIODS_AHEAD + 1))
+        windows += _Granting(books, standing, agreement).windows(coming[:_PERIODS_AHEAD])
+        limits += [period.start for period in coming[_PERIODS_AHEAD:]]
     return Access(
         customer=standing.customer,
         as_of=standing.as_of,
@@ -67,6 +68,7 @@ class _Granting:
     def __init__(self, books: Books, standing: Standing, agreement: Agreement) -> None:
         self._books, self._standing, self._agreement = books, standing, agreement
         self._usage = UsageSoFar(books.usage, standing.as_of)
+        self._downgrade = downgrade_plan(books, agreement.id)
 
     def windows(self, coming: Sequence[Period]) -> Iterator[Window]:
         """Usage counts over a whole period, whatever plans it was split between, and a trial counts on its own."""
@@ -75,8 +77,9 @@ class _Granting:
         if start < end and self._standing.as_of < end:
             changes = {each.at: each.revision for each in agreement.changes if start < each.at < end}
             for first, last in pairwise([start, *changes, end]):
-                plan = catalog.plan(agreement.terms_at(first).plan, first, changes.get(first, agreement.revision))
-                yield self._window(plan, first, last, (start, end), None)
+                if not (terms := agreement.terms_at(first)).paused:
+                    plan = catalog.plan(terms.plan, first, changes.get(first, agreement.revision))
+                    yield self._window(plan, first, last, (start, end), None)
         for period in coming:
             for sub_period in period.sub_periods:
                 yield self._window(
@@ -86,9 +89,7 @@ class _Granting:
     def _window(
         self, plan: Plan, start: datetime, end: datetime, counted: tuple[datetime, datetime], period: Period | None
     ) -> Window:
-        entitlements = list(
-            {each.feature: each for each in (*plan.entitlements, *self._agreement.entitlements)}.values()
-        )
+        entitlements = self._entitlements(plan)
         capped = period and any(each.spend_cap is not None for each in entitlements)
         return Window(
             subscription=self._agreement.id,
@@ -101,6 +102,16 @@ class _Granting:
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
         )
+
+    def _entitlements(self, plan: Plan) -> list[Entitlement]:
+        """A downgrade sets its own aside too, except where they turn a feature off."""
+        own = self._agreement.entitlements
+        if self._downgrade and self._downgrade != plan.id:
+            plan, own = (
+                self._books.catalog.latest_plan(self._downgrade),
+                tuple(each for each in own if not each.enabled),
+            )
+        return list({each.feature: each for each in (*plan.entitlements, *own)}.values())
 
     def _meters(self, entitlements: Sequence[Entitlement], start: datetime) -> list[Meter]:
         return [

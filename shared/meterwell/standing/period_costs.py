@@ -14,6 +14,7 @@ from meterwell.base.records import Figure, Instant, Record
 from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period, period_at
 from meterwell.billing.projections import ProjectedUsage, UsageSoFar
+from meterwell.catalog.pauses import Pause, pauses_at
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
@@ -45,6 +46,9 @@ class Standing(Record):
     cost: Figure | None
     projected_cost: Figure | None
     subscriptions: tuple[PeriodStanding, ...]
+    paused: tuple[Pause, ...] = ()
+    downgraded: dict[str, str] = {}
+    """By subscription, the plan whose entitlements it has while a debt stands."""
     credit_left: Figure | None = ZERO
     """In `currency`."""
     credits: dict[str, Figure] = {}
@@ -68,6 +72,7 @@ def standing_of(
         cost=_sum(row.cost for row in rows) if len(currencies) < 2 else None,
         projected_cost=_sum(row.projected_cost for row in rows) if len(currencies) < 2 else None,
         subscriptions=rows,
+        paused=pauses_at(profile.subscriptions, now),
     )
 
 

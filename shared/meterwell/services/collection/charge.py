@@ -194,7 +194,7 @@ class Collector:
             use_retries(booking, self._invoice)
         overdue = booking.account.overdue.get(self._invoice.id)
         if overdue and overdue.action_is_due(booking.now) and not overdue.retry_is_due(booking.now):
-            apply_policy(booking, self._invoice, stores.settings.get().dunning.action)
+            apply_policy(booking, self._invoice, stores.settings.get().dunning)
         if booking.account != self._account:
             commit_booking(stores, self._account, booking)
         return booking.account.overdue[self._invoice.id].next_step if overdue else None

@@ -1,15 +1,12 @@
-"""Retries a payment on request, and moves a subscription down for a debt and back up when it is cleared."""
-
-from datetime import datetime
+"""Retries a payment on request, and announces a downgrade for a debt and its end."""
 
 from meterwell.base.errors import BadInput
-from meterwell.base.instants import TICK
 from meterwell.base.notifications import Detail, Notification, NotificationType, notification
 from meterwell.billing.invoices import Invoice
-from meterwell.catalog.subscriptions import Agreement
-from meterwell.collection.dunning import add_retry
+from meterwell.collection.dunning import add_retry, downgraded_at, downgrading_debts
 from meterwell.invoicing.amendments import ChangeRequest
 from meterwell.invoicing.closing import Books
+from meterwell.invoicing.subscription_changes import SubscriptionAmender
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.ledger.overdue import Overdue
@@ -47,7 +44,7 @@ def retry_now(stores: BookkeepingStores, name: str, request_id: str | None = Non
 
 
 def adjust_plan(stores: DunningStores, work: Work) -> None:
-    """The job's subject is a subscription. Its plan follows the debts as they are now, whatever caused the job."""
+    """The job's subject is a subscription. Its entitlements follow its debts anyway, and this tells the operator."""
     retrying(
         stores.clock, lambda: _Adjustment(stores, open_books(stores, work.job.customer)[0], work.job.subject).run()
     )
@@ -59,69 +56,48 @@ class _Adjustment:
     def __init__(self, stores: PaymentStores, books: Books, subscription: str) -> None:
         self._stores, self._books = stores, books
         self._agreement = next(each for each in books.profile.subscriptions if each.id == subscription)
-        self._at = _soonest(books, self._agreement, stores.clock.now())
-        self._terms = self._agreement.terms_at(self._at)
-        self._running = self._agreement.end is None or self._at < self._agreement.end
+        progress, end = books.account.progress.get(subscription), self._agreement.end
+        self._at = SubscriptionAmender(self._agreement, books.catalog, progress, stores.clock.now()).soonest
+        self._plan = self._agreement.terms_at(self._at).plan
+        self._running = end is None or self._at < end
 
     def run(self) -> None:
-        account, id = self._books.account, self._agreement.id
-        owing = any((each.subscription, each.action) == (id, "downgrade") for each in account.overdue.values())
-        made, plan = self._stores.downgrades.find(account.customer, id), self._books.catalog.policies().dunning.plan
-        if made and not owing:
+        account, id, downgrades = self._books.account, self._agreement.id, self._stores.downgrades
+        made = downgrades.find(account.customer, id)
+        if made and not downgrading_debts(account, id):
             self._restore(made)
-        elif owing and not made and self._running and plan and plan != self._terms.plan:
-            self._downgrade(plan)
-
-    def _downgrade(self, plan: str) -> None:
-        made = Downgrade(
-            customer=self._books.account.customer,
-            subscription=self._agreement.id,
-            from_plan=self._terms.plan,
-            overrides=self._terms.overrides,
-            to_plan=plan,
-        )
-        currency = self._books.catalog.latest_plan(plan).currency
-        if currency not in (self._agreement.currency, self._books.catalog.latest_plan(made.from_plan).currency):
-            self._give_up(plan, f"plan {plan!r} is priced in {currency}")
-        else:
-            self._move(
-                "subscription.downgraded", ChangeRequest(plan=plan, at=self._at), self._stores.downgrades.add(made)
+        elif not made and (plan := downgraded_at(self._books, self._at).get(id)):
+            made = Downgrade(
+                customer=account.customer, subscription=id, from_plan=self._plan, to_plan=plan, repriced=False
             )
+            self._commit(downgrades.add(made), self._notification("subscription.downgraded", plan=plan, was=self._plan))
 
     def _restore(self, made: Downgrade) -> None:
-        """A subscription that has since ended, or been moved to another plan, stays as it is."""
         forget = self._stores.downgrades.remove(made)
-        request = ChangeRequest(plan=made.from_plan, overrides=made.overrides, at=self._at)
-        if not (
-            self._running and self._terms.plan == made.to_plan and self._move("subscription.restored", request, forget)
-        ):
+        if self._running and not made.repriced:
+            self._commit(forget, self._notification("subscription.restored", plan=self._plan, was=made.to_plan))
+        elif self._running and self._plan == made.to_plan:
+            self._move_back(made, forget)
+        else:
             self._commit(forget)
 
-    def _move(self, type: NotificationType, request: ChangeRequest, record: Write) -> bool:
-        stores, news = self._stores, self._notification(type, plan=request.plan, was=self._terms.plan)
+    def _move_back(self, made: Downgrade, forget: Write) -> None:
+        stores, news = self._stores, self._notification("subscription.restored", plan=made.from_plan, was=made.to_plan)
+        request = ChangeRequest(plan=made.from_plan, overrides=made.overrides, at=self._at)
         try:
-            amend_books(stores, self._books, self._agreement.id, request, record, stores.work.announce(news))
+            amend_books(stores, self._books, self._agreement.id, request, forget, stores.work.announce(news))
         except BadInput as error:
-            self._give_up(request.plan, str(error))
-            return False
-        stores.queues.send([notify_job(news)])
-        return True
+            self._commit(forget, self._notification("subscription.not_moved", plan=made.from_plan, reason=str(error)))
+        else:
+            stores.queues.send([notify_job(news)])
 
-    def _give_up(self, plan: str | None, reason: str) -> None:
-        news = self._notification("subscription.not_moved", plan=plan, reason=reason)
-        self._commit(self._stores.work.announce(news))
-        self._stores.queues.send([notify_job(news)])
-
-    def _commit(self, write: Write) -> None:
+    def _commit(self, write: Write, *news: Notification) -> None:
         stores, books = self._stores, self._books
-        stores.commit([write, stores.ledger.unchanged(books.account), stores.profiles.unchanged(books.profile)])
+        unchanged = stores.ledger.unchanged(books.account), stores.profiles.unchanged(books.profile)
+        stores.commit([write, *map(stores.work.announce, news), *unchanged])
+        stores.queues.send(map(notify_job, news))
 
     def _notification(self, type: NotificationType, **details: Detail) -> Notification:
         account, id = self._books.account, self._agreement.id
         cause, now = f"{id}#{account.edition}", self._stores.clock.now()
         return notification(type, account.customer, cause, now, subscription=id, **details)
-
-
-def _soonest(books: Books, agreement: Agreement, now: datetime) -> datetime:
-    progress = books.account.progress.get(agreement.id)
-    return max(now, progress.billed_through + TICK if progress else agreement.start)

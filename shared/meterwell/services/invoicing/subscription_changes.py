@@ -1,4 +1,4 @@
-"""Changes or cancels a subscription, or withdraws either, with the checks and the locked write of `apply`."""
+"""Amends a subscription on request, with the checks and the locked write of `apply`."""
 
 from meterwell.base.errors import BadInput
 from meterwell.base.records import digest
@@ -37,12 +37,12 @@ def amend_books(
         return Amended(subscription=old, at=done.at, changed=done.changed, repeated=True)
     progress = books.account.progress.get(id)
     invoiced_through = progress.billed_through if progress else None
-    amended = SubscriptionAmender(old, books.catalog, invoiced_through, now).outcome(request)
+    amended = SubscriptionAmender(old, books.catalog, progress, now).outcome(request)
     new = amended.subscription
     profile = books.profile.with_subscription(new)
     faults = [*edit_faults(old, new, books.catalog, invoiced_through, now), *profile_faults(profile, books.catalog)]
     if faults:
-        raise BadInput(faults)
+        raise BadInput(dict.fromkeys(faults))
     if dry_run:
         before, after = (forecast(books, each, amended.at, now) for each in (old, new))
         return amended.but(preview=Preview(without_change=before, with_change=after))

@@ -91,11 +91,12 @@ def refresh_all(stores: CatalogStores, job: Job) -> None:
 
 
 def current_standing(stores: RefreshStores, profile: Profile) -> Standing:
-    """The stored standing, unless a period or a plan has begun or ended since."""
+    """The stored standing, unless a period, a plan or a pause has begun or ended since."""
     stored, now = stores.standings.get(profile.customer.id).standing, stores.clock.now()
     if stored:
         edges = [row.end for row in stored.subscriptions]
         edges += [phase.start for each in profile.subscriptions for phase in each.phases()]
+        edges += [at for each in profile.subscriptions for at in (*(c.at for c in each.changes), each.end) if at]
         if not any(stored.as_of < edge <= now for edge in edges):
             return stored
     return retrying(

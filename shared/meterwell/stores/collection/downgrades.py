@@ -1,4 +1,4 @@
-"""The terms that a subscription goes back to once its debt is cleared.
+"""The downgrades that have been announced, each until its debt is cleared.
 
 downgrade#CUSTOMER  SUBSCRIPTION
 """
@@ -13,8 +13,11 @@ class Downgrade(Record):
     customer: str
     subscription: str
     from_plan: str
-    overrides: Overrides | None
     to_plan: str
+    repriced: bool = True
+    """An earlier release made it a real change of plan, which must be undone."""
+    overrides: Overrides | None = None
+    """What such a change took away."""
 
 
 class Downgrades(TableStore):
