@@ -168,7 +168,7 @@ def stuck_runtime():
         backend, now = runtime.backend, at(JANUARY)
         backend.stream.beat()
         runtime.drain()
-        held = Account(customer="acme").blocking(
+        held = Account(customer="acme").with_hold(
             Hold(customer="acme", subscription="s9", closing=now, reason="no exchange rate")
         )
         stuck, waiting = Job(kind="file_tax", customer="acme"), Job(kind="close", customer="acme")
