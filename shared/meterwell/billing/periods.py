@@ -4,17 +4,19 @@ Versions are immutable, so a period comes out the same for ever, unless its subs
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
+from meterwell.base.instants import TICK
 from meterwell.catalog.calendar import BillingCalendar, Cycle, billing_calendar
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.subscriptions import Agreement, Phase
-from meterwell.catalog.versions import Catalog, MeterVersion
-from meterwell.rating.periods import RatingPeriod
+from meterwell.catalog.versions import Catalog, MeterVersion, PlanVersion
+from meterwell.metering.usage import Span
+from meterwell.rating.periods import RatingPeriod, spans_of
 
 ALL = Fraction(1)
 
@@ -28,15 +30,15 @@ class SeatChange(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SubPeriod(RatingPeriod):
-    """A part with its place in its cycle. It is billed from `lead` to `lead + share`, as shares of that cycle."""
+    """A part with its seats, and the terms of its fees and its commitment."""
 
     previous: "SubPeriod | None" = field(repr=False)
-    cycle: Cycle
-    lead: Fraction
+    parts: "Sequence[SubPeriod]" = field(repr=False)
     seats: int
     seat_changes: tuple[SeatChange, ...]
     last: bool
     """Its phase ends with it: the subscription leaves the plan, pauses, or moves its billing day."""
+    pauses: bool
     refundable: bool
     terms: dict[str, "Term"] = field(default_factory=dict, repr=False)
     """By fee id, and the term commitment's under the empty one, each as it stands at this sub-period's end."""
@@ -74,6 +76,15 @@ class Period:
         return self.sub_periods[-1].end
 
     @property
+    def spans(self) -> tuple[Span, ...]:
+        """Its time, without any pause."""
+        return spans_of(self.sub_periods)
+
+    def part_at(self, instant: datetime) -> SubPeriod:
+        """In a pause or after the period, the part that ran last."""
+        return next((each for each in reversed(self.sub_periods) if each.start <= instant), self.sub_periods[0])
+
+    @property
     def reaches_back_to(self) -> datetime:
         """The start of the earliest period with a fee or a commitment that runs into this one."""
         return min([self.start, *(term.priced_at for term in self.sub_periods[0].terms.values())])
@@ -84,21 +95,75 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
 
     A change that keeps the cycle splits a period, and so does a pause that ends within it. Any other ends it.
     """
-    number, sub_periods, joined = 1, list[SubPeriod](), set[str]()
-    for phase in agreement.phases():
-        left = sub_periods[-1] if sub_periods else None
-        for sub_period in _sub_periods(agreement, phase, catalog, left):
-            if sub_periods and sub_period.cycle != sub_periods[0].cycle:
-                yield Period(number, tuple(sub_periods))
-                number, sub_periods = number + 1, []
-            sub_periods.append(sub_period)
-            calendar = billing_calendar(agreement, phase, sub_period.plan)
-            _extend_terms(sub_period, calendar, sub_periods[0].start, newcomer=phase.plan not in joined)
-            if left and phase.continues and sub_period.previous is None:
-                _carry_on_terms(sub_period, calendar, left)
+    number, parts, joined = 1, list[SubPeriod](), set[str]()
+    for phase in _phases(agreement, catalog):
+        start, previous = phase.start, None
+        while phase.end is None or start < phase.end:
+            before = parts[-1] if parts else None
+            plan, meters, calendar = _versions(agreement, phase, catalog, start)
+            cycle = calendar.cycle(start)
+            if before and before.cycle != cycle:
+                yield Period(number, tuple(parts))
+                number, parts = number + 1, []
+            elif before and phase.continues:
+                plan, meters = before.plan, before.meters
+            end = min(cycle.end, phase.end or cycle.end)
+            lead = _lead(agreement, phase, plan, cycle, start, None if previous else before)
+            stops = phase.stops and end == phase.end
+            part = SubPeriod(
+                start=start,
+                end=end,
+                cycle=cycle,
+                lead=lead,
+                share=max(_upto(phase, plan, cycle, end) - lead, Fraction()),
+                stops=stops,
+                plan=plan,
+                meters=meters,
+                previous=previous,
+                before=before,
+                parts=parts,
+                seats=agreement.seats_at(start),
+                seat_changes=tuple(_seat_changes(agreement, plan, cycle, start, end, lead)),
+                last=end == phase.end,
+                pauses=stops and end != agreement.end,
+                refundable=phase.prorate_end and plan.proration != "none",
+            )
+            parts.append(part)
+            _extend_terms(part, calendar, parts[0].start, newcomer=phase.plan not in joined)
+            if before and phase.continues and previous is None:
+                _carry_on_terms(part, calendar, before)
             joined.add(phase.plan)
-    if sub_periods:
-        yield Period(number, tuple(sub_periods))
+            start, previous = end, part
+    if parts:
+        yield Period(number, tuple(parts))
+
+
+def _phases(agreement: Agreement, catalog: Catalog) -> list[Phase]:
+    """A new anchor that gives the same cycle ends nothing."""
+    phases: list[Phase] = []
+    for phase in agreement.phases():
+        if phase.continues and phases[-1].end == phase.start:
+            plan = catalog.plan(phase.plan, phase.start, phase.revision)
+            old = replace(phase, anchor=agreement.terms_at(phase.start - TICK).anchor)
+            if len({billing_calendar(agreement, each, plan).cycle(phase.start) for each in (old, phase)}) == 1:
+                phases[-1] = replace(phases[-1], end=phase.end, prorate_end=phase.prorate_end, stops=phase.stops)
+                continue
+        phases.append(phase)
+    return phases
+
+
+def _versions(
+    agreement: Agreement, phase: Phase, catalog: Catalog, start: datetime
+) -> tuple[PlanVersion, Mapping[str, MeterVersion], BillingCalendar]:
+    plan = catalog.plan(phase.plan, start, phase.revision)
+    plan = phase.overrides.applied_to(plan) if phase.overrides else plan
+    meters = {id: catalog.meter(id, start, phase.revision) for id in plan.meters}
+    anchor = agreement.terms_at(start).anchor
+    return (
+        plan,
+        meters,
+        billing_calendar(agreement, phase if anchor == phase.anchor else replace(phase, anchor=anchor), plan),
+    )
 
 
 def _extend_terms(sub_period: SubPeriod, calendar: BillingCalendar, priced_at: datetime, *, newcomer: bool) -> None:
@@ -119,7 +184,7 @@ def _extend_terms(sub_period: SubPeriod, calendar: BillingCalendar, priced_at: d
 
 def _carry_on_terms(sub_period: SubPeriod, calendar: BillingCalendar, left: SubPeriod) -> None:
     """Neither a pause nor a new billing day reprices a term. It goes on until it has reached its old end."""
-    paid = left.end < sub_period.start and not left.refundable
+    paid = left.pauses and not left.refundable
     for id, term in left.terms.items():
         if term.until > sub_period.start and not (isinstance(term.item, Fee) and term.item.once):
             ends = [calendar.cycle(sub_period.start, n + 1).end for n in range(term.length)]
@@ -127,50 +192,29 @@ def _carry_on_terms(sub_period: SubPeriod, calendar: BillingCalendar, left: SubP
             sub_period.terms[id] = Term(term.item, length, ends[length - 1], term.priced_at, (sub_period,), paid)
 
 
-def _sub_periods(agreement: Agreement, phase: Phase, catalog: Catalog, left: SubPeriod | None) -> Iterator[SubPeriod]:
-    """`left` is the last sub-period of the phase before."""
-    start, previous = phase.start, None
-    while phase.end is None or start < phase.end:
-        plan = catalog.plan(phase.plan, start, phase.revision)
-        plan = phase.overrides.applied_to(plan) if phase.overrides else plan
-        meters: Mapping[str, MeterVersion] = {id: catalog.meter(id, start, phase.revision) for id in plan.meters}
-        cycle = billing_calendar(agreement, phase, plan).cycle(start)
-        beside = left if left and left.cycle == cycle else None
-        if beside and phase.continues:
-            plan, meters = beside.plan, beside.meters
-        end = min(cycle.end, phase.end or cycle.end)
-        lead, upto = _billed_shares(phase, plan, cycle, start, end)
-        if plan.proration == "day" and agreement.first_day_paid and start == agreement.billed_from:
-            lead = cycle.elapsed(start, "day", whole_day=True)
-        if beside and beside.refundable and plan.proration != "none" and phase.prorate_start:
-            # No time is billed twice, though one plan counts days and the other seconds, or a pause ends on its day.
-            lead = max(beside.lead + beside.share, lead if beside.end < start else Fraction())
-        previous = SubPeriod(
-            start=start,
-            end=end,
-            share=max(upto - lead, Fraction()),
-            plan=plan,
-            meters=meters,
-            zone=cycle.zone,
-            whole_period=cycle.end - cycle.start,
-            previous=previous,
-            cycle=cycle,
-            lead=lead,
-            seats=agreement.seats_at(start),
-            seat_changes=tuple(_seat_changes(agreement, plan, cycle, start, end, lead)),
-            last=end == phase.end,
-            refundable=phase.prorate_end and plan.proration != "none",
-        )
-        yield previous
-        start = end
+def _lead(
+    agreement: Agreement, phase: Phase, plan: Plan, cycle: Cycle, start: datetime, left: SubPeriod | None
+) -> Fraction:
+    """No time is billed twice, though one plan counts days and the other seconds, or a pause ends on its own day.
+
+    `left` is the last sub-period of the phase before, if this one is a phase's first.
+    """
+    if plan.proration == "none" or not phase.prorate_start:
+        return Fraction()
+    day_paid = agreement.first_day_paid and start == agreement.billed_from
+    if left and left.refundable:
+        reached = left.lead + left.share
+        if left.cycle == cycle:
+            return max(reached, cycle.elapsed(start, plan.proration)) if left.stops else reached
+        day_paid = left.plan.proration == "day" and reached > left.cycle.elapsed(start, "day")
+    return cycle.elapsed(start, plan.proration, whole_day=day_paid)
 
 
-def _billed_shares(phase: Phase, plan: Plan, cycle: Cycle, start: datetime, end: datetime) -> tuple[Fraction, Fraction]:
+def _upto(phase: Phase, plan: Plan, cycle: Cycle, end: datetime) -> Fraction:
     """The day of a change belongs to the new plan, and the day of a pause or of the subscription's end to the old."""
-    if plan.proration == "none":
-        return Fraction(), ALL
-    lead = cycle.elapsed(start, plan.proration) if phase.prorate_start else Fraction()
-    return lead, cycle.elapsed(end, plan.proration, whole_day=phase.stops) if phase.prorate_end else ALL
+    if plan.proration == "none" or not phase.prorate_end:
+        return ALL
+    return cycle.elapsed(end, plan.proration, whole_day=phase.stops)
 
 
 def _seat_changes(

@@ -1,19 +1,22 @@
 """Ways to see a period that is not over: with no usage, as it is so far, and as it will be at its present pace."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 
-from meterwell.base.instants import HOUR, TICK
+from meterwell.base.instants import EPOCH, HOUR, TICK
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import EventAmounts, Usage
+from meterwell.metering.usage import EventAmounts, Span, Usage, amounts_over, length_of, measure_over, within
 
 
 class NoUsage:
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        return {}
+
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
         return {}
 
     def amounts(
@@ -35,6 +38,9 @@ class UsageSoFar:
         held = Fraction((self.now - start) // TICK, (end - start) // TICK) if meter.unit == "period" else 1
         return {group: quantity * held for group, quantity in self.usage.measure(meter, start, self.now).items()}
 
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        return self.usage.measure_together(meter, spans)
+
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
@@ -54,6 +60,9 @@ class UsageUntil:
         cut = end if meter.aggregation == "time_weighted" else min(end, self.end)
         return UsageSoFar(self.usage, self.end).measure(meter, start, cut)
 
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        return measure_over(self.usage, meter, within(spans, EPOCH, self.end))
+
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
@@ -67,15 +76,20 @@ class ProjectedUsage:
     """Counts and sums go on at their pace since the period began. Every other meter stays where it is."""
 
     usage: Usage
-    since: datetime
+    spans: Sequence[Span]
+    """The period's time. A pause says nothing of its pace."""
     now: datetime
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
         quantities = dict(self.usage.measure(meter, start, end))
         if meter.additive and end > self.now:
-            for group, quantity in self.usage.measure(meter, self.since, self._sample_end).items():
+            sample = within(self.spans, EPOCH, self._sample_end)
+            for group, quantity in measure_over(self.usage, meter, sample).items():
                 quantities[group] = quantities.get(group, Fraction()) + quantity * self._ahead(start, end)
         return quantities
+
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        return self.usage.measure_together(meter, spans)
 
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
@@ -83,9 +97,9 @@ class ProjectedUsage:
         """Each event so far stands for several, so the free units cover that many times fewer of them."""
         if end <= self.now:
             return self.usage.amounts(meter, start, end, wanted, free)
-        first = start if start <= self.now else self.since
-        scale = ProjectedUsage(self.usage, first, self.now)._ahead(start, end) + (start <= self.now)
-        seen = self.usage.amounts(meter, first, end, wanted, free / scale if scale else free)
+        sample = [(start, end)] if start <= self.now else within(self.spans, EPOCH, end)
+        scale = ProjectedUsage(self.usage, sample, self.now)._ahead(start, end) + (start <= self.now)
+        seen = amounts_over(self.usage, meter, sample, wanted, free / scale if scale else free)
         return Counter({value: count * scale for value, count in seen.items()})
 
     @property
@@ -95,4 +109,5 @@ class ProjectedUsage:
 
     def _ahead(self, start: datetime, end: datetime) -> Fraction:
         """A range's time still to come, over the time so far. The first seconds of a period say nothing of its pace."""
-        return Fraction((end - max(start, self.now)) // TICK, max(self.now - self.since, HOUR) // TICK)
+        so_far = length_of(within(self.spans, EPOCH, self.now))
+        return Fraction((end - max(start, self.now)) // TICK, max(so_far, HOUR) // TICK)

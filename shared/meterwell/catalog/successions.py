@@ -21,7 +21,7 @@ def _succeeds(later: Agreement, earlier: Agreement) -> bool:
     zone, start = ZoneInfo(later.timezone), later.billed_from
     if not (earlier.end and earlier.end <= start and earlier.billed_by == later.billed_by):
         return False
-    if (earlier.end - TICK).astimezone(zone).date() != start.astimezone(zone).date():
-        return False
     last, first = earlier.phases()[-1:], later.phases()[:1]
-    return bool(last and first) and (last[0].end, last[0].plan) == (earlier.end, first[0].plan)
+    if not (last and first and last[0].end and last[0].plan == first[0].plan):
+        return False
+    return (last[0].end - TICK).astimezone(zone).date() == start.astimezone(zone).date()

@@ -1,9 +1,10 @@
 """Which usage a line was rated on. Rating is run on no usage, and its questions are noted."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
+from itertools import pairwise
 
 from meterwell.base.instants import EPOCH
 from meterwell.billing.invoices import Line
@@ -13,8 +14,9 @@ from meterwell.billing.periods import Period
 from meterwell.billing.projections import NoUsage
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group
-from meterwell.rating.charges import rate_usage
-from meterwell.rating.multipliers import matches
+from meterwell.metering.usage import Span, joined, measure_over, within
+from meterwell.rating.charges import ratings
+from meterwell.rating.working import amount_of
 
 
 @dataclass(frozen=True)
@@ -24,20 +26,23 @@ class LineUsage:
     start: datetime
     end: datetime
     own: bool
-    """Whether the line bills this meter, and not just depends on it."""
-    wanted: Callable[[Group], bool] = lambda _: True
+    """Whether the line bills this usage, and not just depends on it."""
+    wanted: Callable[[Group], bool]
 
 
 class _Questions(NoUsage):
     def __init__(self) -> None:
-        self.readings: dict[tuple[str, str], LineUsage] = {}
+        self._asked: dict[tuple[str, str], tuple[Meter, list[Span]]] = {}
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
-        aggregator = Aggregator(meter)
-        known = self.readings.get((meter.id, aggregator.key)) or LineUsage(meter, aggregator, start, end, own=True)
-        first = EPOCH if aggregator.carries else min(known.start, start)
-        self.readings[meter.id, aggregator.key] = replace(known, start=first, end=max(known.end, end))
+        return self.measure_together(meter, [(EPOCH if Aggregator(meter).carries else start, end)])
+
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        self._asked.setdefault((meter.id, meter.key), (meter, []))[1].extend(spans)
         return {}
+
+    def meters(self) -> list[tuple[Meter, Sequence[Span]]]:
+        return [(meter, joined(spans)) for meter, spans in self._asked.values()]
 
 
 def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequence[LineUsage]:
@@ -45,7 +50,7 @@ def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequ
     asked = _Questions()
     if line.base_kind in ("minimum", "discount"):
         due_at_end(period, asked)
-        return list(asked.readings.values())
+        return [each for meter, spans in asked.meters() for each in _readings(meter, spans, [(line.start, line.end)])]
     keys = [
         each.key
         for each in period_costs.whole(period, NoUsage())
@@ -53,16 +58,29 @@ def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequ
     ]
     if line.key not in keys:
         return []
-    sub_period = next(each for each in period.sub_periods if each.start == line.start)
-    charge = next(each for each in sub_period.plan.charges if each.id == line.item)
-    meter, rate = sub_period.meters[charge.meter], (None, *charge.rates)[keys.index(line.key)]
-    rate_usage(replace(sub_period, plan=sub_period.plan.but(charges=(charge,))), asked)
-
-    def priced_here(group: Group) -> bool:
-        matching = (each for each in charge.rates if matches(each.when, meter, group))
-        return max(matching, key=lambda each: len(each.when), default=None) is rate
-
-    own = replace(asked.readings.pop((meter.id, meter.key)), wanted=priced_here)
+    found = ratings(period.sub_periods, asked)
+    rating = next(each for each in found if (each.rated.start, each.rated.charge.id) == (line.start, line.item))
+    meter, rate = rating.rated.meter, (None, *rating.rated.charge.rates)[keys.index(line.key)]
     if rate:  # allowances and commitments belong to the charge's first line
-        return [replace(own, start=own.start if own.aggregator.carries else line.start)]
-    return [own, *(replace(each, own=False) for each in asked.readings.values())]
+        measure_over(asked, meter, rating.spans)
+    else:
+        amount_of(rating.lines)  # only for the questions that it asks
+    return [
+        reading
+        for other, spans in asked.meters()
+        for reading in (
+            _readings(meter, spans, rating.spans, lambda group: rating.rate_for(group) is rate)
+            if (other.id, other.key) == (meter.id, meter.key)
+            else _readings(other, spans, ())
+        )
+    ]
+
+
+def _readings(
+    meter: Meter, read: Sequence[Span], billed: Sequence[Span], wanted: Callable[[Group], bool] = lambda _: True
+) -> Iterator[LineUsage]:
+    """The time that was read, cut where the line's own begins and ends."""
+    aggregator = Aggregator(meter)
+    for start, end in pairwise(sorted({edge for span in (*read, *billed) for edge in span})):
+        if within(read, start, end):
+            yield LineUsage(meter, aggregator, start, end, bool(within(billed, start, end)), wanted)

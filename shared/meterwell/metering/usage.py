@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from meterwell.base.decimals import EXACT, total
-from meterwell.base.instants import to_micros
+from meterwell.base.instants import TICK, to_micros
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group, Tally
 from meterwell.metering.events import Event
@@ -20,6 +20,9 @@ _MICROS = {"second": 10**6, "hour": 3600 * 10**6}
 EventAmounts = Counter[Fraction]
 """How many events had each value."""
 
+Span = tuple[datetime, datetime]
+"""A start and an end. Several are always in order, and never overlap."""
+
 
 class Usage(Protocol):
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
@@ -28,10 +31,71 @@ class Usage(Protocol):
         For a time-weighted meter by the period, this is the average level over the range.
         """
 
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        """The one quantity of the events in several spans, for a meter whose quantities do not add up."""
+
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
         """The values of the wanted groups' events, after `free` units have been used up in event order."""
+
+
+def adds_up(meter: Meter) -> bool:
+    """Whether the quantity of some time is that of its pieces together."""
+    return meter.additive or meter.aggregation == "time_weighted"
+
+
+def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
+    """In order, with those that touch or overlap made one."""
+    found: list[Span] = []
+    for start, end in sorted(spans):
+        if found and start <= found[-1][1]:
+            found[-1] = (found[-1][0], max(found[-1][1], end))
+        else:
+            found.append((start, end))
+    return tuple(found)
+
+
+def within(spans: Iterable[Span], start: datetime, end: datetime) -> list[Span]:
+    cut = ((max(first, start), min(last, end)) for first, last in spans)
+    return [(first, last) for first, last in cut if first < last]
+
+
+def length_of(spans: Iterable[Span]) -> timedelta:
+    return sum((end - start for start, end in spans), timedelta())
+
+
+def measure_over(usage: Usage, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+    """As `Usage.measure`, leaving out the time between the spans."""
+    if len(spans) == 1:
+        return usage.measure(meter, *spans[0])
+    if not adds_up(meter):
+        return usage.measure_together(meter, spans) if spans else {}
+    averaged, quantities = not meter.additive and meter.unit == "period", dict[Group, Fraction]()
+    for start, end in spans:
+        weight = Fraction((end - start) // TICK, length_of(spans) // TICK) if averaged else 1
+        for group, quantity in usage.measure(meter, start, end).items():
+            quantities[group] = quantities.get(group, Fraction()) + quantity * weight
+    return quantities
+
+
+def amounts_over(
+    usage: Usage, meter: Meter, spans: Sequence[Span], wanted: Callable[[Group], bool], free: Fraction
+) -> EventAmounts:
+    """As `Usage.amounts`. Each span has the free units that those before it left."""
+    if len(spans) == 1:
+        return usage.amounts(meter, *spans[0], wanted, free)
+    amounts = EventAmounts()
+    for start, end in spans:
+        amounts.update(usage.amounts(meter, start, end, wanted, free))
+        if free:
+            free = max(free - gross(usage.amounts(meter, start, end, wanted, Fraction())), Fraction())
+    return amounts
+
+
+def gross(amounts: EventAmounts) -> Fraction:
+    """Their total, without the refunds."""
+    return sum((value * count for value, count in amounts.items() if value > 0), Fraction())
 
 
 class TimedTally(NamedTuple):
@@ -44,7 +108,7 @@ class TimedTally(NamedTuple):
 
 class TalliedUsage(ABC):
     def __init__(self) -> None:
-        self._measured: dict[tuple[str, str, datetime, datetime], dict[Group, Fraction]] = {}
+        self._measured: dict[tuple[object, ...], dict[Group, Fraction]] = {}
 
     @abstractmethod
     def cells(self, aggregator: Aggregator, start: datetime, end: datetime) -> Iterable[TimedTally]:
@@ -62,6 +126,14 @@ class TalliedUsage(ABC):
         asked = (meter.key, meter.unit, start, end)
         if asked not in self._measured:
             self._measured[asked] = self._measure(meter, start, end) if start < end else {}
+        return self._measured[asked]
+
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        asked = (meter.key, *spans)
+        if asked not in self._measured:
+            aggregator = Aggregator(meter)
+            tallies = (cell.tally for span in spans for cell in self.cells(aggregator, *span))
+            self._measured[asked] = aggregator.quantities(tallies, to_micros(spans[0][0]), to_micros(spans[-1][1]))
         return self._measured[asked]
 
     def _measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from meterwell.base.instants import DAY
 from meterwell.catalog.charges import Hours, Weekday
-from meterwell.rating.periods import RatingPeriod
+from meterwell.metering.usage import Span
 
 _SECOND = timedelta(seconds=1)
 
@@ -18,13 +18,13 @@ def is_open(hours: Hours, local: datetime) -> bool:
     return any(opens <= local.replace(tzinfo=None) < closes for opens, closes in windows)
 
 
-def edges_of(hours: Hours, part: RatingPeriod) -> Iterator[datetime]:
-    """Every instant in a part at which a window may open or close, and a few just outside it."""
-    first, last = (each.astimezone(part.zone).date() for each in (part.start, part.end))
+def edges_of(hours: Hours, span: Span, zone: ZoneInfo) -> Iterator[datetime]:
+    """Every instant in a span at which a window may open or close, and a few just outside it."""
+    first, last = (each.astimezone(zone).date() for each in span)
     for window in _windows(hours, first, last):
         for wall in window:
-            early, late = sorted(wall.replace(tzinfo=part.zone, fold=fold).astimezone(UTC) for fold in (0, 1))
-            yield from (early,) if early == late else (early, _clock_change(early, late, part.zone), late)
+            early, late = sorted(wall.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+            yield from (early,) if early == late else (early, _clock_change(early, late, zone), late)
 
 
 def _windows(hours: Hours, first: date, last: date) -> Iterator[tuple[datetime, datetime]]:

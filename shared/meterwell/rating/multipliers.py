@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
-from meterwell.catalog.charges import Charge, Conditions, Multiplier
+from meterwell.catalog.charges import Charge, Conditions, Hours, Multiplier
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import Usage
+from meterwell.metering.usage import Span, Usage
 from meterwell.rating.hours import edges_of, is_open
 from meterwell.rating.periods import RatingPeriod
 from meterwell.rating.working import Step, format_number
@@ -20,21 +21,26 @@ def matches(conditions: Conditions, meter: Meter, group: Group) -> bool:
 
 
 def quantities_by_multiplier(
-    charge: Charge, part: RatingPeriod, usage: Usage
+    charge: Charge, part: RatingPeriod, spans: Sequence[Span], usage: Usage
 ) -> dict[tuple[Group, tuple[int, ...]], Fraction]:
     """The quantity of each group under each set of multipliers, which are named by position."""
     meter, found = part.meters[charge.meter], defaultdict[tuple[Group, tuple[int, ...]], Fraction](Fraction)
     windows = {n: each.hours for n, each in enumerate(charge.multipliers) if each.hours}
-    edges = {edge for hours in windows.values() for edge in edges_of(hours, part) if part.start < edge < part.end}
-    for start, end in pairwise(sorted({part.start, part.end, *edges})) if charge.multipliers else ():
-        closed = {n for n, hours in windows.items() if not is_open(hours, start.astimezone(part.zone))}
-        quantities = usage.measure(meter, start, end) if edges else part.metered(charge.meter, usage)
-        for group, quantity in quantities.items():
+    slices = [[each] for span in spans for each in _slices(span, windows.values(), part.zone)] if windows else [spans]
+    for each_slice in slices if charge.multipliers else ():
+        closed = {n for n, hours in windows.items() if not is_open(hours, each_slice[0][0].astimezone(part.zone))}
+        for group, quantity in part.metered(meter, each_slice, usage).items():
             applying = (
                 n for n, each in enumerate(charge.multipliers) if n not in closed and matches(each.when, meter, group)
             )
             found[group, tuple(applying)] += quantity
     return found
+
+
+def _slices(span: Span, windows: Iterable[Hours], zone: ZoneInfo) -> Iterable[Span]:
+    """No window opens or closes within one."""
+    edges = {edge for hours in windows for edge in edges_of(hours, span, zone) if span[0] < edge < span[1]}
+    return pairwise(sorted({*span, *edges}))
 
 
 def multiplier_steps(

@@ -1,39 +1,95 @@
-"""The range of time that rating works on."""
+"""The parts of a period that rating works on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from fractions import Fraction
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from meterwell.base.instants import TICK
+from meterwell.base.instants import DAY, TICK
+from meterwell.catalog.calendar import Cycle
+from meterwell.catalog.meters import Meter
+from meterwell.catalog.plans import Proration
 from meterwell.catalog.versions import MeterVersion, PlanVersion
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import Usage
+from meterwell.metering.usage import Span, Usage, joined, length_of, measure_over
+
+NONE = Fraction()
 
 
 @dataclass(frozen=True, eq=False)
 class RatingPeriod:
-    """A period, or as much of it as was spent on one plan."""
+    """A period, or an unbroken part of it on one plan. It is billed from `lead` to `lead + share` of its cycle."""
 
     start: datetime
     end: datetime
+    cycle: Cycle
+    lead: Fraction
     share: Fraction
+    stops: bool
+    """A pause or the subscription's end follows it."""
     plan: PlanVersion
     """With the subscription's overrides in place."""
     meters: Mapping[str, MeterVersion]
-    zone: ZoneInfo
-    whole_period: timedelta
     previous: "RatingPeriod | None" = field(repr=False)
-    """The period before, if it ended on this plan."""
+    """The period before, if no change came between them."""
+    before: "RatingPeriod | None" = field(repr=False)
+    """The part before, whatever came between them."""
+    parts: "Sequence[RatingPeriod]" = field(repr=False)
+    """All of its period's, in order."""
 
-    def metered(self, meter_id: str, usage: Usage) -> dict[Group, Fraction]:
-        meter = self.meters[meter_id]
-        quantities = usage.measure(meter, self.start, self.end)
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.cycle.zone
+
+    def metered(self, meter: Meter, spans: Sequence[Span], usage: Usage) -> dict[Group, Fraction]:
+        """A level by the period counts for as much of this cycle as the spans take up."""
+        quantities = measure_over(usage, meter, spans)
         if meter.aggregation != "time_weighted" or meter.unit != "period":
             return quantities
-        held = Fraction((self.end - self.start) // TICK, self.whole_period // TICK)
+        held = Fraction(length_of(spans) // TICK, (self.cycle.end - self.cycle.start) // TICK)
         return {group: level * held for group, level in quantities.items()}
 
-    def total(self, meter_id: str, usage: Usage) -> Fraction:
-        return sum(self.metered(meter_id, usage).values(), Fraction())
+    @property
+    def days(self) -> Fraction:
+        """Those that were spent in it, even if it is billed in full. No day is in two parts."""
+        return self.parts[0]._days_by_part[self]
+
+    @cached_property
+    def _days_by_part(self) -> "dict[RatingPeriod, Fraction]":
+        cycle, found, reached = self.cycle, {}, NONE
+        for part in self.parts:
+            by: Proration = "second" if part.plan.proration == "second" else "day"
+            if part is self or (part.before and part.before.stops):
+                reached = max(reached, cycle.elapsed(part.start, by), part.lead)
+            served = max(cycle.elapsed(part.end, by, whole_day=part.stops) - reached, NONE)
+            found[part], reached = served * ((cycle.end - cycle.start + DAY / 2) // DAY), reached + served
+        return found
+
+
+def spans_of(parts: Iterable[RatingPeriod]) -> tuple[Span, ...]:
+    return joined((each.start, each.end) for each in parts)
+
+
+def share_of(parts: Sequence[RatingPeriod]) -> Fraction:
+    """Their shares together. Where parts that are billed in full overlap, that counts once."""
+    if len(parts) == 1:
+        return parts[0].share
+    share = reached = NONE
+    for lead, upto in sorted((each.lead, each.lead + each.share) for each in parts):
+        share, reached = share + max(upto - max(lead, reached), NONE), max(reached, upto)
+    return share
+
+
+def days_in(parts: Iterable[RatingPeriod]) -> Fraction:
+    return sum((each.days for each in parts), NONE)
+
+
+def share_by_days(some: Sequence[RatingPeriod], parts: Sequence[RatingPeriod]) -> Fraction:
+    """Some parts' share of them all. If none of them has a day of its own, it goes by their lengths."""
+    if len(some) == len(parts):
+        return Fraction(1)
+    if days := days_in(parts):
+        return days_in(some) / days
+    return Fraction(length_of(spans_of(some)) // TICK, length_of(spans_of(parts)) // TICK)

@@ -47,12 +47,12 @@ def costs_of(
         except Held:
             return None
         exact = sum_by_key((line.description, line.amount) for line in lines if line.amount or line.kind == "usage")
-        plan = next((each for each in of.sub_periods if now < each.end), of.sub_periods[-1]).plan
+        plan = of.part_at(now).plan
         total = round_money(sum(exact.values(), Fraction()), currency, plan.rounding)
         return Cost(dict(zip(exact, apportion(list(exact.values()), total, currency), strict=True)), total)
 
     return Costs(
         cost(period, UsageSoFar(usage, now)),
-        cost(period, ProjectedUsage(usage, period.start, now)),
+        cost(period, ProjectedUsage(usage, period.spans, now)),
         cost(previous, usage) if previous else None,
     )

@@ -1,7 +1,7 @@
 """A meter's usage in a period, by the customer's own days and by dimension."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from fractions import Fraction
@@ -15,7 +15,7 @@ from meterwell.billing.projections import UsageSoFar
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.versions import MeterVersion
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import Usage
+from meterwell.metering.usage import Usage, measure_over, within
 
 MAX_DAYS = 92
 MAX_VALUES = 8
@@ -62,14 +62,14 @@ def _daily(meter: Meter, usage: Usage, period: Period, offsets: range, now: date
         # A level has held only until now. Any other meter takes in the events that came a little early.
         measured = min(end, now) if meter.aggregation == "time_weighted" else end
         begun = start < end and start <= now
-        quantities.append(_shown(sum(usage.measure(meter, start, measured).values(), Fraction())) if begun else None)
+        groups = measure_over(usage, meter, within(period.spans, start, measured)) if begun else {}
+        quantities.append(_shown(sum(groups.values(), Fraction())) if begun else None)
     return quantities
 
 
 def groups_of(meter: MeterVersion, usage: Usage, period: Period, now: datetime) -> dict[Group, Fraction]:
     """Over the whole period, as the standing counts them."""
-    whole = replace(period.sub_periods[-1], start=period.start, meters={meter.id: meter})
-    return whole.metered(meter.id, UsageSoFar(usage, now))
+    return period.sub_periods[-1].metered(meter, period.spans, UsageSoFar(usage, now))
 
 
 def dimensions_of(meter: Meter, groups: Mapping[Group, Fraction]) -> Iterator[Dimension]:

@@ -1,6 +1,6 @@
 """How much of a subscription's fees and usage had been delivered at a month's end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from fractions import Fraction
 from zoneinfo import ZoneInfo
@@ -13,8 +13,9 @@ from meterwell.billing.periods import SubPeriod, Term
 from meterwell.billing.projections import NoUsage, UsageUntil
 from meterwell.billing.timeline import Timeline
 from meterwell.catalog.plans import Fee
-from meterwell.metering.usage import Usage
-from meterwell.rating.charges import rate_usage
+from meterwell.metering.usage import Span, Usage, length_of
+from meterwell.rating.charges import ratings
+from meterwell.rating.periods import spans_of
 from meterwell.rating.working import LineKind, RatedLine, amount_of
 
 NONE, ALL = Fraction(), Fraction(1)
@@ -55,7 +56,7 @@ class EarnedRevenue:
             for source, (fee, term) in self._running.items()
             if fee.timing == "arrears"
         }
-        self._metered = self._metered_share(self._sub_period_at(end))
+        self._metered = self._metered_share()
 
     def reaches_back_to(self) -> datetime:
         """No invoice that closed before this has anything left to earn."""
@@ -140,14 +141,27 @@ class EarnedRevenue:
         lines = [line for fee, term in members.values() for line in self._spread(fee, term)]
         return dict.fromkeys(members, self._share(lines)) if amount_of(lines) else {}
 
-    def _metered_share(self, sub_period: SubPeriod | None) -> Fraction:
-        """Of the cost so far. What is due even with no usage, such as a commitment, is earned with time."""
-        if sub_period is None or sub_period.start == self._end:
+    def _metered_share(self) -> Fraction:
+        """Of the cost so far of the lines that run over the month's end.
+
+        What is due even with no usage, such as a commitment, is earned with time.
+        """
+        period = next(self._timeline.after(self._end), None)
+        if period is None or period.start >= self._end:
             return NONE
-        lines, idle = rate_usage(sub_period, self.usage), rate_usage(sub_period, NoUsage())
-        fixed = sum((min(one.amount, other.amount) for one, other in zip(lines, idle, strict=True)), NONE)
-        ahead = 1 - share_served(sub_period.start, sub_period.end, self._midnight, self._zone)
-        return 1 - fixed * ahead / whole if (whole := amount_of(lines)) else ALL
+        whole = ahead = NONE
+        for used, idle in zip(*(ratings(period.sub_periods, each) for each in (self.usage, NoUsage())), strict=True):
+            if used.rated.start < self._end < used.rated.end:
+                fixed = sum(min(one.amount, other.amount) for one, other in zip(used.lines, idle.lines, strict=True))
+                whole += amount_of(used.lines)
+                ahead += fixed * (1 - self._served(spans_of(used.rated.parts)))
+        return 1 - ahead / whole if whole else ALL
+
+    def _served(self, spans: Sequence[Span]) -> Fraction:
+        served = (
+            share_served(start, end, self._midnight, self._zone) * ((end - start) // TICK) for start, end in spans
+        )
+        return sum(served, NONE) / (length_of(spans) // TICK)
 
 
 def _fee_terms(sub_period: SubPeriod | None) -> Iterator[tuple[str, tuple[Fee, Term]]]:

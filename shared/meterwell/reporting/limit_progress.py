@@ -9,13 +9,13 @@ from typing import Literal
 
 from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
 from meterwell.base.money import round_money
-from meterwell.billing.period_lines import due_at_end, term_progress
+from meterwell.billing.period_lines import minimum_line, term_progress
 from meterwell.billing.periods import Period
 from meterwell.billing.projections import UsageSoFar
 from meterwell.catalog.plans import TermCommitment
 from meterwell.catalog.profiles import Profile
 from meterwell.metering.usage import Usage
-from meterwell.rating.charges import commitment_progress
+from meterwell.rating.charges import commitments_in
 from meterwell.standing.access import Access
 from meterwell.standing.entitlements import entitlements_in_force
 
@@ -52,7 +52,7 @@ def to_limits(access: Access, profile: Profile, now: datetime) -> Iterator[Limit
 
 def to_commitments(period: Period, usage: Usage, now: datetime) -> Iterator[LimitProgress]:
     """Those in money are in the plan's currency, as they were agreed."""
-    sub_period, so_far = next(each for each in period.sub_periods if now < each.end), UsageSoFar(usage, now)
+    sub_period, so_far = period.part_at(now), UsageSoFar(usage, now)
     currency = sub_period.plan.currency
 
     def in_money(name: str, used: Fraction, size: Fraction, until: datetime) -> LimitProgress:
@@ -60,12 +60,13 @@ def to_commitments(period: Period, usage: Usage, now: datetime) -> Iterator[Limi
             "commitment", name, round_money(used, currency), round_money(size, currency), currency, until
         )
 
-    for charge in (each for each in sub_period.plan.charges if each.commitment):
-        used, size = (to_decimal(each, QUANTITY_PLACES) for each in commitment_progress(charge, sub_period, so_far))
-        yield LimitProgress("commitment", charge.name or charge.id, used, size, None, sub_period.end)
-    for line in due_at_end(Period(period.number, (sub_period,)), so_far) if sub_period.plan.minimum_spend else ():
-        if (line.kind, line.item) == ("minimum", "minimum_spend"):
-            floor = line.steps[0].amount
-            yield in_money(line.description, floor - line.amount, floor, sub_period.end)
+    for rating in commitments_in(sub_period, so_far).values():
+        used, size = (to_decimal(each, QUANTITY_PLACES) for each in rating.commitment_progress())
+        charge = rating.rated.charge
+        yield LimitProgress("commitment", charge.name or charge.id, used, size, None, rating.rated.end)
+    if sub_period.plan.minimum_spend:
+        line = minimum_line(sub_period, so_far)
+        floor = line.steps[0].amount
+        yield in_money(line.description, floor - line.amount, floor, line.end)
     for term in (each for each in sub_period.terms.values() if isinstance(each.item, TermCommitment)):
         yield in_money("Spend over the term", *term_progress(term, so_far), term.until)

@@ -104,7 +104,7 @@ def _trials(books: Books, now: datetime) -> Iterator[Period]:
 def _period(
     books: Books, agreement: Agreement, period: Period, previous: Period | None, now: datetime
 ) -> PeriodOverview:
-    plan = next(each for each in period.sub_periods if now < each.end).plan
+    plan = period.part_at(now).plan
     period_costs = PeriodCosts(
         books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
     )

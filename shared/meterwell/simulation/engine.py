@@ -77,7 +77,8 @@ class Simulation:
             for overrides, plan in plans
             for charge in (overrides.applied_to(plan) if overrides else plan).charges
         ]
-        return any(each.per_event and (each.included or each.included_per or each.commitment) for each in charges)
+        free = {each.meter for each in charges if each.included or each.included_per or each.commitment}
+        return any(each.per_event and each.meter in free for each in charges)
 
     def add(self, event: Event) -> None:
         named = self._named.get(event.customer)

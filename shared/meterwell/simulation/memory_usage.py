@@ -5,7 +5,7 @@ Billing runs twice. The first time there are no events, and each question only n
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime
 from enum import Enum, auto
 from fractions import Fraction
@@ -15,9 +15,7 @@ from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group, Tally
 from meterwell.metering.events import Event
 from meterwell.metering.summaries import Amounts
-from meterwell.metering.usage import EventAmounts, TalliedUsage, TimedTally
-
-Span = tuple[datetime, datetime]
+from meterwell.metering.usage import EventAmounts, Span, TalliedUsage, TimedTally
 
 
 class UnbilledReason(Enum):
@@ -72,6 +70,11 @@ class UsageQueries:
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
         self._note(Aggregator(meter), start, end)
+        return {}
+
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        for start, end in spans:
+            self._note(Aggregator(meter), start, end)
         return {}
 
     def amounts(

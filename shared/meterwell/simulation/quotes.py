@@ -28,7 +28,7 @@ from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.drafts import InvoiceHeader, draft_invoice
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import EventAmounts
+from meterwell.metering.usage import EventAmounts, Span, length_of
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,10 @@ class _GivenUsage:
         return [use for use in self._uses if use.meter in (None, meter.id)]
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
-        share = Fraction((end - start) // TICK, self._length // TICK)
+        return self.measure_together(meter, [(start, end)])
+
+    def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        share = Fraction(length_of(spans) // TICK, self._length // TICK)
         quantities = defaultdict[Group, Fraction](Fraction)
         for use in self._of(meter):
             quantities[use.group(meter)] += Fraction(use.quantity) * use.events * share

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -15,15 +15,13 @@ from meterwell.catalog.calendar import aligned_calendar
 from meterwell.catalog.plans import TermCommitment
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.versions import Catalog
-from meterwell.metering.usage import Usage
-from meterwell.rating.charges import commitment_progress
+from meterwell.metering.usage import Span, Usage
+from meterwell.rating.charges import commitments_in
 from meterwell.standing.alert_thresholds import AlertReading
 from meterwell.standing.alerts_in_force import AlertInForce
 from meterwell.standing.period_costs import PeriodStanding, Standing
 
 _SHORTEST_SAMPLE = timedelta(hours=6)
-
-_Span = tuple[datetime, datetime]
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class AlertReadings:
         elif rows:
             yield self._spend(alert.threshold, rows, projected=alert.kind == "projected_spend")
 
-    def _usage(self, meter: str, threshold: Decimal, rows: list[PeriodStanding], period: _Span) -> AlertReading:
+    def _usage(self, meter: str, threshold: Decimal, rows: list[PeriodStanding], period: Span) -> AlertReading:
         """It follows the subscription that bills its meter, if one does."""
         for row in rows:
             if meter in row.usage:
@@ -67,7 +65,7 @@ class AlertReadings:
         about = {"projected": f"{value:f}" if paced else None}
         return AlertReading(value, threshold, first.start, first.end, currency=first.currency, about=about)
 
-    def _credit(self, threshold: Decimal, rows: list[PeriodStanding], period: _Span) -> Iterator[AlertReading]:
+    def _credit(self, threshold: Decimal, rows: list[PeriodStanding], period: Span) -> Iterator[AlertReading]:
         """Credit that ran out long ago is not running low."""
         currency = rows[0].currency if rows else min(self.funded, default="")
         if currency in self.funded and currency in self.standing.credits:
@@ -77,17 +75,13 @@ class AlertReadings:
     def _commitments(self, charge_id: str | None, row: PeriodStanding) -> Iterator[AlertReading]:
         sub_period, usage = self._sub_period(row), UsageSoFar(self.usage, self.standing.as_of)
         about, plan = {"subscription": row.subscription}, sub_period.plan
-        for charge in plan.charges:
-            if charge.id == charge_id and charge.commitment:
-                used, committed = (
-                    to_decimal(each, QUANTITY_PLACES) for each in commitment_progress(charge, sub_period, usage)
-                )
+        if charge_id and (rating := commitments_in(sub_period, usage).get(charge_id)):
+            used, committed = (to_decimal(each, QUANTITY_PLACES) for each in rating.commitment_progress())
+            rated, charge = rating.rated, rating.rated.charge
+            if committed and charge.commitment:
                 identity = f"{row.subscription} {charge.id} {plain(charge.commitment.quantity)}"
                 name = charge.name or charge.id
-                if committed:
-                    yield AlertReading(
-                        used, committed, sub_period.start, sub_period.end, name, about=about, identity=identity
-                    )
+                yield AlertReading(used, committed, rated.start, rated.end, name, about=about, identity=identity)
         for term in sub_period.terms.values():
             if charge_id is None and isinstance(term.item, TermCommitment):
                 spent, floor = (round_money(each, plan.currency) for each in term_progress(term, usage))
@@ -101,9 +95,9 @@ class AlertReadings:
         agreement = next(each for each in self.profile.subscriptions if each.id == row.subscription)
         period = period_at(agreement, self.catalog, self.standing.as_of)
         assert period is not None, "a standing has rows only for periods under way"
-        return next(each for each in period.sub_periods if self.standing.as_of < each.end)
+        return period.part_at(self.standing.as_of)
 
-    def _period(self, alert: AlertInForce, rows: list[PeriodStanding]) -> _Span:
+    def _period(self, alert: AlertInForce, rows: list[PeriodStanding]) -> Span:
         """The first subscription's, or else a trial, or else the calendar month."""
         now, zone = self.standing.as_of, ZoneInfo(self.profile.customer.timezone)
         for each in () if rows else self.profile.subscriptions:

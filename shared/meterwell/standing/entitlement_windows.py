@@ -19,6 +19,7 @@ from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.closing import Books
+from meterwell.metering.usage import Span, measure_over
 from meterwell.standing.access import Access, Window
 from meterwell.standing.entitlements import entitlements_in_force, exhausted
 from meterwell.standing.period_costs import Standing
@@ -97,7 +98,10 @@ class _Granting:
             counted_from=counted[0],
             resets_at=counted[1],
             entitlements=tuple(entitlements),
-            used={meter.id: self._used(meter, *counted) for meter in self._meters(entitlements, counted[0])},
+            used={
+                meter.id: self._used(meter, period.spans if period else [counted])
+                for meter in self._meters(entitlements, counted[0])
+            },
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
         )
@@ -109,8 +113,8 @@ class _Granting:
             if each.meter
         ]
 
-    def _used(self, meter: Meter, start: datetime, end: datetime) -> Decimal:
-        return to_decimal(sum(self._usage.measure(meter, start, end).values()), QUANTITY_PLACES)
+    def _used(self, meter: Meter, spans: Sequence[Span]) -> Decimal:
+        return to_decimal(sum(measure_over(self._usage, meter, spans).values()), QUANTITY_PLACES)
 
     def _spent(self, period: Period, plan: Plan) -> Decimal | None:
         """None while an exchange rate is missing, and then the cap does not deny."""

@@ -1,7 +1,6 @@
 """Where a customer stands in its current periods: usage, cost so far and projected cost."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
@@ -79,7 +78,7 @@ def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
 def _period_standing(
     agreement: Agreement, period: Period, usage: Usage, now: datetime, period_costs: PeriodCosts
 ) -> PeriodStanding:
-    current, so_far = next(each for each in period.sub_periods if now < each.end), UsageSoFar(usage, now)
+    current, so_far = period.part_at(now), UsageSoFar(usage, now)
 
     def cost(outlook: Usage) -> Decimal | None:
         try:
@@ -88,19 +87,15 @@ def _period_standing(
             return None
         return round_money(amount, agreement.currency, current.plan.rounding)
 
-    whole = replace(
-        current,
-        start=period.start,
-        end=period.end,
-        meters={id: meter for each in period.sub_periods for id, meter in each.meters.items()},
-    )
+    meters = {id: meter for each in period.sub_periods for id, meter in each.meters.items()}
+    used = {id: sum(current.metered(meters[id], period.spans, so_far).values()) for id in sorted(meters)}
     return PeriodStanding(
         subscription=agreement.id,
         plan=current.plan.id,
         start=period.start,
         end=period.end,
         currency=agreement.currency,
-        usage={id: to_decimal(whole.total(id, so_far), QUANTITY_PLACES) for id in sorted(whole.meters)},
+        usage={id: to_decimal(quantity, QUANTITY_PLACES) for id, quantity in used.items()},
         cost=cost(so_far),
-        projected_cost=cost(ProjectedUsage(usage, period.start, now)),
+        projected_cost=cost(ProjectedUsage(usage, period.spans, now)),
     )

@@ -50,7 +50,7 @@ def line_events(
     def hours() -> Iterator[tuple[datetime, Iterator[LineEvent]]]:
         start, end = max(min(each.start for each in readings), resume[0]), max(each.end for each in readings)
         for hour, found in changes.by_hour(start, end):
-            yield hour, _rows(int(number), line, readings, found)
+            yield hour, _rows(int(number), readings, found)
 
     return retrying(stores.clock, lambda: _page(stores, hours(), resume, limit))
 
@@ -83,7 +83,7 @@ def _billed_before(recalculation: Recalculation, line: Line, period: Period) -> 
     return standing.id
 
 
-def _rows(number: int, line: Line, readings: Sequence[LineUsage], changes: Sequence[Change]) -> Iterator[LineEvent]:
+def _rows(number: int, readings: Sequence[LineUsage], changes: Sequence[Change]) -> Iterator[LineEvent]:
     for event, voided_by in changes:
         for reading in readings:
             found = reading.aggregator.read(event) if reading.start <= event.time < reading.end else None
@@ -92,7 +92,7 @@ def _rows(number: int, line: Line, readings: Sequence[LineUsage], changes: Seque
                 yield LineEvent(
                     line=number,
                     change="voided" if voided_by else "adjusted" if event.adjusts else "counted",
-                    role="metered" if reading.own and line.start <= event.time < line.end else "related",
+                    role="metered" if reading.own else "related",
                     meter=reading.meter.id,
                     value=value if isinstance(value, Decimal) else None,
                     id=event.id,
