@@ -28,6 +28,7 @@ def document(scenario):
         "exchange_rates": scenario.get("exchange_rates", []),
         "customers": [{"id": "c", "timezone": scenario.get("zone", "UTC")}],
         "subscriptions": [subscription],
+        "credits": [{"id": "g", "customer": "c", "currency": "USD"} | each for each in scenario.get("credits", [])],
     }
 
 

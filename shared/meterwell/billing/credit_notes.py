@@ -172,7 +172,9 @@ def _within(left: dict[LinePart, Fraction], limit: Limit) -> dict[LinePart, Frac
     groups = {part: limit(part) for part in left}
     wanted = sum_by_key((groups[part], each) for part, each in left.items() if not part.is_tax)
     scales = {
-        group: max(group[1], Fraction()) / each for group, each in wanted.items() if group and each > max(group[1], 0)
+        group: max(group[1], Fraction()) / each
+        for group, each in wanted.items()
+        if group and each > max(group[1], Fraction())
     }
     return {part: each * scales.get(group, 1) if (group := groups[part]) else each for part, each in left.items()}
 
