@@ -10,7 +10,6 @@ from meterwell.base.errors import BadInput, NotFound
 from meterwell.base.instants import EPOCH, HOUR
 from meterwell.base.records import Page
 from meterwell.billing.invoices import Line
-from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import LineEvent
@@ -38,10 +37,7 @@ def line_events(
     period = next((each for each in recalculation.periods if each.number == line.period), None)
     if not (agreement and period) or (line.base_kind == "discount" and not _rates_usage(recalculation, period)):
         return Page(data=[])
-    period_costs = PeriodCosts(
-        books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
-    )
-    if not (readings := usage_of_line(line, period, period_costs)):
+    if not (readings := usage_of_line(line, period, books.period_costs(agreement))):
         return Page(data=[])
     before = None if whole else _billed_before(recalculation, line, period)
     sequences = stores.invoices.sequences(before) if before else Sequences(), stores.invoices.sequences(invoice.id)
@@ -50,7 +46,7 @@ def line_events(
     def hours() -> Iterator[tuple[datetime, Iterator[LineEvent]]]:
         start, end = max(min(each.start for each in readings), resume[0]), max(each.end for each in readings)
         for hour, found in changes.by_hour(start, end):
-            yield hour, _rows(int(number), line, readings, found)
+            yield hour, _rows(int(number), readings, found)
 
     return retrying(stores.clock, lambda: _page(stores, hours(), resume, limit))
 
@@ -63,7 +59,7 @@ def _rates_usage(recalculation: Recalculation, period: Period) -> bool:
 def _billed_before(recalculation: Recalculation, line: Line, period: Period) -> str | None:
     """The last invoice that billed the same thing, unless one before it was voided and this line bills that again."""
     earlier = (
-        recalculation.books.invoices_since(recalculation.agreement, period.start) if recalculation.agreement else ()
+        recalculation.books.documents.of(recalculation.agreement.id, period.start) if recalculation.agreement else ()
     )
     billing = [
         invoice
@@ -83,7 +79,7 @@ def _billed_before(recalculation: Recalculation, line: Line, period: Period) -> 
     return standing.id
 
 
-def _rows(number: int, line: Line, readings: Sequence[LineUsage], changes: Sequence[Change]) -> Iterator[LineEvent]:
+def _rows(number: int, readings: Sequence[LineUsage], changes: Sequence[Change]) -> Iterator[LineEvent]:
     for event, voided_by in changes:
         for reading in readings:
             found = reading.aggregator.read(event) if reading.start <= event.time < reading.end else None
@@ -92,7 +88,7 @@ def _rows(number: int, line: Line, readings: Sequence[LineUsage], changes: Seque
                 yield LineEvent(
                     line=number,
                     change="voided" if voided_by else "adjusted" if event.adjusts else "counted",
-                    role="metered" if reading.own and line.start <= event.time < line.end else "related",
+                    role="metered" if reading.own else "related",
                     meter=reading.meter.id,
                     value=value if isinstance(value, Decimal) else None,
                     id=event.id,
