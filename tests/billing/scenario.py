@@ -28,7 +28,9 @@ def document(scenario):
         "exchange_rates": scenario.get("exchange_rates", []),
         "customers": [{"id": "c", "timezone": scenario.get("zone", "UTC")}],
         "subscriptions": [subscription],
-        "credits": [{"id": "g", "customer": "c", "currency": "USD"} | each for each in scenario.get("credits", [])],
+        "credits": [{"id": "g", "customer": "c", "currency": "USD"} | scenario["credit"]]
+        if "credit" in scenario
+        else [],
     }
 
 

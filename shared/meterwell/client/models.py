@@ -22,7 +22,7 @@ from meterwell.billing.invoices import Status as InvoiceStatus
 from meterwell.billing.payments import LinePayment, Payment, Payout
 from meterwell.billing.requests import ChargeState
 from meterwell.billing.unbilled_events import UnbilledEvents
-from meterwell.billing.wallet import CreditBalance, Wallet
+from meterwell.billing.wallet import CreditBalance, FormerRank, Wallet
 from meterwell.catalog.addresses import Address
 from meterwell.catalog.alerts import AlertRule
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Delivery, Hours, Multiplier, Rate, Split, TakeRate
@@ -101,7 +101,7 @@ __all__ = [
     "CreditUse", "Customer", "CustomerComparison", "Decision", "Delivery", "Diagnosis", "Difference", "Discarded",
     "DunningPolicy", "Entitlement", "Entry", "ErrorHook", "EventFilter", "ExchangeRate", "Experiment",
     "ExperimentVersion", "ExplainedLine", "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee",
-    "FeeOverride", "FieldChange", "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "Graduated",
+    "FeeOverride", "FieldChange", "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank", "Graduated",
     "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice", "InvoiceStatus",
     "Line", "LineEvent", "LinePayment", "LoggedEvent", "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue",
     "Multiplier", "NewApiKey", "NextInvoices", "NotePiece", "OneOff", "Overdue", "Overrides", "Package", "Party",
