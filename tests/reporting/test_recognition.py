@@ -174,3 +174,30 @@ def test_the_report_ties_and_in_the_end_all_that_was_billed_is_recognized(
     invoiced = sum(each.subtotal for each in paper.invoices.values() if each.status != "void")
     assert sum(each.recognized for each in report) == invoiced - sum(each.subtotal for each in paper.notes)
     assert (deferred, unbilled) == (0, 0)
+
+
+def paused(start, end):
+    return {"changes": [{"at": start, "paused": True}, {"at": end, "paused": False}]}
+
+
+def test_nothing_is_earned_in_a_pause():
+    plan = {"fees": [{"id": "base", "amount": 3720, "every": 12}], "charges": []}
+    paper = Paper(plan=plan, subscription=paused("2026-01-11", "2026-03-22")).advance("2026-05-02")
+    assert paper.column("recognized") == [100, 0, 100, 310]
+
+
+def test_what_was_served_before_a_pause_over_the_months_end_is_earned_in_that_month():
+    charge = AT_ONE | {"commitment": {"quantity": 0, "amount": 310}}
+    plan = {"fees": [{"id": "base", "amount": 31}], "charges": [charge]}
+    paper = Paper(plan=plan, subscription=MID_MONTH | paused("2026-01-26", "2026-02-11") | {"end": "2026-02-16"})
+    paper.use(7, "2026-01-20").use(500, "2026-01-28").use(3, "2026-02-12").advance("2026-03-02")
+    assert paper.column("recognized") == [10 + 100 + 7, 5 + 50 + 3]
+
+
+def test_a_charge_rated_once_is_earned_across_a_change_before_the_months_end():
+    changes = [{"at": "2026-01-26", "overrides": {"fees": [{"id": "base", "amount": 62}]}}]
+    charge = AT_ONE | {"commitment": {"quantity": 0, "amount": 310}}
+    plan = {"fees": [{"id": "base", "amount": 31}], "charges": [charge]}
+    paper = Paper(plan=plan, subscription=MID_MONTH | {"changes": changes, "end": "2026-02-16"})
+    paper.use(7, "2026-01-20").use(3, "2026-02-12").advance("2026-03-02")
+    assert paper.column("recognized") == [10 + 12 + 160 + 7, 30 + 150 + 3]
