@@ -35,6 +35,14 @@ TERMS = {
     "filed-end": {},
     "earlier-end": {"end": TWENTY_FIRST},
     "never": {},
+    "unplanned-pause": {},
+    "late-short-pause": {},
+    "undone-pause": {},
+    "paused-and-gone": {},
+    "paused-and-moved": {},
+    "paused-term": {"plan": "p600"},
+    "skipped-month": {},
+    "cut-threshold": {"invoice_threshold": "50"},
 }
 
 
@@ -75,12 +83,28 @@ def story():
         system.request("billing-day", "change", anchor=FIFTEENTH, when="period_end")
         for id in ("pause", "short-pause", "trial-pause", "left-paused"):
             system.request(id, "pause", at=MID_APRIL)
+        for id in (
+            "unplanned-pause",
+            "late-short-pause",
+            "undone-pause",
+            "paused-and-gone",
+            "paused-and-moved",
+            "paused-term",
+        ):
+            system.request(id, "pause", at=MID_APRIL)
+        system.request("skipped-month", "pause", when="period_end")
         system.request("short-pause", "resume", at=TWENTY_FIRST)
         system.advance("2026-04-18T00:00:00Z")
         system.send(*(calls(id, 7, "2026-04-17T00:00:00Z") for id in ("pause", "short-pause", "late-pause")))
         system.send(calls("late-upgrade", 10, TENTH), calls("late-upgrade", 100, "2026-04-17T00:00:00Z"))
         for id in ("pause", "short-pause", "trial-pause"):
             system.look_at(id)
+        system.send(calls("cut-threshold", 10, TENTH), calls("cut-threshold", 100, "2026-04-17T00:00:00Z"))
+        system.advance(TWENTY_FIRST)
+        system.request("unplanned-pause", "resume")
+        system.request("paused-and-gone", "cancel", when="period_end")
+        system.request("paused-and-moved", "change", plan="p62")
+        system.request("cut-threshold", "pause", at=MID_APRIL)
 
         system.advance("2026-05-01T09:00:00Z")
         system.apply({"plans": [plan("large", "900", "5")]})
@@ -92,6 +116,11 @@ def story():
         system.request("late-upgrade", "change", plan="large", at=MID_APRIL)
         system.request("late-upgrade-at-once", "change", plan="large", at=MID_APRIL, invoice_now=True)
         system.request("earlier-end", "cancel", at=ELEVENTH)
+        system.request("late-short-pause", "resume", at=TWENTY_FIRST)
+        system.request("undone-pause", "resume", at=MID_APRIL)
+        system.request("paused-and-moved", "resume", at=MAY_11)
+        system.request("paused-term", "resume", at=MAY)
+        system.request("skipped-month", "resume", when="period_end")
         system.request("never", "cancel", at=APRIL)
         system.apply(subscribers(**{"filed-end": {"end": MID_APRIL}}))
         system.send(calls("left-paused", 4, TENTH))
@@ -121,6 +150,23 @@ def test_a_pause_credits_the_rest_of_april_and_a_resumption_bills_the_rest_of_ma
 
 def test_a_pause_within_a_period_bills_neither_its_days_nor_its_usage(story):
     assert totals(story, "short-pause") == [("04-01", "30.00"), ("05-01", "25.00"), ("06-01", "30.00")]
+
+
+@pytest.mark.parametrize(
+    ("id", "borne"),
+    [
+        ("unplanned-pause", 25 + 30 + 30),
+        ("late-short-pause", 25 + 30 + 30),
+        ("undone-pause", 30 + 30 + 30),
+        ("paused-and-gone", 15),
+        ("paused-and-moved", 15 + 42 + 62),
+        ("paused-term", 600 - 25),
+        ("skipped-month", 30 + 30),
+        ("cut-threshold", 15 + 10),
+    ],
+)
+def test_only_the_time_served_is_paid_for_however_a_pause_ends(story, id, borne):
+    assert story.borne(id) == borne
 
 
 def test_a_new_billing_day_gives_a_short_period_and_then_whole_ones(story):
