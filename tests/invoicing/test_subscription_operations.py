@@ -35,6 +35,7 @@ TERMS = {
     "filed-end": {},
     "earlier-end": {"end": TWENTY_FIRST},
     "never": {},
+    "late-yearly": {},
     "unplanned-pause": {},
     "late-short-pause": {},
     "undone-pause": {},
@@ -121,6 +122,7 @@ def story():
         system.request("paused-and-moved", "resume", at=MAY_11)
         system.request("paused-term", "resume", at=MAY)
         system.request("skipped-month", "resume", when="period_end")
+        system.request("late-yearly", "change", plan="yearly", at=MAY)
         system.request("never", "cancel", at=APRIL)
         system.apply(subscribers(**{"filed-end": {"end": MID_APRIL}}))
         system.send(calls("left-paused", 4, TENTH))
@@ -192,6 +194,7 @@ def test_a_backdated_upgrade_is_at_the_prices_of_its_date_and_waits_for_the_next
         ("filed-end", 15),
         ("earlier-end", 10),
         ("never", 0),
+        ("late-yearly", 30 + 2450),
         ("left-paused", 19),
     ],
 )
@@ -235,7 +238,7 @@ def test_the_books_agree_after_all_that(story):
 def test_no_top_up_is_bought_during_a_pause(start):
     system = start(ELEVENTH)
     pause = {"changes": [{"at": TENTH, "paused": True}, {"at": MID_APRIL, "paused": False}]}
-    rule = {"id": "t", "customer": "a", "currency": "USD", "below": "5", "amount": "100"}
+    rule = {"id": "t", "customer": "a", "currency": "USD", "below": "50", "amount": "100"}
     system.apply(CATALOG | subscribers(a=pause) | {"top_ups": [rule]})
     system.advance("2026-04-15T00:00:00Z")
     assert [each["total"] for each in system.invoices("a")] == ["30.00"]

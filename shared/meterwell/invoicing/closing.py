@@ -129,10 +129,16 @@ class Books:
     def needs_correction(self, agreement: Agreement) -> bool:
         """Whether a backdated edit cannot wait: it has ended the subscription, or moved the period under way."""
         progress = self.account.progress.get(agreement.id)
-        if not (progress and self.backdated_from(agreement)):
+        if not (progress and (backdated := self.backdated_from(agreement))):
             return False
-        period = next(self.timeline(agreement).after(progress.closed_through or agreement.start), None)
-        return period is None or (progress.closed_through or period.start) != period.start
+        unedited = agreement.but(changes=tuple(each for each in agreement.changes if each.at < backdated))
+        period, was = (
+            next(each.after(progress.closed_through or agreement.start), None)
+            for each in (self.timeline(agreement), Timeline(unedited, self.catalog))
+        )
+        if period is None or (progress.closed_through or period.start) != period.start:
+            return True
+        return was is not None and was.sub_periods[0].cycle != period.sub_periods[0].cycle
 
     def first_to_rate(self, agreement: Agreement) -> int:
         """The number of the first period that is open, or has changed since it was invoiced."""
