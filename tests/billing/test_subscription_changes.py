@@ -41,7 +41,7 @@ CASES = {
         {},
         "change",
         {"overrides": {"fees": [{"id": "base", "amount": "20"}]}},
-        ["-15.00", "10.00", "10.00", "100.00", "20.00"],
+        ["-15.00", "110.00", "10.00", "20.00"],
     ),
     "to-yearly": ({}, "change", {"plan": "yearly"}, ["-15.00", "10.00", "2600.00"]),  # 260 of 365 days
     "to-yearly-later": ({}, "change", {"plan": "yearly"} | LATER, ["110.00", "2450.00"]),  # 245 days
