@@ -35,6 +35,15 @@ TERMS = {
     "filed-end": {},
     "earlier-end": {"end": TWENTY_FIRST},
     "never": {},
+    "late-yearly": {},
+    "unplanned-pause": {},
+    "late-short-pause": {},
+    "undone-pause": {},
+    "paused-and-gone": {},
+    "paused-and-moved": {},
+    "paused-term": {"plan": "p600"},
+    "skipped-month": {},
+    "cut-threshold": {"invoice_threshold": "50"},
 }
 
 
@@ -75,12 +84,28 @@ def story():
         system.request("billing-day", "change", anchor=FIFTEENTH, when="period_end")
         for id in ("pause", "short-pause", "trial-pause", "left-paused"):
             system.request(id, "pause", at=MID_APRIL)
+        for id in (
+            "unplanned-pause",
+            "late-short-pause",
+            "undone-pause",
+            "paused-and-gone",
+            "paused-and-moved",
+            "paused-term",
+        ):
+            system.request(id, "pause", at=MID_APRIL)
+        system.request("skipped-month", "pause", when="period_end")
         system.request("short-pause", "resume", at=TWENTY_FIRST)
         system.advance("2026-04-18T00:00:00Z")
         system.send(*(calls(id, 7, "2026-04-17T00:00:00Z") for id in ("pause", "short-pause", "late-pause")))
         system.send(calls("late-upgrade", 10, TENTH), calls("late-upgrade", 100, "2026-04-17T00:00:00Z"))
         for id in ("pause", "short-pause", "trial-pause"):
             system.look_at(id)
+        system.send(calls("cut-threshold", 10, TENTH), calls("cut-threshold", 100, "2026-04-17T00:00:00Z"))
+        system.advance(TWENTY_FIRST)
+        system.request("unplanned-pause", "resume")
+        system.request("paused-and-gone", "cancel", when="period_end")
+        system.request("paused-and-moved", "change", plan="p62")
+        system.request("cut-threshold", "pause", at=MID_APRIL)
 
         system.advance("2026-05-01T09:00:00Z")
         system.apply({"plans": [plan("large", "900", "5")]})
@@ -92,6 +117,12 @@ def story():
         system.request("late-upgrade", "change", plan="large", at=MID_APRIL)
         system.request("late-upgrade-at-once", "change", plan="large", at=MID_APRIL, invoice_now=True)
         system.request("earlier-end", "cancel", at=ELEVENTH)
+        system.request("late-short-pause", "resume", at=TWENTY_FIRST)
+        system.request("undone-pause", "resume", at=MID_APRIL)
+        system.request("paused-and-moved", "resume", at=MAY_11)
+        system.request("paused-term", "resume", at=MAY)
+        system.request("skipped-month", "resume", when="period_end")
+        system.request("late-yearly", "change", plan="yearly", at=MAY)
         system.request("never", "cancel", at=APRIL)
         system.apply(subscribers(**{"filed-end": {"end": MID_APRIL}}))
         system.send(calls("left-paused", 4, TENTH))
@@ -123,6 +154,23 @@ def test_a_pause_within_a_period_bills_neither_its_days_nor_its_usage(story):
     assert totals(story, "short-pause") == [("04-01", "30.00"), ("05-01", "25.00"), ("06-01", "30.00")]
 
 
+@pytest.mark.parametrize(
+    ("id", "borne"),
+    [
+        ("unplanned-pause", 25 + 30 + 30),
+        ("late-short-pause", 25 + 30 + 30),
+        ("undone-pause", 30 + 30 + 30),
+        ("paused-and-gone", 15),
+        ("paused-and-moved", 15 + 42 + 62),
+        ("paused-term", 600 - 25),
+        ("skipped-month", 30 + 30),
+        ("cut-threshold", 15 + 10),
+    ],
+)
+def test_only_the_time_served_is_paid_for_however_a_pause_ends(story, id, borne):
+    assert story.borne(id) == borne
+
+
 def test_a_new_billing_day_gives_a_short_period_and_then_whole_ones(story):
     assert totals(story, "billing-day") == [("04-01", "30.00"), ("05-01", "14.00"), ("05-15", "30.00")]
 
@@ -146,6 +194,7 @@ def test_a_backdated_upgrade_is_at_the_prices_of_its_date_and_waits_for_the_next
         ("filed-end", 15),
         ("earlier-end", 10),
         ("never", 0),
+        ("late-yearly", 30 + 2450),
         ("left-paused", 19),
     ],
 )
@@ -189,7 +238,7 @@ def test_the_books_agree_after_all_that(story):
 def test_no_top_up_is_bought_during_a_pause(start):
     system = start(ELEVENTH)
     pause = {"changes": [{"at": TENTH, "paused": True}, {"at": MID_APRIL, "paused": False}]}
-    rule = {"id": "t", "customer": "a", "currency": "USD", "below": "5", "amount": "100"}
+    rule = {"id": "t", "customer": "a", "currency": "USD", "below": "50", "amount": "100"}
     system.apply(CATALOG | subscribers(a=pause) | {"top_ups": [rule]})
     system.advance("2026-04-15T00:00:00Z")
     assert [each["total"] for each in system.invoices("a")] == ["30.00"]
