@@ -99,6 +99,26 @@ def test_without_proration_a_yearly_fee_is_not_billed_again_at_a_resume():
     assert totals(YEARLY, paused("06-10", "09-16"), "2027-04-01", proration="none") == "04-01 360.00, 2027-04-01 360.00"
 
 
+def test_without_proration_a_yearly_fee_is_not_billed_again_for_a_new_billing_day():
+    assert (
+        totals(YEARLY, anchored("07-01", "07-16"), "2027-04-16", proration="none") == "04-01 360.00, 2027-04-16 360.00"
+    )
+
+
+def test_a_new_billing_day_is_prorated_even_at_full_price():
+    changes = [each | {"prorate": False} for each in anchored("07-01", "07-16")]
+    assert totals(YEARLY, changes, "2026-08-01") == "04-01 360.00, 07-01 15.00"
+
+
+@pytest.mark.parametrize(
+    ("timing", "expected"), [("advance", "04-01 360.00, 09-16 840.00"), ("arrears", "06-10 360.00, 2027-04-01 840.00")]
+)
+def test_without_proration_seats_added_in_a_pause_pay_for_the_rest_of_the_term(timing, expected):
+    changes = [*paused("06-10", "09-16"), {"at": "2026-07-01", "seats": 5}]
+    fee, until = YEARLY | {"per_seat": True, "timing": timing}, "2027-03-31" if timing == "advance" else "2027-04-01"
+    assert totals(fee, changes, until, proration="none") == expected
+
+
 def test_without_proration_a_commitment_is_due_once_for_each_period_touched():
     options = {"proration": "none", "term_commitment": {"amount": 900, "periods": 3}}
     assert (

@@ -19,9 +19,11 @@ class FeeTerm:
 
     def opening(self) -> list[RatedLine]:
         """An advance fee runs to its natural end even if an earlier end is known, which may yet be withdrawn."""
-        if self._fee.timing != "advance" or self._latest is not self._first or self._term.paid:
+        if self._fee.timing != "advance" or self._latest is not self._first:
             return []
-        seats = self._seats(self._first)
+        seats = self._unpaid(self._seats(self._first))
+        if self._term.paid and not seats:
+            return []
         step = self._step("Share of the period", seats, self._ahead(self._first.lead))
         return [self._line("fee", self._name, self._first.start, self._term.until, seats, step)]
 
@@ -29,8 +31,12 @@ class FeeTerm:
         """What falls due at the end of the latest sub-period."""
         if self._fee.timing == "advance":
             return [] if self._fee.once else list(self._corrections())
-        if not self._term.over or self._term.paid:
+        if not self._term.over:
             return []
+        if self._term.paid:
+            seats = self._unpaid(self._last_seats())
+            step = self._step("Share of the period", seats, Fraction(self._term.length))
+            return [self._line("fee", self._name, self._first.start, self._latest.end, seats, step)] if seats else []
         steps = [step for sub_period in self._term.sub_periods for step in self._used(sub_period)]
         if not (self._latest.refundable or self._fee.once) and (unserved := self._ahead(Fraction(1))):
             steps.append(self._step("Rest of the term", self._last_seats(), unserved))
@@ -77,9 +83,12 @@ class FeeTerm:
         return sub_period.seats if self._fee.per_seat else 1
 
     def _last_seats(self) -> int:
-        latest = self._latest
-        later = sum(change.delta for change in latest.seat_changes if change.at > latest.start)
-        return latest.seats + later if self._fee.per_seat else 1
+        return self._latest.last_seats if self._fee.per_seat else 1
+
+    def _unpaid(self, seats: int) -> int:
+        """A term that was paid before a pause is due only for the seats that have been added since."""
+        paid = self._term.paid_seats if self._fee.per_seat else int(self._term.paid)
+        return max(seats - paid, 0)
 
     def _step(self, label: str, seats: int, periods: Fraction) -> Step:
         fee = self._fee

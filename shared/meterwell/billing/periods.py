@@ -43,6 +43,10 @@ class SubPeriod(RatingPeriod):
     terms: dict[str, "Term"] = field(default_factory=dict, repr=False)
     """By fee id, and the term commitment's under the empty one, each as it stands at this sub-period's end."""
 
+    @property
+    def last_seats(self) -> int:
+        return self.seats + sum(change.delta for change in self.seat_changes if change.at > self.start)
+
 
 @dataclass(frozen=True)
 class Term:
@@ -55,7 +59,9 @@ class Term:
     sub_periods: tuple[SubPeriod, ...]
     """Those so far."""
     paid: bool = False
-    """It carries on a term that a pause cut short without a refund, so its price is not due again."""
+    """It carries on a term that was cut short without a refund, so its price is not due again."""
+    paid_seats: int = 0
+    """Those that it was paid for."""
 
     @property
     def over(self) -> bool:
@@ -184,12 +190,14 @@ def _extend_terms(sub_period: SubPeriod, calendar: BillingCalendar, priced_at: d
 
 def _carry_on_terms(sub_period: SubPeriod, calendar: BillingCalendar, left: SubPeriod) -> None:
     """Neither a pause nor a new billing day reprices a term. It goes on until it has reached its old end."""
-    paid = left.pauses and not left.refundable
     for id, term in left.terms.items():
         if term.until > sub_period.start and not (isinstance(term.item, Fee) and term.item.once):
             ends = [calendar.cycle(sub_period.start, n + 1).end for n in range(term.length)]
             length = min(bisect_left(ends, term.until) + 1, term.length)
-            sub_period.terms[id] = Term(term.item, length, ends[length - 1], term.priced_at, (sub_period,), paid)
+            # Without proration, the short period up to a new billing day is a period, and is due in full.
+            paid = not left.refundable and (left.pauses or (isinstance(term.item, Fee) and term.item.every > 1))
+            seats = max(term.paid_seats, left.last_seats) if paid else 0
+            sub_period.terms[id] = Term(term.item, length, ends[length - 1], term.priced_at, (sub_period,), paid, seats)
 
 
 def _lead(

@@ -163,10 +163,10 @@ class Agreement(_Terms):
             before, terms = terms, terms.after(change)
             if terms == before._replace(seats=terms.seats):
                 continue
-            prorate = change.prorate or before.paused or terms.paused
+            prices = terms.plan, terms.overrides
+            prorate = change.prorate or before.paused or terms.paused or prices == (before.plan, before.overrides)
             if change.at > current.start and not before.paused:
                 done.append(replace(current, end=change.at, prorate_end=prorate, stops=terms.paused))
-            prices = terms.plan, terms.overrides
             current = Phase(
                 max(change.at, current.start),
                 None,
