@@ -25,4 +25,4 @@ def invoice_of(customer=None, used="1000", price="1", sections=None, **scenario)
 
 def note_on(invoice, amount=None):
     request = CreditNoteRequest(id="n", reason="Outage on 12 April", amount=amount)
-    return credit_note(invoice, request, 1, [], [invoice], parse_instant("2026-05-04T23:30:00Z"))
+    return credit_note(invoice, request, 1, [], [], parse_instant("2026-05-04T23:30:00Z"))

@@ -46,7 +46,7 @@ instants = st.datetimes(datetime(1974, 1, 1), datetime(2999, 1, 1), timezones=st
 quantities = st.integers(1 - 10**32, 10**32 - 1).map(lambda digits: Decimal(f"{digits}e-12"))
 properties = st.dictionaries(texts, texts, max_size=3)
 events = st.lists(
-    st.builds(Event, names, st.just("acme"), names, instants, quantities, properties, st.just("")),
+    st.builds(Event, names, st.just("acme"), names, instants, quantities, properties, st.just(""), st.just("")),
     min_size=1,
     max_size=3,
 )
