@@ -22,7 +22,7 @@ from meterwell.billing.invoices import Status as InvoiceStatus
 from meterwell.billing.payments import LinePayment, Payment, Payout
 from meterwell.billing.requests import ChargeState
 from meterwell.billing.unbilled_events import UnbilledEvents
-from meterwell.billing.wallet import CreditBalance, Wallet
+from meterwell.billing.wallet import CreditBalance, FormerRank, Wallet
 from meterwell.catalog.addresses import Address
 from meterwell.catalog.alerts import AlertRule
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Delivery, Hours, Multiplier, Rate, Split, TakeRate
@@ -38,6 +38,7 @@ from meterwell.catalog.experiments import Experiment, Side
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.overrides import ChargeOverride, FeeOverride, Overrides
+from meterwell.catalog.pauses import Pause
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.policies import Party, Policies, Review, StripeMeters, TaxPolicy
 from meterwell.catalog.prices import (
@@ -100,10 +101,11 @@ __all__ = [
     "CreditUse", "Customer", "CustomerComparison", "Decision", "Delivery", "Diagnosis", "Difference", "Discarded",
     "DunningPolicy", "Entitlement", "Entry", "ErrorHook", "EventFilter", "ExchangeRate", "Experiment",
     "ExperimentVersion", "ExplainedLine", "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee",
-    "FeeOverride", "FieldChange", "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "Graduated",
+    "FeeOverride", "FieldChange", "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank", "Graduated",
     "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice", "InvoiceStatus",
     "Line", "LineEvent", "LinePayment", "LoggedEvent", "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue",
     "Multiplier", "NewApiKey", "NextInvoices", "NotePiece", "OneOff", "Overdue", "Overrides", "Package", "Party",
+    "Pause",
     "Payment", "Payout", "PerUnit", "PercentTier", "Percentage", "PeriodStanding", "Piece", "PieceRate", "Plan",
     "PlanVersion", "Policies", "PortalLink", "Posting", "Preview", "Price", "Probe", "Push", "QuantityVoid", "Rate",
     "Receipt", "Recomputed", "RedriveItem", "RedrivePage", "RejectedBatch", "RejectedEvent", "RejectedUsage",

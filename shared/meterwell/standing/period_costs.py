@@ -1,7 +1,6 @@
 """Where a customer stands in its current periods: usage, cost so far and projected cost."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
@@ -14,6 +13,7 @@ from meterwell.base.records import Figure, Instant, Record
 from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period, period_at
 from meterwell.billing.projections import ProjectedUsage, UsageSoFar
+from meterwell.catalog.pauses import Pause, pauses_at
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
@@ -45,6 +45,9 @@ class Standing(Record):
     cost: Figure | None
     projected_cost: Figure | None
     subscriptions: tuple[PeriodStanding, ...]
+    paused: tuple[Pause, ...] = ()
+    downgraded: dict[str, str] = {}
+    """By subscription, the plan whose entitlements it has while a debt stands."""
     credit_left: Figure | None = ZERO
     """In `currency`."""
     credits: dict[str, Figure] = {}
@@ -68,6 +71,7 @@ def standing_of(
         cost=_sum(row.cost for row in rows) if len(currencies) < 2 else None,
         projected_cost=_sum(row.projected_cost for row in rows) if len(currencies) < 2 else None,
         subscriptions=rows,
+        paused=pauses_at(profile.subscriptions, now),
     )
 
 
@@ -79,7 +83,7 @@ def _sum(amounts: Iterable[Decimal | None]) -> Decimal | None:
 def _period_standing(
     agreement: Agreement, period: Period, usage: Usage, now: datetime, period_costs: PeriodCosts
 ) -> PeriodStanding:
-    current, so_far = next(each for each in period.sub_periods if now < each.end), UsageSoFar(usage, now)
+    current, so_far = period.part_at(now), UsageSoFar(usage, now)
 
     def cost(outlook: Usage) -> Decimal | None:
         try:
@@ -88,19 +92,15 @@ def _period_standing(
             return None
         return round_money(amount, agreement.currency, current.plan.rounding)
 
-    whole = replace(
-        current,
-        start=period.start,
-        end=period.end,
-        meters={id: meter for each in period.sub_periods for id, meter in each.meters.items()},
-    )
+    meters = {id: meter for each in period.sub_periods for id, meter in each.meters.items()}
+    used = {id: sum(current.metered(meters[id], period.spans, so_far).values()) for id in sorted(meters)}
     return PeriodStanding(
         subscription=agreement.id,
         plan=current.plan.id,
         start=period.start,
         end=period.end,
         currency=agreement.currency,
-        usage={id: to_decimal(whole.total(id, so_far), QUANTITY_PLACES) for id in sorted(whole.meters)},
+        usage={id: to_decimal(quantity, QUANTITY_PLACES) for id, quantity in used.items()},
         cost=cost(so_far),
-        projected_cost=cost(ProjectedUsage(usage, period.start, now)),
+        projected_cost=cost(ProjectedUsage(usage, period.spans, now)),
     )
