@@ -5,6 +5,7 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import Literal
 
+from soak.lifetimes.model.calendars import NEVER
 from soak.lifetimes.model.facts import ZERO
 from soak.lifetimes.model.periods import Period
 
@@ -32,8 +33,8 @@ class Cost:
     gross: Fraction
     tax_day: date
     tax_code: str | None = None
-    accrues: bool = False
-    """Whether it arises before its period's end."""
+    arises: datetime = NEVER
+    """From when a credit that expires in its period may pay it."""
     give_backs: list[GiveBack] = field(default_factory=list)
     """Only those on a later invoice. The others are already off `gross`."""
     discounts: dict[str, Fraction] = field(default_factory=dict)

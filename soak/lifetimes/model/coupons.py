@@ -1,6 +1,7 @@
 """Takes coupons off one subscription's costs, a period at a time."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from fractions import Fraction
 
 from soak.lifetimes.model.calendars import NEVER, instant
@@ -34,8 +35,17 @@ def _discount_period(coupon: Document, period: Period, costs: Sequence[Cost]) ->
 
 
 def _take(coupon: Document, left: Fraction, costs: Sequence[Cost]) -> Fraction:
-    base = sum((each.discounted for each in costs), ZERO)
-    taken = base * number(coupon, "percent") / 100 if "percent" in coupon else min(left, base)
-    for cost in costs if base else ():
-        cost.discounts[coupon["id"]] = taken * cost.discounted / base
+    taken = ZERO
+    for cost in sorted(costs, key=_place):
+        off = cost.discounted * number(coupon, "percent") / 100 if "percent" in coupon else left - taken
+        cost.discounts[coupon["id"]] = off = min(off, cost.discounted)
+        taken += off
     return taken
+
+
+def _place(cost: Cost) -> tuple[bool, datetime, int]:
+    """An amount comes off the lines in the order of time, and then of the plan."""
+    assert cost.period
+    plan = next((part.plan for part in cost.period.parts if cost.start < part.end), cost.period.parts[-1].plan)
+    items = [row["id"] for row in (*plan["fees"], *plan["charges"])]
+    return cost.kind == "minimum", cost.start, items.index(cost.item) if cost.item in items else len(items)

@@ -18,14 +18,14 @@ class Event:
 
 
 def events_of(facts: Facts, meter: Document) -> list[Event]:
-    """A void by quantity leaves negative entries, which stay if their events are voided later."""
+    """A void by quantity leaves negative entries, which go if their events are voided later."""
     events: list[Event] = []
     for step in facts.steps:
         if step["do"] == "use" and step["type"] == meter["event"]:
             quantity = Fraction(1 if meter["aggregation"] == "count" else step["quantity"])
             events.append(Event(instant(step.get("time", step["at"])), step["id"], quantity, step.get("user", "")))
         elif step["do"] == "void_event":
-            events = [each for each in events if each.id != step["event"] or each.quantity < 0]
+            events = [each for each in events if each.id != step["event"]]
         elif step["do"] == "void_quantity" and step["meter"] == meter["id"]:
             events += _taken(events, step)
     return sorted(events)

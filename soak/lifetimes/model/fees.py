@@ -98,11 +98,23 @@ def _advance_cost(
 ) -> Cost:
     day, closing = day_of(term_start, subscription.zone), _closing(part, span[0])
     plan, code = part.plan["id"], fee.get("tax_code")
-    return Cost(subscription.id, "fee", fee["id"], plan, part.period, *span, closing, amount, day, code, accrues=True)
+    return Cost(subscription.id, "fee", fee["id"], plan, part.period, *span, closing, amount, day, code, span[0])
 
 
 def _in_arrears(subscription: Subscription, term: Term, amount: Fraction) -> Cost:
     fee, first, last = term.row, term.parts[0], term.parts[-1]
     day, span = day_of(last.end - TICK, subscription.zone), (first.start, last.end)
     plan, period = last.plan["id"], last.period
-    return Cost(subscription.id, "fee", fee["id"], plan, period, *span, period.end, amount, day, fee.get("tax_code"))
+    return Cost(
+        subscription.id,
+        "fee",
+        fee["id"],
+        plan,
+        period,
+        *span,
+        period.end,
+        amount,
+        day,
+        fee.get("tax_code"),
+        last.end - TICK,
+    )

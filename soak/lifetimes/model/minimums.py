@@ -13,15 +13,15 @@ def minimum_costs(line: Timeline) -> Iterator[Cost]:
     for period in line.periods:
         for floor in sorted({number(part.plan, "minimum_spend") for part in period.parts} - {ZERO}):
             parts = [part for part in period.parts if number(part.plan, "minimum_spend") == floor]
-            lacking = [floor * part.share - part.counted for part in parts]
-            top_up, weights = max(sum(lacking, ZERO), ZERO), [max(each, ZERO) for each in lacking]
+            top_up = max(sum((floor * part.share - part.counted for part in parts), ZERO), ZERO)
+            weights = [part.share for part in parts]
             for part, weight in zip(parts, weights, strict=True):
                 part.counted += top_up * weight / sum(weights) if top_up else 0
             yield _cost(line, "minimum_spend", parts, top_up * period.exchange_rate)
     for term in commitment_terms(line):
         due = number(term.row, "amount") * (term.high - term.low) / term.row.get("periods", 12)
         shortfall = max(due - sum(part.counted for part in term.parts), ZERO)
-        yield _cost(line, "term_commitment", term.parts, shortfall * term.exchange_rate)
+        yield _cost(line, "term_commitment", term.parts, shortfall * term.parts[-1].period.exchange_rate)
 
 
 def _cost(line: Timeline, item: str, parts: Sequence[Part], amount: Fraction) -> Cost:

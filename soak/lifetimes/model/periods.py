@@ -32,6 +32,8 @@ class Part:
     low: Fraction
     high: Fraction
     """`low` and `high` bound its share, from 0 to 1."""
+    spent: Fraction
+    """Its share if nothing were billed at full price."""
     plan: Document
     counted: Fraction = ZERO
     """What counts towards a minimum, in the plan's currency."""
@@ -54,6 +56,7 @@ class Phase:
     prorate_end: bool
     low: Fraction
     high: Fraction
+    spent: tuple[Fraction, Fraction]
     parts: list[Part] = field(default_factory=list)
 
 
@@ -95,7 +98,8 @@ class Timeline:
             while parts and (row := find(parts[0].plan)):
                 rate, last = parts[0].period.exchange_rate, parts[0].cycle + length(row)
                 if term and parts is phase.parts and phase.carries_on and phase.start < term.end:
-                    row, rate, last = term.row, term.exchange_rate, phase.calendar.cycle(term.end - TICK) + 1
+                    row, rate = term.row, term.exchange_rate
+                    last = min(parts[0].cycle + length(row), phase.calendar.cycle(term.end - TICK) + 1)
                 yield (term := Term(phase, [part for part in parts if part.cycle < last], row, rate, last))
                 parts = parts[len(term.parts) :]
 
@@ -110,8 +114,9 @@ def timeline(subscription: Subscription, others: Sequence[Subscription], until: 
                 periods.append(Period(start, end, bounds, _exchange_rate(subscription, start)))
             period = periods[-1]
             plan = period.parts[-1].plan if period.parts and phase.carries_on else _plan(subscription, phase, start)
-            low, high = (min(max(each - cycle, ZERO), Fraction(1)) for each in (phase.low, phase.high))
-            part, period.end = Part(period, start, end, cycle, low, high, plan), end
+            positions = (phase.low, phase.high, *phase.spent)
+            low, high, since, to = (min(max(each - cycle, ZERO), Fraction(1)) for each in positions)
+            part, period.end = Part(period, start, end, cycle, low, high, to - since, plan), end
             period.parts.append(part)
             phase.parts.append(part)
     return Timeline(subscription, phases, periods)
@@ -130,13 +135,13 @@ def _phases(subscription: Subscription, others: Sequence[Subscription], end: dat
             since = max(day_start(first, zone), paid_until)
             stops = last == end or subscription.terms(last)["paused"]
             paid_until = until = max(since, day_end(last, zone) if stops else day_start(last, zone))
-        low, high = calendar.position(since), calendar.position(until)
+        low, high = spent = calendar.position(since), calendar.position(until)
         if first != start and not subscription.prorates(first):
             low = Fraction(calendar.cycle(first))
         if not subscription.prorates(last):
             high = Fraction(max(ceil(high), floor(calendar.position(last - TICK)) + 1))
         sold = terms["plan"], terms["overrides"]
-        yield Phase(first, last, calendar, terms, sold == before, subscription.prorates(last), low, high)
+        yield Phase(first, last, calendar, terms, sold == before, subscription.prorates(last), low, high, spent)
         before = sold
 
 

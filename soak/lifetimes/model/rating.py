@@ -21,7 +21,7 @@ def rate(facts: Facts, until: datetime, accrued_by: datetime = NEVER) -> list[Co
     for subscription in everyone:
         line = timeline(subscription, everyone, until)
         costs = [*fee_costs(line), *usage_costs(line, accrued_by), *minimum_costs(line)]
-        costs = [each for each in costs if each.closing <= accrued_by or (each.accrues and each.start < accrued_by)]
+        costs = [each for each in costs if each.closing <= accrued_by or each.arises < accrued_by]
         discount(line, costs)
         found += costs
     return found

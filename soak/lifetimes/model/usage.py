@@ -46,7 +46,7 @@ def usage_costs(line: Timeline, before: datetime) -> Iterator[Cost]:
                 amount, day = group.amount * period.exchange_rate, day_of(span[1] - TICK, subscription.zone)
                 item, code = charge["id"], charge.get("tax_code")
                 yield Cost(
-                    subscription.id, "usage", item, meter["id"], period, *span, period.end, amount, day, code, True
+                    subscription.id, "usage", item, meter["id"], period, *span, period.end, amount, day, code, span[0]
                 )
 
 
@@ -92,16 +92,16 @@ def _rate_sums(groups: Sequence[_Group], meter: Document, events: Sequence[Event
 
 def _rate_peaks(groups: Sequence[_Group], meter: Document, events: Sequence[Event]) -> None:
     parts = [part for group in groups for part in group.parts]
-    quantity, whole = _quantity(parts, meter, events), _share(parts)
+    quantity, whole, spent = _quantity(parts, meter, events), _share(parts), sum(part.spent for part in parts)
     for group in groups:
         billable = max(quantity - (number(group.charge, "included") + group.committed) * whole, ZERO)
-        weight = _share(group.parts) / whole if whole else Fraction(group is groups[-1])
+        weight = sum((part.spent for part in group.parts), ZERO) / spent if spent else Fraction(group is groups[-1])
         group.amount = charge_amount(group.charge, billable, whole) * weight
 
 
 def _count(group: _Group, meter: Document, events: Sequence[Event]) -> None:
     quantities = [_quantity([part], meter, events) if adds_up(meter) else ZERO for part in group.parts]
-    options = (quantities, [part.share for part in group.parts], [Fraction(1)] * len(group.parts))
+    options = (quantities, [part.spent for part in group.parts], [Fraction(1)] * len(group.parts))
     weights = next(each for each in options if any(each))
     for part, weight in zip(group.parts, weights, strict=True):
         part.counted += group.amount * weight / sum(weights)
