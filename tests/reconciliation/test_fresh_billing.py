@@ -7,7 +7,7 @@ import pytest
 from meterwell.billing.history import BillingHistory
 from meterwell.billing.tax_details import TaxDetailsBySlot
 from meterwell.invoicing import drafts, rounding
-from tests.invoicing.desk import BASE, USE, Desk, billed
+from tests.invoicing.desk import BASE, TAXED, USE, Desk, billed
 
 ENDED = {"end": "2026-02-01T00:00:00Z"}
 EXPIRING = {"amount": "200", "currency": "USD", "effective": "2026-01-01", "expires": "2026-01-18"}
@@ -46,6 +46,19 @@ def test_a_customer_who_paid_twice_for_expired_credit_is_found_and_repaid_once(d
     acme.system.runtime.drain()
     assert (len(acme.invoices()), acme.books()["customer_balance"], findings(acme)) == (2, -150, [])
     assert acme.system.post(path, None)["data"] == []
+
+
+def test_tax_on_usage_that_was_moved_from_under_its_credit_is_found_and_repaid(system, old_rules):
+    credit = {"amount": "600", "currency": "USD"}
+    acme = Desk(system, "acme", 1000, customer=TAXED, subscription={"invoice_threshold": "500"}, credits=credit)
+    old_rules.setattr(drafts, "promotion_lines", lambda *_: [])
+    system.post("/v1/subscriptions/acme/cancel", {"at": "2026-01-25T00:00:00Z"})
+    system.advance("2026-01-25T02:00:00Z")
+    old_rules.undo()
+    assert findings(acme) == [("billing", "440.00", "500.00")]
+    system.post("/v1/customers/acme/true_up", None)
+    system.runtime.drain()
+    assert (acme.books()["tax_payable"], findings(acme)) == (-40, [])
 
 
 def test_late_usage_that_the_next_invoice_will_bill_is_no_finding(desk):

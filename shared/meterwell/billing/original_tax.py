@@ -44,9 +44,8 @@ def original_taxes(
     for supply, billed in history.items():
         if charged := [id for id, pieces in billed.items() if _amount(pieces) > 0]:
             original = originals[supply] if originals.get(supply) in charged else charged[0]
-            # What is given back draws on all that was charged, which may have been at several rates or partly at none.
-            pieces = [piece for each in billed.values() for piece in each] if net[supply] < 0 else billed[original]
-            found[supply] = OriginalTax(invoices[original], _rates(pieces, returned=-net[supply]))
+            pieces = [piece for each in billed.values() for piece in each]
+            found[supply] = OriginalTax(invoices[original], _rates(_weighted(net[supply], pieces, billed[original])))
     return found
 
 
@@ -54,18 +53,33 @@ def _amount(pieces: Sequence[Piece]) -> Fraction:
     return sum((Fraction(piece.amount) for piece in pieces), Fraction())
 
 
-def _rates(pieces: Sequence[Piece], returned: Fraction) -> tuple[PieceRate, ...]:
-    """Each rate's average over the pieces. Returning more than they came to returns only their tax."""
-    base = max(_amount(pieces), Fraction(to_decimal(returned)))
-    weights = sum_by_key(
-        ((rate.rate, rate.name, rate.percent), Fraction(piece.amount) * Fraction(rate.borne))
-        for piece in pieces
+def _weighted(change: Fraction, billed: Sequence[Piece], original: Sequence[Piece]) -> list[tuple[Piece, Fraction]]:
+    """How far each piece decides the rates of a change in its supply.
+
+    What is given back draws on all that was billed, which may have been at several rates or partly at none. Returning
+    more than that came to returns only its tax, and so making up that excess charges only what it returned.
+    """
+    standing = _amount(billed)
+    if change < 0:
+        return [(each, Fraction(each.amount) / max(standing, -change)) for each in billed]
+    made_up = min(-standing / change, Fraction(1)) if standing < 0 < change else Fraction()
+    return [
+        *((each, made_up * Fraction(each.amount) / standing) for each in billed if made_up),
+        *((each, (1 - made_up) * Fraction(each.amount) / _amount(original)) for each in original),
+    ]
+
+
+def _rates(pieces: Sequence[tuple[Piece, Fraction]]) -> tuple[PieceRate, ...]:
+    """Each rate's weighted average over the pieces."""
+    averages = sum_by_key(
+        ((rate.rate, rate.name, rate.percent), weight * Fraction(rate.borne))
+        for piece, weight in pieces
         for rate in piece.rates
     )
     return tuple(
-        PieceRate(rate=id, name=name, percent=percent, borne=to_decimal(weight / base))
-        for (id, name, percent), weight in weights.items()
-        if weight >= 0 and base
+        PieceRate(rate=id, name=name, percent=percent, borne=to_decimal(borne))
+        for (id, name, percent), borne in averages.items()
+        if borne >= 0
     )
 
 
