@@ -72,9 +72,9 @@ class Customer(Desk):
 
 @story
 def a_reissued_cancellation_still_credits_the_unused_time(new):
-    acme = new(plan={"fees": [YEARLY]}, subscription={"end": JUNE})
+    acme = new(plan={"fees": [YEARLY], "charges": []}, subscription={"end": JUNE})
     yield day(6, 2)
-    assert (acme.do("reissue", 3, **WHY)["total"], acme.borne) == ("-1000.00", 200)
+    assert (acme.do("reissue", 2, **WHY)["total"], acme.borne) == ("-1000.00", 200)
 
 
 @story
@@ -125,6 +125,16 @@ def promotional_credit_that_a_void_frees_pays_the_month_after(new):
     acme.use(80, day(5, 9))
     yield day(6, 2)
     assert acme.use(-100, day(4, 9)).coming()[0]["total"] == "-80.00"
+
+
+@story
+def fees_and_usage_that_are_invoiced_apart_share_promotional_credit_and_so_its_tax(new):
+    plan = {"fees": [BASE | {"timing": "arrears"}], "charges": [BOOKS]}
+    acme = new(plan=plan, customer={"country": "NL"}, subscription={"invoice_apart": True}, credits=promotion(100))
+    yield day(4, 10)
+    acme.read(100, day(4, 9))
+    yield day(5, 2)
+    assert acme.borne == Decimal("109.50")
 
 
 @story

@@ -306,7 +306,7 @@ def _may_move_credit(wallet: Wallet, header: InvoiceHeader, uninvoiced: Uninvoic
         return True
     place = closing_at(header.closed_at, header.subscription)
     return any(
-        closing_at(each.closed_at, each.subscription) > place for each in documents.closed_since(header.closed_at)
+        closing_at(each.closed_at, each.subscription) >= place for each in documents.closed_since(header.closed_at)
     )
 
 
