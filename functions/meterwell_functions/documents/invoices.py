@@ -83,8 +83,8 @@ def _totals(invoice: Invoice, formats: Formats) -> Iterator[Total]:
         yield Total(f"{tax.name} ({formats.percent(tax.percent)} of {money(tax.taxable)})", money(tax.amount))
     yield Total("Total", money(invoice.total), strong=True)
     deductions = {
-        "Added to your balance": min(invoice.total, Decimal(0)),
         "Credit applied": invoice.credits_applied,
+        "Added to your balance": EXACT.minus(invoice.to_balance),
         "From your balance": invoice.amount_from_balance,
         "Payments": invoice.amount_paid,
         "Voided" if invoice.status == "void" else "Credit notes": _forgiven(invoice),
@@ -112,6 +112,8 @@ def _statements(invoice: Invoice, formats: Formats) -> Iterator[str]:
 def _notes(invoice: Invoice) -> Iterator[str]:
     if any(line.kind == "true_up" for line in invoice.lines):
         yield "A true-up corrects an earlier period: what that period costs now, less what was already invoiced."
+    if any(line.kind == "credit" and line.amount > 0 for line in invoice.lines):
+        yield "Credit is returned when a cost that it paid has fallen or moved, and can then pay other costs."
     if any(line.amount != line.exact_amount for line in invoice.lines):
         yield "The subtotal is rounded once, and each line is rounded up or down so that the lines add up to it."
     yield f"Dates are in the {invoice.timezone} time zone."

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Protocol
 
 from pydantic import Field
 
-from meterwell.base.decimals import ZERO, total
+from meterwell.base.decimals import EXACT, ZERO, total
 from meterwell.base.instants import format_instant
 from meterwell.base.records import Figure, Instant, Record, digest
 from meterwell.catalog.credits import Credit
@@ -223,6 +223,11 @@ class Invoice(Record):
     def interim(self) -> bool:
         """It bills part of a period that is still under way."""
         return self.cause in ("threshold", "change")
+
+    @property
+    def to_balance(self) -> Decimal:
+        """What it gives the customer: a total below zero, and credit that it applies to earlier invoices."""
+        return max(EXACT.subtract(self.credits_applied, self.total), ZERO)
 
     @property
     def draws_at(self) -> datetime:

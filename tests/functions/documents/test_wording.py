@@ -119,3 +119,14 @@ def test_markup_stays_text_and_the_page_loads_nothing():
     page = invoice_html(invoice, "en")
     assert page.count("&lt;img src=&#34;x&#34;&gt; &amp; {{ 7*7 }}") == 6
     assert not re.search(r"<img|<script|<link|url\(|@import|\u202e", page)
+
+
+def test_credit_that_pays_an_earlier_invoice_is_shown_going_to_the_balance():
+    zero = Decimal("0.00")
+    invoice = invoice_of(used="10").but(credits_applied=Decimal(150), amount_due=zero, amount_remaining=zero)
+    assert totals(invoice_view(invoice, ENGLISH))[1:] == [
+        ("Total", "$10.00"),
+        ("Credit applied", "-$150.00"),
+        ("Added to your balance", "$140.00"),
+        ("Amount due", "$0.00"),
+    ]
