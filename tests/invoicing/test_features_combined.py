@@ -330,6 +330,39 @@ def a_threshold_counts_added_seats(new):
     assert [each["total"] for each in acme.invoices()] == ["146.00", "1420.00"]
 
 
+@story
+def a_change_at_the_periods_end_waits_for_late_usage_even_if_it_is_invoiced_at_once(new):
+    acme = new(plan={"fees": [SEATS]})
+    acme.ask("change", when="period_end", seats=4, invoice_now=True)
+    yield day(5, 1, "00:20")
+    acme.use(30, day(4, 30))
+    yield day(5, 1, "02:00")
+    assert [each["total"] for each in acme.invoices()] == ["10.00", "70.00"]
+
+
+@story
+def promotional_credit_that_has_come_back_does_not_come_back_again_with_a_void(new):
+    acme = new(subscription={"end": MAY}, credits=promotion(100))
+    yield day(4, 10)
+    acme.use(100, day(4, 9))
+    yield day(5, 2)
+    acme.use(-100, day(4, 9))
+    yield day(5, 11)
+    assert ("first" in acme.do("void", 1, 409, **WHY)["detail"], acme.credit_left()) == (True, {acme.id: "100.00"})
+
+
+@story
+def an_invoice_for_added_seats_takes_back_no_note_on_usage_that_it_leaves_for_later(new):
+    acme = new(plan={"fees": [SEATS]}, subscription={"invoice_threshold": "500", "end": MAY})
+    yield day(4, 10)
+    acme.use(600, day(4, 9)).credit("100", 2)
+    yield day(4, 16)
+    acme.use(-100, day(4, 9)).ask("change", seats=3, invoice_now=True)
+    assert billed(acme.invoice(3)) == [("fee", "10.00")]
+    yield day(5, 2)
+    assert acme.borne == 520
+
+
 def _run(system):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []

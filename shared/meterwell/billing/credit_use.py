@@ -40,7 +40,9 @@ def promotion_lines(history: BillingHistory, wallet: Wallet, tax_class: Callable
     for returned in (True, False):
         for credit in sorted(credits, key=lambda each: each.rank_at(draft.draws_at)):
             own = ((slot, each) for (id, slot), each in change.items() if id == credit.id and (each < 0) == returned)
-            name = f"Returned to credit {credit.id}" if returned else credit.name or f"Credit {credit.id}"
+            name = (
+                f"Returned to credit {credit.name or credit.id}" if returned else credit.name or f"Credit {credit.id}"
+            )
             if pieces := {draft.as_own(slot): -amount for slot, amount in own}:
                 lines.append(plain_line("credit", credit.id, name, f"credit-{credit.id}", draft.currency, pieces))
     return lines

@@ -18,11 +18,17 @@ class OriginalTax:
     invoice: Invoice
     """The last one to charge for the supply, other than by a true-up."""
     rates: tuple[PieceRate, ...]
+    overdrawn: bool = False
+    """More has been given back than was billed."""
 
     @property
     def calculated(self) -> bool:
-        """Whether Stripe worked out its tax."""
-        return bool(self.invoice.tax_references) and all(each.rate.startswith(STRIPE_RATE) for each in self.rates)
+        """Whether Stripe worked out its tax, and so should that of any more."""
+        return (
+            bool(self.invoice.tax_references)
+            and not self.overdrawn
+            and all(each.rate.startswith(STRIPE_RATE) for each in self.rates)
+        )
 
 
 def original_taxes(
@@ -45,7 +51,8 @@ def original_taxes(
         if charged := [id for id, pieces in billed.items() if _amount(pieces) > 0]:
             original = originals[supply] if originals.get(supply) in charged else charged[0]
             pieces = [piece for each in billed.values() for piece in each]
-            found[supply] = OriginalTax(invoices[original], _rates(_weighted(net[supply], pieces, billed[original])))
+            rates = _rates(_weighted(net[supply], pieces, billed[original]))
+            found[supply] = OriginalTax(invoices[original], rates, overdrawn=_amount(pieces) < 0)
     return found
 
 
@@ -84,14 +91,16 @@ def _rates(pieces: Sequence[tuple[Piece, Fraction]]) -> tuple[PieceRate, ...]:
 
 
 def returned_supplies(later: Invoice, invoice: Invoice) -> set[str]:
-    """Those that an invoice charged for, and a later one gives some of back."""
+    """Those that an invoice charged for, and a later one gives some of back, in money or as promotional credit."""
     if later.serial <= invoice.serial:
         return set()
     charged, change = (
         sum_by_key(
-            ((each.placed(piece.slot).subscription, piece.slot.supply), Fraction(piece.amount))
-            for _, piece in each.pieces()
+            ((each.placed(piece.slot).subscription, piece.slot.supply, with_credit), Fraction(piece.amount))
+            for line, piece in each.pieces()
+            for with_credit in (True, False)
+            if with_credit or line.kind != "credit"
         )
         for each in (invoice, later)
     )
-    return {supply for (owner, supply), amount in change.items() if amount < 0 < charged.get((owner, supply), 0)}
+    return {key[1] for key, amount in change.items() if amount < 0 < charged.get(key, 0)}

@@ -51,11 +51,6 @@ class Uninvoiced:
     def amount(self) -> Fraction:
         return sum((each.amount for each in self.owed), Fraction())
 
-    def without_open_usage(self) -> "Uninvoiced":
-        under_way = [each for each in self.owed if each.period == self.open_period]
-        others = [each for each in self.owed if each.period != self.open_period]
-        return replace(self, owed=[*others, *_apart(under_way)[0]] if self.open_period else self.owed)
-
 
 @dataclass(frozen=True)
 class Books:
@@ -156,8 +151,13 @@ class Books:
             [self.timeline(agreement).number_after(min(filter(None, (progress.closed_through, *changes)))), *voided]
         )
 
-    def uninvoiced(self, agreement: Agreement, through: datetime, first: int | None = None) -> Uninvoiced:
-        """Cost the periods from the `first`, as far as they have fallen due, and take off what they were billed."""
+    def uninvoiced(
+        self, agreement: Agreement, through: datetime, first: int | None = None, *, open_usage: bool = True
+    ) -> Uninvoiced:
+        """Cost the periods from the `first`, as far as they have fallen due, and take off what they were billed.
+
+        Without `open_usage`, the usage of a period that is under way is left for later.
+        """
         progress, timeline = self.account.progress.get(agreement.id), self.timeline(agreement)
         first, period_costs = first or self.first_to_rate(agreement), self.period_costs(agreement)
         begun = list(takewhile(lambda period: period.start <= through, timeline.numbered_from(first)))
@@ -165,15 +165,18 @@ class Books:
         earlier = self._invoices_for(agreement, first, amended=amended) if progress else []
         costs = ((period, period_costs.due_by(period, self.usage, through)) for period in begun)
         owed = not_yet_invoiced(costs, earlier, first)
+        last = begun[-1] if begun else None
+        open_period = last.number if last and last.start < through < last.end else None
+        if open_period and not open_usage:
+            fees, _ = _apart([each for each in owed if each.period == open_period])
+            owed = [*(each for each in owed if each.period != open_period), *fees]
         revisits = amended or bool(progress and begun and begun[0].start < progress.billed_through)
         revisits |= any(each.kind in ("true_up", "proration_credit") for each in owed)
         if self.account.credit_notes and (revisits or any(each.kind == "minimum" for each in owed)):
             invoices, notes = [*self.documents.newest_first()][::-1], self.documents.notes()
             owed += Concessions(agreement.id, invoices, notes, owed).lines(agreement.currency)
             earlier = [each for each in self.documents.of(agreement.id) if each.status != "void"]
-        last = begun[-1] if begun else None
         rounding = last.sub_periods[0].plan.rounding if last else "half_up"
-        open_period = last.number if last and last.start < through < last.end else None
         return Uninvoiced(owed, period_costs.exchange.locked, rounding, earlier, revisits, open_period)
 
     def _invoices_for(self, agreement: Agreement, first: int, *, amended: bool) -> list[Invoice]:
@@ -189,19 +192,21 @@ class Books:
 
     def close(self, agreement: Agreement, closing: datetime, now: datetime) -> Booking:
         """The next invoice. One at a period's start or end also takes the one-off charges that are waiting."""
-        uninvoiced = self.uninvoiced(agreement, closing)
         if closing == self.next_closing(agreement):
-            return self._bill(agreement, uninvoiced, "period", closing, now)
-        return self._bill(agreement, _if_any(uninvoiced.without_open_usage()), "change", closing, now)
+            return self._bill(agreement, self.uninvoiced(agreement, closing), "period", closing, now)
+        return self._bill(
+            agreement, _if_any(self.uninvoiced(agreement, closing, open_usage=False)), "change", closing, now
+        )
 
     def correct(self, agreement: Agreement, now: datetime, first: int | None = None) -> Booking:
         """Bill, without waiting for the next closing, what has changed or been voided since the last."""
-        progress = self.account.progress[agreement.id]
-        uninvoiced = self.uninvoiced(agreement, progress.billed_through, first)
+        progress, voided = self.account.progress[agreement.id], self.voided(agreement)
+        usage = any(each.cause == "threshold" for each in voided)
+        uninvoiced = self.uninvoiced(agreement, progress.billed_through, first, open_usage=usage)
         if not uninvoiced.revisits:
             return Booking(self.account, now)
-        cause: Cause = "threshold" if uninvoiced.open_period else "correction"
-        uninvoiced = uninvoiced if self.voided(agreement) else _if_any(uninvoiced)
+        cause: Cause = ("threshold" if usage else "change") if uninvoiced.open_period else "correction"
+        uninvoiced = uninvoiced if voided else _if_any(uninvoiced)
         return self._bill(agreement, uninvoiced, cause, progress.billed_through, now)
 
     def bill_threshold(self, agreement: Agreement, now: datetime) -> Booking | None:

@@ -54,8 +54,7 @@ class Recalculation:
         # As after a void, every earlier invoice is read.
         progress = self.books.account.progress[agreement.id].but(reopened_from=invoice.closed_at)
         books = replace(self.books, account=self.books.account.advanced(agreement.id, progress))
-        uninvoiced = books.uninvoiced(agreement, invoice.closed_at, first)
-        return uninvoiced.without_open_usage() if invoice.cause == "change" else uninvoiced
+        return books.uninvoiced(agreement, invoice.closed_at, first, open_usage=invoice.cause != "change")
 
     def explained(self) -> Explanation:
         invoice, due = self.invoice, self._due()

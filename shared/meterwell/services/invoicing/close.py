@@ -136,7 +136,10 @@ class _Closer:
                 yield self._between_closings(agreement, progress.billed_through, partial(books.correct, agreement, now))
 
     def _ready_at(self, agreement: Agreement, closing: datetime) -> datetime:
-        if closing == self._books.next_change(agreement):
+        ending = next(self._books.timeline(agreement).after(closing - TICK), None)
+        if closing == self._books.next_change(agreement) and not (
+            ending and ending.sub_periods[0].cycle.end == closing
+        ):
             return closing - TICK  # on a clock that has not moved since the last closing, "now" is just after it
         if closing == agreement.billed_from or agreement.terms_at(closing - TICK).paused:
             return closing  # it only opens a period, so there is no usage to wait for
