@@ -363,6 +363,17 @@ def an_invoice_for_added_seats_takes_back_no_note_on_usage_that_it_leaves_for_la
     assert acme.borne == 520
 
 
+@story
+def unused_time_that_promotional_credit_paid_for_is_not_taxed_after_a_move(new):
+    acme = new(
+        plan={"fees": [BASE]}, customer={"country": "FR"}, subscription={"end": day(4, 20)}, credits=promotion(500)
+    )
+    yield day(4, 10)
+    acme.system.apply({"customers": [{"id": acme.id, "country": "CH"}]})
+    yield day(5, 2)
+    assert [each["total"] for each in acme.invoices()] == ["0.00", "0.00"]
+
+
 def _run(system):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []

@@ -1,9 +1,11 @@
 """Whose address and status each slot of a new invoice is taxed by. Lateness never changes a tax."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from fractions import Fraction
 from functools import cache
 
-from meterwell.billing.history import BillingHistory
+from meterwell.billing.history import BillingHistory, netted
 from meterwell.billing.invoices import CONCESSION, Invoice, Line, Slot
 from meterwell.billing.tax import TaxDetails, rates_for
 from meterwell.catalog.taxes import TaxRate
@@ -52,6 +54,15 @@ class TaxDetailsBySlot:
             return any(line.period == period and _is_first(line) for line in invoice.lines)
 
         return min(closed, key=lambda each: (not bills_period(each), each.closed_at), default=None)
+
+
+def leading_slots(amounts: Mapping[Slot, Fraction]) -> dict[str, Slot]:
+    """A supply is taxed in one way, so that its credits cancel its charges: as its largest slot, net of them, is."""
+    supplies = defaultdict[str, dict[Slot, Fraction]](dict)
+    for slot, amount in amounts.items():
+        supplies[slot.supply][slot] = amount
+    costs = {supply: netted(own)[0] or own for supply, own in supplies.items()}
+    return {supply: max(own, key=own.__getitem__) for supply, own in costs.items()}
 
 
 def _is_first(line: Line) -> bool:

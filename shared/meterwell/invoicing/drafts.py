@@ -27,7 +27,7 @@ from meterwell.billing.invoices import (
 from meterwell.billing.one_off_lines import settlement_line
 from meterwell.billing.original_tax import original_taxes
 from meterwell.billing.tax import TaxCalculation, TaxProvider, TaxRequest, no_tax
-from meterwell.billing.tax_details import TaxDetailsBySlot
+from meterwell.billing.tax_details import TaxDetailsBySlot, leading_slots
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.customers import Customer
 from meterwell.catalog.policies import Party
@@ -107,15 +107,16 @@ class Drafter:
         currency, zero = draft.currency, draft.tax
         net = sum_by_key((piece.slot, Fraction(piece.amount)) for _, piece in draft.pieces())
         taxable = {slot: amount for slot, amount in net.items() if amount and slot.stream != "prepaid"}
-        late = {slot.supply for slot in taxable if details.first_billed_by(slot)}
+        leading = leading_slots(taxable)
+        late = {supply for supply, slot in leading.items() if details.first_billed_by(slot)}
         late |= {piece.slot.supply for line, piece in draft.pieces() if line.kind == "true_up"}
         known = original_taxes(late, taxable, self.history.standing)
         taxable = {
             slot: amount
             for slot, amount in taxable.items()
-            if slot.supply in known or details.of(slot).status == "taxable"
+            if slot.supply in known or details.of(leading[slot.supply]).status == "taxable"
         }
-        request = TaxRequest(draft.id, details.of, currency, taxable, known)
+        request = TaxRequest(draft.id, lambda slot: details.of(leading[slot.supply]), currency, taxable, known)
         calculation = self.provider(request) if taxable else no_tax(request)
         taxes, by_line = round_taxes(calculation, draft.lines, taxable, currency, self.header.rounding)
         rates = _rates(calculation, taxable)
