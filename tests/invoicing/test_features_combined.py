@@ -72,9 +72,9 @@ class Customer(Desk):
 
 @story
 def a_reissued_cancellation_still_credits_the_unused_time(new):
-    acme = new(plan={"fees": [YEARLY]}, subscription={"end": JUNE})
+    acme = new(plan={"fees": [YEARLY], "charges": []}, subscription={"end": JUNE})
     yield day(6, 2)
-    assert (acme.do("reissue", 3, **WHY)["total"], acme.borne) == ("-1000.00", 200)
+    assert (acme.do("reissue", 2, **WHY)["total"], acme.borne) == ("-1000.00", 200)
 
 
 @story
@@ -125,6 +125,16 @@ def promotional_credit_that_a_void_frees_pays_the_month_after(new):
     acme.use(80, day(5, 9))
     yield day(6, 2)
     assert acme.use(-100, day(4, 9)).coming()[0]["total"] == "-80.00"
+
+
+@story
+def fees_and_usage_that_are_invoiced_apart_share_promotional_credit_and_so_its_tax(new):
+    plan = {"fees": [BASE | {"timing": "arrears"}], "charges": [BOOKS]}
+    acme = new(plan=plan, customer={"country": "NL"}, subscription={"invoice_apart": True}, credits=promotion(100))
+    yield day(4, 10)
+    acme.read(100, day(4, 9))
+    yield day(5, 2)
+    assert acme.borne == Decimal("109.50")
 
 
 @story
@@ -318,6 +328,50 @@ def a_threshold_counts_added_seats(new):
     acme.ask("change", at=day(4, 11, "00:00"), seats=22)
     yield day(4, 16)
     assert [each["total"] for each in acme.invoices()] == ["146.00", "1420.00"]
+
+
+@story
+def a_change_at_the_periods_end_waits_for_late_usage_even_if_it_is_invoiced_at_once(new):
+    acme = new(plan={"fees": [SEATS]})
+    acme.ask("change", when="period_end", seats=4, invoice_now=True)
+    yield day(5, 1, "00:20")
+    acme.use(30, day(4, 30))
+    yield day(5, 1, "02:00")
+    assert [each["total"] for each in acme.invoices()] == ["10.00", "70.00"]
+
+
+@story
+def promotional_credit_that_has_come_back_does_not_come_back_again_with_a_void(new):
+    acme = new(subscription={"end": MAY}, credits=promotion(100))
+    yield day(4, 10)
+    acme.use(100, day(4, 9))
+    yield day(5, 2)
+    acme.use(-100, day(4, 9))
+    yield day(5, 11)
+    assert ("first" in acme.do("void", 1, 409, **WHY)["detail"], acme.credit_left()) == (True, {acme.id: "100.00"})
+
+
+@story
+def an_invoice_for_added_seats_takes_back_no_note_on_usage_that_it_leaves_for_later(new):
+    acme = new(plan={"fees": [SEATS]}, subscription={"invoice_threshold": "500", "end": MAY})
+    yield day(4, 10)
+    acme.use(600, day(4, 9)).credit("100", 2)
+    yield day(4, 16)
+    acme.use(-100, day(4, 9)).ask("change", seats=3, invoice_now=True)
+    assert billed(acme.invoice(3)) == [("fee", "10.00")]
+    yield day(5, 2)
+    assert acme.borne == 520
+
+
+@story
+def unused_time_that_promotional_credit_paid_for_is_not_taxed_after_a_move(new):
+    acme = new(
+        plan={"fees": [BASE]}, customer={"country": "FR"}, subscription={"end": day(4, 20)}, credits=promotion(500)
+    )
+    yield day(4, 10)
+    acme.system.apply({"customers": [{"id": acme.id, "country": "CH"}]})
+    yield day(5, 2)
+    assert [each["total"] for each in acme.invoices()] == ["0.00", "0.00"]
 
 
 def _run(system):
