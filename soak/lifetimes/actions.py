@@ -80,14 +80,16 @@ def _void_quantity(system: System, facts: Facts, step: Document) -> Document | N
 
 
 def _plainly_allowed(subscription: Subscription, step: Document) -> bool:
-    """The subscription runs then, and no pause or resume after that instant could be at odds with it."""
+    """The subscription runs then, and no later pause, resume or overrides could be at odds with it."""
     at = instant(step.get("as_of") or step["at"])
     if at <= instant(subscription.row["start"]) or subscription.end <= (NEVER - TICK if "when" in step else at):
         return False
+    later = [change for since, change in subscription.changes.items() if since >= at]
     if step["do"] in ("change", "cancel"):
-        return True
-    later = any("paused" in change and since >= at for since, change in subscription.changes.items())
-    return not later and bool(subscription.terms(at)["paused"]) == (step["do"] == "resume")
+        return not ("plan" in step and any(change.get("overrides") for change in later))
+    return not any("paused" in change for change in later) and bool(subscription.terms(at)["paused"]) == (
+        step["do"] == "resume"
+    )
 
 
 @action("change", "cancel", "pause", "resume")

@@ -89,6 +89,9 @@ class System:
             busy = busy + 1 if stop - self.clock.now() <= SWEEP_DUE.every else 0
             if busy > _MOST_BUSY_MINUTES:
                 raise Stuck(f"work is still due after {busy} sweeps: {self.runtime.failures[-1:]}")
+            if busy > _MOST_BUSY_MINUTES // 3:
+                with self.calm():  # a job of very many calls may never get through at these rates of fault
+                    self._deliver()
             self._set_clock(stop)
             with suppress(InvocationFailed):  # the next sweep finds the same work
                 self.runtime.invoke("sweep", {"job": SWEEP_DUE.name})

@@ -1,5 +1,6 @@
 """Draws credit at each on-time closing, and at each expiry."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from fractions import Fraction
@@ -23,6 +24,8 @@ class Allocation:
         self._credits = sorted(credits, key=lambda each: (each.get("priority", 50), life(each)[1], each["id"]))
         self._owed, self.unpaid = owed, dict(owed)
         self.left = {each["id"]: number(each, "amount") for each in credits}
+        self._spare: dict[tuple[str, datetime], Fraction] = {}
+        """The credit that each closing left."""
         closings = {(each.closing, 0, each.subscription) for each in owed}
         expiries = {(life(each)[1], 1, each["id"]) for each in credits if each.get("expires")}
         for at, is_expiry, name in sorted(closings | expiries):
@@ -38,14 +41,18 @@ class Allocation:
         own = [each for each in self._owed if each.subscription == subscription]
         for credit in self._in_effect(at):
             earlier = [each for each in own if each.closing < life(credit)[0]]
-            returned = sum(
-                cost.returned(each) * (self._owed[cost] / cost.net() if cost.net() else 1)
-                for cost in earlier
-                for each in cost.give_backs
-                if each.closing == at
-            )
             due = {each: self.unpaid[each] for each in own if each.closing == at}
-            self._pay(credit, due, sum(due.values(), ZERO) - returned)
+            self._pay(credit, due, sum(due.values(), ZERO) - self._money_returned(earlier, at))
+        self._spare[subscription, at] = sum((self.left[each["id"]] for each in self._in_effect(at)), ZERO)
+
+    def _money_returned(self, costs: Sequence[Cost], at: datetime) -> Fraction:
+        """What a closing gives back of these costs, less what credit had paid, which goes back to its grant."""
+        returned: dict[tuple[str, datetime], Fraction] = defaultdict(Fraction)
+        for cost in costs:
+            scale = self._owed[cost] / cost.net() if cost.net() else Fraction(1)
+            for each in cost.give_backs:
+                returned[cost.subscription, cost.closing] += cost.returned(each) * scale if each.closing == at else 0
+        return sum((max(amount - self._spare[closing], ZERO) for closing, amount in returned.items()), ZERO)
 
     def _expire(self, id: str, at: datetime, accrued: Amounts) -> None:
         in_effect = self._in_effect(at)

@@ -6,15 +6,15 @@ from fractions import Fraction
 from soak.lifetimes.model.calendars import TICK, day_of
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.facts import ZERO, number
-from soak.lifetimes.model.periods import Part, Timeline, commitment_terms
+from soak.lifetimes.model.periods import Part, Timeline, commitment_terms, joint_share
 
 
 def minimum_costs(line: Timeline) -> Iterator[Cost]:
     for period in line.periods:
         for floor in sorted({number(part.plan, "minimum_spend") for part in period.parts} - {ZERO}):
             parts = [part for part in period.parts if number(part.plan, "minimum_spend") == floor]
-            top_up = max(sum((floor * part.share - part.counted for part in parts), ZERO), ZERO)
-            weights = [part.share for part in parts]
+            top_up = max(floor * joint_share(parts) - sum(part.counted for part in parts), ZERO)
+            weights = [part.spent or part.share for part in parts]
             for part, weight in zip(parts, weights, strict=True):
                 part.counted += top_up * weight / sum(weights) if top_up else 0
             yield _cost(line, "minimum_spend", parts, top_up * period.exchange_rate)

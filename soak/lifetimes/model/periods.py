@@ -122,6 +122,14 @@ def timeline(subscription: Subscription, others: Sequence[Subscription], until: 
     return Timeline(subscription, phases, periods)
 
 
+def joint_share(parts: Sequence[Part]) -> Fraction:
+    """The union of their shares, which overlap after a change at full price."""
+    share = reached = ZERO
+    for low, high in sorted((part.low, part.high) for part in parts):
+        share, reached = share + max(high - max(low, reached), ZERO), max(reached, high)
+    return share
+
+
 def _phases(subscription: Subscription, others: Sequence[Subscription], end: datetime) -> Iterator[Phase]:
     start, zone = subscription.billing_start, subscription.zone
     cuts = [at for at in sorted(subscription.changes) if start < at < end and _cuts(subscription, at)]

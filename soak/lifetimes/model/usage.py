@@ -9,7 +9,7 @@ from soak.lifetimes.model.calendars import TICK, day_of
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.events import Event, adds_up, events_of, measure
 from soak.lifetimes.model.facts import ZERO, Document, number
-from soak.lifetimes.model.periods import Part, Period, Timeline
+from soak.lifetimes.model.periods import Part, Period, Timeline, joint_share
 from soak.lifetimes.model.prices import charge_amount
 
 
@@ -64,25 +64,18 @@ def _groups(period: Period, meter: Document) -> list[_Group]:
     return groups
 
 
-def _share(parts: Sequence[Part]) -> Fraction:
-    """The union of their shares, which overlap after a change at full price."""
-    share = reached = ZERO
-    for low, high in sorted((part.low, part.high) for part in parts):
-        share, reached = share + max(high - max(low, reached), ZERO), max(reached, high)
-    return share
-
-
 def _quantity(parts: Sequence[Part], meter: Document, events: Sequence[Event]) -> Fraction:
     return measure(meter, [each for each in events if any(part.start <= each.time < part.end for part in parts)])
 
 
 def _rate_sums(groups: Sequence[_Group], meter: Document, events: Sequence[Event]) -> None:
     beyond = [
-        _quantity(each.parts, meter, events) - number(each.charge, "included") * _share(each.parts) for each in groups
+        _quantity(each.parts, meter, events) - number(each.charge, "included") * joint_share(each.parts)
+        for each in groups
     ]
     spare = -sum((each for each in beyond if each < 0), ZERO)
     for group, units in zip(groups, beyond, strict=True):
-        share = _share(group.parts)
+        share = joint_share(group.parts)
         group.unused = max(group.committed * share - max(units, ZERO), ZERO)
         billable = max(units - group.committed * share - group.rolled_in, ZERO)
         free = min(spare, billable)
@@ -92,7 +85,7 @@ def _rate_sums(groups: Sequence[_Group], meter: Document, events: Sequence[Event
 
 def _rate_peaks(groups: Sequence[_Group], meter: Document, events: Sequence[Event]) -> None:
     parts = [part for group in groups for part in group.parts]
-    quantity, whole, spent = _quantity(parts, meter, events), _share(parts), sum(part.spent for part in parts)
+    quantity, whole, spent = _quantity(parts, meter, events), joint_share(parts), sum(part.spent for part in parts)
     for group in groups:
         billable = max(quantity - (number(group.charge, "included") + group.committed) * whole, ZERO)
         weight = sum((part.spent for part in group.parts), ZERO) / spent if spent else Fraction(group is groups[-1])
