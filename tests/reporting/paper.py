@@ -13,7 +13,8 @@ from meterwell.catalog.document_faults import read_configuration
 from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.invoicing import credit_notes as crediting
 from meterwell.invoicing import lifecycle
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
+from meterwell.invoicing.closing import close_invoice
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.ledger.months import History, month_end, month_of
@@ -54,7 +55,7 @@ class Paper:
             closing, agreement = next(iter(self.books.closings()), (None, None))
             closes = month_end(self.month) + 2 * HOUR
             if closing and closing + HOUR <= min(closes, to):
-                self.commit(self.books.close(agreement, closing, closing + HOUR))
+                self.commit(close_invoice(self.books, agreement, closing, closing + HOUR))
             elif closes <= to:
                 self._close_month(closes)
             else:

@@ -12,7 +12,7 @@ from meterwell.base.instants import DAY, format_instant
 from meterwell.base.notifications import Detail
 from meterwell.billing.invoices import Invoice
 from meterwell.catalog.dunning import DunningPolicy
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
 from meterwell.ledger.overdue import Overdue, State

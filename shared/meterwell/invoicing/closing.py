@@ -1,295 +1,116 @@
-"""Everything that makes an invoice. A running system, a preview and a simulation all do it with this."""
+"""Makes the invoices that are due. A running system, a preview and a simulation all do it with this."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
-from decimal import Decimal
 from fractions import Fraction
-from functools import cache
-from itertools import islice, takewhile
+from functools import cache, partial
+from itertools import islice
 
-from meterwell.base.instants import FOREVER, TICK
-from meterwell.base.money import Rounding
-from meterwell.billing.concessions import Concessions
+from meterwell.base.instants import FOREVER
 from meterwell.billing.documents import Documents
-from meterwell.billing.exact_lines import ExactLine, sum_by_key
 from meterwell.billing.history import BillingHistory, closing_at
-from meterwell.billing.invoices import Cause, Invoice, Slot
+from meterwell.billing.invoices import Cause, Invoice
 from meterwell.billing.one_off_lines import charge_line
-from meterwell.billing.period_cost import PeriodCosts
-from meterwell.billing.tax import TaxProvider, configured_tax
-from meterwell.billing.timeline import Timeline
-from meterwell.billing.true_ups import not_yet_invoiced
+from meterwell.billing.tax import configured_tax
 from meterwell.billing.wallet import Wallet
-from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.taxes import TaxRate
-from meterwell.catalog.versions import Catalog
-from meterwell.invoicing.credit_grants import grant_due
+from meterwell.invoicing.books import Books, Uninvoiced, fees_and_usage
 from meterwell.invoicing.drafts import Drafter, InvoiceHeader
 from meterwell.invoicing.lifecycle import issue
-from meterwell.ledger.accounts import Account, BillingProgress
+from meterwell.ledger.accounts import BillingProgress
 from meterwell.ledger.booking import Booking
-from meterwell.metering.usage import Usage
 
 
-@dataclass(frozen=True)
-class Uninvoiced:
-    """What a subscription owes at some instant, beyond what its invoices have billed."""
-
-    owed: Sequence[ExactLine] = ()
-    locked_rates: dict[str, Decimal] = field(default_factory=dict)
-    rounding: Rounding = "half_up"
-    earlier: Sequence[Invoice] = ()
-    """The invoices that it may correct."""
-    revisits: bool = False
-    """Whether it looks again at anything that has been invoiced."""
-    open_period: int | None = None
-    """The number of the period that it bills in part."""
-
-    @property
-    def amount(self) -> Fraction:
-        return sum((each.amount for each in self.owed), Fraction())
+def close_invoice(books: Books, agreement: Agreement, closing: datetime, now: datetime) -> Booking:
+    """The next invoice. One at a period's start or end also takes the one-off charges that are waiting."""
+    if closing == books.next_closing(agreement):
+        return _bill(books, agreement, books.uninvoiced(agreement, closing), "period", closing, now)
+    return _bill(
+        books, agreement, _if_any(books.uninvoiced(agreement, closing, open_usage=False)), "change", closing, now
+    )
 
 
-@dataclass(frozen=True)
-class Books:
-    """One reading of everything that a customer's next invoice depends on. Whatever makes one may raise Held."""
+def bill_corrections(books: Books, agreement: Agreement, now: datetime, first: int | None = None) -> Booking:
+    """Bill, without waiting for the next closing, what has changed or been voided since the last."""
+    progress, voided = books.account.progress[agreement.id], books.voided(agreement)
+    usage = any(each.cause == "threshold" for each in voided)
+    uninvoiced = books.uninvoiced(agreement, progress.billed_through, first, open_usage=usage)
+    if not uninvoiced.revisits:
+        return Booking(books.account, now)
+    cause: Cause = ("threshold" if usage else "change") if uninvoiced.open_period else "correction"
+    uninvoiced = uninvoiced if voided else _if_any(uninvoiced)
+    return _bill(books, agreement, uninvoiced, cause, progress.billed_through, now)
 
-    profile: Profile
-    catalog: Catalog
-    account: Account
-    usage: Usage
-    documents: Documents = field(default_factory=Documents)
-    changed_since_invoice: Callable[[str], datetime | None] = lambda _: None
-    """The earliest usage that has changed since an invoice read the log."""
-    tax: TaxProvider | None = None
-    """The configured rates, if None."""
-    timelines: dict[str, Timeline] = field(default_factory=dict, repr=False, compare=False)
-    """Copies made with `replace` share these, so a run of closings works out each period once."""
 
-    def timeline(self, agreement: Agreement) -> Timeline:
-        known = self.timelines.get(agreement.id)
-        if known is None or known.agreement is not agreement or known.catalog is not self.catalog:
-            known = self.timelines[agreement.id] = Timeline(agreement, self.catalog)
-        return known
+def bill_threshold(books: Books, agreement: Agreement, now: datetime) -> Booking | None:
+    """An invoice in mid-period, if the fees and usage not yet billed have reached the subscription's threshold."""
+    closing = books.next_invoice_at(agreement)
+    if not (agreement.invoice_threshold and closing and agreement.billed_from < now < closing):
+        return None
+    uninvoiced = books.uninvoiced(agreement, now)
+    # What was voided does not count, or voiding a large invoice would bring it straight back.
+    voided = (line for each in books.voided(agreement) for line in each.lines if line.period is not None)
+    fresh = uninvoiced.amount - sum(Fraction(line.exact_amount) for line in voided)
+    reached = min(fresh, uninvoiced.amount) >= Fraction(agreement.invoice_threshold)
+    return _bill(books, agreement, uninvoiced, "threshold", now, now) if reached else None
 
-    def period_costs(self, agreement: Agreement) -> PeriodCosts:
-        return PeriodCosts(self.profile, agreement, self.catalog, self.account.locked_rates.get(agreement.id, {}))
 
-    def after(self, booking: Booking) -> "Books":
-        """As they will be once a booking is committed, so that another can be made on top of it."""
+def draft_invoice(books: Books, booking: Booking, header: InvoiceHeader, uninvoiced: Uninvoiced) -> Invoice:
+    wallet, documents = booking.account.wallet, books.after(booking).documents
+    whole = _may_move_credit(wallet, header, uninvoiced, documents)
+    invoices = documents.newest_first() if whole else [*booking.invoices.values(), *uninvoiced.earlier]
+    known = {each.id: each for each in (*invoices, *_replaced(books, header)) if each.currency == header.currency}
+    history = BillingHistory(
+        sorted(known.values(), key=lambda each: each.serial),
+        documents.notes() if whole and books.account.credit_notes else (),
+        whole,
+        {each.id: books.timeline(each) for each in books.profile.subscriptions},
+        cache(books.usage_cost_by),
+    )
+    tax = books.tax or configured_tax(books.catalog.tax_rates)
+    return Drafter(header, history, wallet, tax, partial(_charged_rates, books)).draft(
+        booking.account.invoices + 1, uninvoiced.owed
+    )
 
-        def changed_since(invoice: str) -> datetime | None:
-            return None if invoice in booking.issued else self.changed_since_invoice(invoice)
 
-        documents = self.documents.with_invoices(booking.invoices, booking.issued)
-        return replace(self, account=booking.account, documents=documents, changed_since_invoice=changed_since)
+def _replaced(books: Books, header: InvoiceHeader) -> list[Invoice]:
+    return list(
+        islice((each for each in books.documents.newest_first() if each.id in header.replaces), len(header.replaces))
+    )
 
-    def voided(self, agreement: Agreement) -> list[Invoice]:
-        """The void invoices that a subscription's next one will bill again."""
-        progress = self.account.progress.get(agreement.id)
-        since = self.documents.of(agreement.id, progress.reopened_from) if progress and progress.reopened_from else []
-        return [each for each in since[::-1] if each.status == "void" and self.account.replacements(each) is None]
 
-    def backdated_from(self, agreement: Agreement) -> datetime | None:
-        """The earliest instant of the backdated edits that a subscription's invoices have yet to settle."""
-        progress = self.account.progress.get(agreement.id)
-        return min(self.profile.backdated[progress.backdated :], default=None) if progress else None
+def _charged_rates(books: Books) -> Sequence[TaxRate] | None:
+    return books.catalog.tax_rates() if books.catalog.policies().tax.provider == "configured" else None
 
-    def closings(self) -> list[tuple[datetime, Agreement]]:
-        """When each subscription's next invoice closes, earliest first."""
-        found = ((self.next_invoice_at(each), each) for each in self.profile.subscriptions)
-        return sorted(((at, each) for at, each in found if at), key=lambda pair: (pair[0], pair[1].id))
 
-    def next_invoice_at(self, agreement: Agreement) -> datetime | None:
-        return min(filter(None, (self.next_closing(agreement), self.next_change(agreement))), default=None)
-
-    def next_closing(self, agreement: Agreement) -> datetime | None:
-        if agreement.billed_by != "meterwell":
-            return None
-        progress = self.account.progress.get(agreement.id)
-        return self.timeline(agreement).next_closing(progress.closed_through if progress else None)
-
-    def next_change(self, agreement: Agreement) -> datetime | None:
-        """When the next change with `invoice_now` is to be invoiced."""
-        asked = [each.at for each in agreement.changes if each.invoice_now and each.at < (agreement.end or FOREVER)]
-        if not asked or agreement.billed_by != "meterwell":
-            return None
-        progress, backdated = self.account.progress.get(agreement.id), self.backdated_from(agreement)
-        if progress and backdated and any(backdated <= at <= progress.billed_through for at in asked):
-            return progress.billed_through
-        return next((at for at in asked if at > (progress.billed_through if progress else agreement.billed_from)), None)
-
-    def needs_correction(self, agreement: Agreement) -> bool:
-        """Whether a backdated edit cannot wait: it has ended the subscription, or moved the period under way."""
-        progress = self.account.progress.get(agreement.id)
-        if not (progress and (backdated := self.backdated_from(agreement))):
-            return False
-        unedited = agreement.but(changes=tuple(each for each in agreement.changes if each.at < backdated))
-        period, was = (
-            next(each.after(progress.closed_through or agreement.start), None)
-            for each in (self.timeline(agreement), Timeline(unedited, self.catalog))
-        )
-        if period is None or (progress.closed_through or period.start) != period.start:
-            return True
-        return was is not None and was.sub_periods[0].cycle != period.sub_periods[0].cycle
-
-    def first_to_rate(self, agreement: Agreement) -> int:
-        """The number of the first period that is open, or has changed since it was invoiced."""
-        progress = self.account.progress.get(agreement.id)
-        if not (progress and progress.last_invoice and progress.closed_through):
-            return 1
-        backdated = self.backdated_from(agreement)
-        changes = (
-            progress.reopened_from,
-            self.changed_since_invoice(progress.last_invoice),
-            backdated and backdated - TICK,
-        )
-        voided = (line.period for each in self.voided(agreement) for line in each.lines if line.period)
-        return min(
-            [self.timeline(agreement).number_after(min(filter(None, (progress.closed_through, *changes)))), *voided]
-        )
-
-    def uninvoiced(
-        self, agreement: Agreement, through: datetime, first: int | None = None, *, open_usage: bool = True
-    ) -> Uninvoiced:
-        """Cost the periods from the `first`, as far as they have fallen due, and take off what they were billed.
-
-        Without `open_usage`, the usage of a period that is under way is left for later.
-        """
-        progress, timeline = self.account.progress.get(agreement.id), self.timeline(agreement)
-        first, period_costs = first or self.first_to_rate(agreement), self.period_costs(agreement)
-        begun = list(takewhile(lambda period: period.start <= through, timeline.numbered_from(first)))
-        amended = bool(progress and (progress.reopened_from or self.backdated_from(agreement)))
-        earlier = self._invoices_for(agreement, first, amended=amended) if progress else []
-        costs = ((period, period_costs.due_by(period, self.usage, through)) for period in begun)
-        owed = not_yet_invoiced(costs, earlier, first)
-        last = begun[-1] if begun else None
-        open_period = last.number if last and last.start < through < last.end else None
-        if open_period and not open_usage:
-            fees, _ = _apart([each for each in owed if each.period == open_period])
-            owed = [*(each for each in owed if each.period != open_period), *fees]
-        revisits = amended or bool(progress and begun and begun[0].start < progress.billed_through)
-        revisits |= any(each.kind in ("true_up", "proration_credit") for each in owed)
-        if self.account.credit_notes and (revisits or any(each.kind == "minimum" for each in owed)):
-            invoices, notes = [*self.documents.newest_first()][::-1], self.documents.notes()
-            owed += Concessions(agreement.id, invoices, notes, owed).lines(agreement.currency)
-            earlier = [each for each in self.documents.of(agreement.id) if each.status != "void"]
-        rounding = last.sub_periods[0].plan.rounding if last else "half_up"
-        return Uninvoiced(owed, period_costs.exchange.locked, rounding, earlier, revisits, open_period)
-
-    def _invoices_for(self, agreement: Agreement, first: int, *, amended: bool) -> list[Invoice]:
-        """Those that stand and may bill a period from the first on. After a correction, that may be any."""
-        period = next(self.timeline(agreement).numbered_from(first), None)
-        found = self.documents.of(agreement.id, period.reaches_back_to) if period and not amended else []
-        corrected = any(line.kind == "true_up" and (line.period or 0) >= first for each in found for line in each.lines)
-        return [
-            each
-            for each in (found if found and not corrected else self.documents.of(agreement.id))
-            if each.status != "void"
-        ]
-
-    def close(self, agreement: Agreement, closing: datetime, now: datetime) -> Booking:
-        """The next invoice. One at a period's start or end also takes the one-off charges that are waiting."""
-        if closing == self.next_closing(agreement):
-            return self._bill(agreement, self.uninvoiced(agreement, closing), "period", closing, now)
-        return self._bill(
-            agreement, _if_any(self.uninvoiced(agreement, closing, open_usage=False)), "change", closing, now
-        )
-
-    def correct(self, agreement: Agreement, now: datetime, first: int | None = None) -> Booking:
-        """Bill, without waiting for the next closing, what has changed or been voided since the last."""
-        progress, voided = self.account.progress[agreement.id], self.voided(agreement)
-        usage = any(each.cause == "threshold" for each in voided)
-        uninvoiced = self.uninvoiced(agreement, progress.billed_through, first, open_usage=usage)
-        if not uninvoiced.revisits:
-            return Booking(self.account, now)
-        cause: Cause = ("threshold" if usage else "change") if uninvoiced.open_period else "correction"
-        uninvoiced = uninvoiced if voided else _if_any(uninvoiced)
-        return self._bill(agreement, uninvoiced, cause, progress.billed_through, now)
-
-    def bill_threshold(self, agreement: Agreement, now: datetime) -> Booking | None:
-        """An invoice in mid-period, if the fees and usage not yet billed have reached the subscription's threshold."""
-        closing = self.next_invoice_at(agreement)
-        if not (agreement.invoice_threshold and closing and agreement.billed_from < now < closing):
-            return None
-        uninvoiced = self.uninvoiced(agreement, now)
-        # What was voided does not count, or voiding a large invoice would bring it straight back.
-        voided = (line for each in self.voided(agreement) for line in each.lines if line.period is not None)
-        fresh = uninvoiced.amount - sum(Fraction(line.exact_amount) for line in voided)
-        reached = min(fresh, uninvoiced.amount) >= Fraction(agreement.invoice_threshold)
-        return self._bill(agreement, uninvoiced, "threshold", now, now) if reached else None
-
-    def booking(self, now: datetime) -> Booking:
-        booking = Booking(self.account, now)
-        grant_due(booking, self.profile.credits)
-        return booking
-
-    def header(
-        self, subscription: str | None, cause: Cause, currency: str, closed_at: datetime, now: datetime
-    ) -> InvoiceHeader:
-        return InvoiceHeader(
-            self.profile.customer, self.catalog.policies().seller, subscription, cause, currency, closed_at, now
-        )
-
-    def usage_cost_by(self, subscription: str, instant: datetime) -> dict[Slot, Fraction]:
-        agreement = next(each for each in self.profile.subscriptions if each.id == subscription)
-        period = next(self.timeline(agreement).after(instant), None)
-        lines = self.period_costs(agreement).incurred_by(period, self.usage, instant) if period else []
-        return sum_by_key(pair for line in lines for pair in line.pieces.items())
-
-    def draft(self, booking: Booking, header: InvoiceHeader, uninvoiced: Uninvoiced) -> Invoice:
-        wallet, documents = booking.account.wallet, self.after(booking).documents
-        whole = _may_move_credit(wallet, header, uninvoiced, documents)
-        invoices = documents.newest_first() if whole else [*booking.invoices.values(), *uninvoiced.earlier]
-        known = {each.id: each for each in (*invoices, *self._replaced(header)) if each.currency == header.currency}
-        history = BillingHistory(
-            sorted(known.values(), key=lambda each: each.serial),
-            documents.notes() if whole and self.account.credit_notes else (),
-            whole,
-            {each.id: self.timeline(each) for each in self.profile.subscriptions},
-            cache(self.usage_cost_by),
-        )
-        tax = self.tax or configured_tax(self.catalog.tax_rates)
-        return Drafter(header, history, wallet, tax, self._charged_rates).draft(
-            booking.account.invoices + 1, uninvoiced.owed
-        )
-
-    def _replaced(self, header: InvoiceHeader) -> list[Invoice]:
-        return list(
-            islice((each for each in self.documents.newest_first() if each.id in header.replaces), len(header.replaces))
-        )
-
-    def _charged_rates(self) -> Sequence[TaxRate] | None:
-        return self.catalog.tax_rates() if self.catalog.policies().tax.provider == "configured" else None
-
-    def _bill(
-        self, agreement: Agreement, uninvoiced: Uninvoiced, cause: Cause, through: datetime, now: datetime
-    ) -> Booking:
-        booking, voided = self.booking(now), self.voided(agreement)
-        progress = (self.account.progress.get(agreement.id) or BillingProgress(billed_through=through)).but(
-            billed_through=through,
-            reopened_from=None,
-            backdated=len(self.profile.backdated),
-            exchange_rates=uninvoiced.locked_rates,
-            **({"closed_through": through} if cause == "period" else {}),
-        )
-        waiting = self.account.charges if cause == "period" or voided else ()
-        charges = tuple(each for each in waiting if each.currency == agreement.currency)
-        others = tuple(each for each in self.account.charges if each not in charges)
-        booking.account = booking.account.advanced(agreement.id, progress).but(charges=others)
-        header = self.header(agreement.id, cause, agreement.currency, through, now)
-        header = replace(header, rounding=uninvoiced.rounding, replaces=tuple(each.id for each in voided))
-        owed = [*uninvoiced.owed, *map(charge_line, charges)]
-        # With nothing owed, credit may still have to move.
-        for part in [each for each in _apart(owed) if each] if agreement.invoice_apart and owed else [owed]:
-            draft = self.draft(booking, header, replace(uninvoiced, owed=part))
-            own = tuple(each for each in charges if any(line.key == charge_line(each).key for line in part))
-            if draft.lines:
-                issue(booking, draft.but(charges=own), self.catalog.policies().review)
-        booking.replace(voided)
-        return booking
+def _bill(
+    books: Books, agreement: Agreement, uninvoiced: Uninvoiced, cause: Cause, through: datetime, now: datetime
+) -> Booking:
+    booking, voided = books.booking(now), books.voided(agreement)
+    progress = (books.account.progress.get(agreement.id) or BillingProgress(billed_through=through)).but(
+        billed_through=through,
+        reopened_from=None,
+        backdated=len(books.profile.backdated),
+        exchange_rates=uninvoiced.locked_rates,
+        **({"closed_through": through} if cause == "period" else {}),
+    )
+    waiting = books.account.charges if cause == "period" or voided else ()
+    charges = tuple(each for each in waiting if each.currency == agreement.currency)
+    others = tuple(each for each in books.account.charges if each not in charges)
+    booking.account = booking.account.advanced(agreement.id, progress).but(charges=others)
+    header = books.header(agreement.id, cause, agreement.currency, through, now)
+    header = replace(header, rounding=uninvoiced.rounding, replaces=tuple(each.id for each in voided))
+    owed = [*uninvoiced.owed, *map(charge_line, charges)]
+    # With nothing owed, credit may still have to move.
+    for part in [each for each in fees_and_usage(owed) if each] if agreement.invoice_apart and owed else [owed]:
+        draft = draft_invoice(books, booking, header, replace(uninvoiced, owed=part))
+        own = tuple(each for each in charges if any(line.key == charge_line(each).key for line in part))
+        if draft.lines:
+            issue(booking, draft.but(charges=own), books.catalog.policies().review)
+    booking.replace(voided)
+    return booking
 
 
 def _if_any(uninvoiced: Uninvoiced) -> Uninvoiced:
@@ -313,17 +134,3 @@ def _may_move_credit(wallet: Wallet, header: InvoiceHeader, uninvoiced: Uninvoic
     return any(
         closing_at(each.closed_at, each.subscription) >= place for each in documents.closed_since(header.closed_at)
     )
-
-
-def _apart(owed: Sequence[ExactLine]) -> list[list[ExactLine]]:
-    """Fees and one-off charges on one invoice, and usage on another. A coupon's line may be on both."""
-    fees, usage = list[ExactLine](), list[ExactLine]()
-    for line in owed:
-        metered = {slot: amount for slot, amount in line.pieces.items() if slot.stream in ("usage", "seller")}
-        rest = {slot: amount for slot, amount in line.pieces.items() if slot not in metered}
-        if metered and rest:
-            fees.append(line.narrowed_to(rest))
-            usage.append(line.narrowed_to(metered))
-        else:
-            (usage if metered or line.base_kind in ("usage", "minimum") else fees).append(line)
-    return [fees, usage]

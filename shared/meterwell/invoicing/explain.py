@@ -15,7 +15,7 @@ from meterwell.billing.one_off_lines import SETTLEMENT, charge_line, purchase_li
 from meterwell.billing.periods import Period
 from meterwell.billing.true_ups import Identity, identity
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.invoicing.closing import Books, Uninvoiced
+from meterwell.invoicing.books import Books, Uninvoiced
 from meterwell.invoicing.corrected_rules import corrected_rules
 from meterwell.invoicing.explanation import ExplainedLine, Explanation, Recomputed
 from meterwell.invoicing.rounding import round_lines

@@ -12,7 +12,8 @@ from meterwell.billing.invoices import Invoice
 from meterwell.billing.tax import TaxProvider
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.amendments import Forecast
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
+from meterwell.invoicing.closing import bill_corrections, close_invoice
 from meterwell.ledger.accounts import Hold
 
 MAX_CLOSINGS = 60
@@ -31,9 +32,9 @@ def forecast(books: Books, agreement: Agreement, at: datetime, now: datetime) ->
         closing = books.next_invoice_at(agreement)
         try:
             if books.needs_correction(agreement) and not (closing and closing <= now):
-                booking, closing = books.correct(agreement, now), FOREVER
+                booking, closing = bill_corrections(books, agreement, now), FOREVER
             elif closing:
-                booking = books.close(agreement, closing, max(closing, now))
+                booking = close_invoice(books, agreement, closing, max(closing, now))
             else:
                 return Forecast(invoice=first) if first else Forecast(reason="nothing is left to bill")
         except Held as reason:
@@ -62,7 +63,7 @@ def next_invoices(books: Books, now: datetime, tax: TaxProvider | None = None) -
             break
         closing, agreement = coming[0]
         try:
-            booking = books.close(agreement, closing, max(closing, now))
+            booking = close_invoice(books, agreement, closing, max(closing, now))
         except Held as why:
             held.append(Hold(customer=agreement.customer, subscription=agreement.id, closing=closing, reason=str(why)))
             done.add(agreement.id)
@@ -91,7 +92,7 @@ def corrections(books: Books, now: datetime, *, whole_history: bool) -> list[Inv
     """The invoices that would settle, now, what has changed since the last ones, or else everything. May raise Held."""
     books, invoices = replace(books, tax=None), list[Invoice]()
     for agreement in (each for each in books.profile.subscriptions if each.id in books.account.progress):
-        booking = books.correct(agreement, now, first=1 if whole_history else None)
+        booking = bill_corrections(books, agreement, now, first=1 if whole_history else None)
         invoices += [each.but(status="draft", paid_at=None) for each in booking.new_invoices]
         books = books.after(booking)
     return invoices

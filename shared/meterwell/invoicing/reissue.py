@@ -8,7 +8,8 @@ from itertools import takewhile
 from meterwell.base.errors import NotAllowed
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.original_tax import returned_supplies
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
+from meterwell.invoicing.closing import bill_corrections
 from meterwell.invoicing.lifecycle import void
 from meterwell.invoicing.sales import bill_charges, sell_credit
 from meterwell.ledger.booking import Booking
@@ -50,7 +51,9 @@ def _rates(invoices: Sequence[Invoice], supply: str) -> list[set[tuple[str, Deci
 
 def _bill_again(books: Books, voided: Invoice, now: datetime) -> Booking:
     if voided.subscription:
-        return books.correct(next(each for each in books.profile.subscriptions if each.id == voided.subscription), now)
+        return bill_corrections(
+            books, next(each for each in books.profile.subscriptions if each.id == voided.subscription), now
+        )
     if voided.grants is None:
         return bill_charges(books, voided.charges, now, [voided])
     if voided.grants.expires and voided.grants.expires <= now:

@@ -17,7 +17,8 @@ from meterwell.billing.tax import no_tax
 from meterwell.catalog.credits import BOUGHT, Credit, TopUp
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.invoicing.closing import Books, Uninvoiced
+from meterwell.invoicing.books import Books, Uninvoiced
+from meterwell.invoicing.closing import draft_invoice
 from meterwell.invoicing.drafts import Drafter
 from meterwell.invoicing.lifecycle import issue
 from meterwell.invoicing.previews import claims_on_expired_credit
@@ -49,7 +50,7 @@ def bill_charges(books: Books, charges: Sequence[OneOff], now: datetime, voided:
     header = replace(
         books.header(None, "charge", charges[0].currency, now, now), replaces=tuple(each.id for each in voided)
     )
-    draft = books.draft(booking, header, Uninvoiced([*map(charge_line, charges)]))
+    draft = draft_invoice(books, booking, header, Uninvoiced([*map(charge_line, charges)]))
     issue(booking, draft.but(charges=tuple(charges)), books.catalog.policies().review)
     booking.replace(voided)
     return booking

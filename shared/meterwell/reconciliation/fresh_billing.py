@@ -9,7 +9,7 @@ from meterwell.base.errors import Held
 from meterwell.base.money import round_money
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.tax import TaxDetails, rates_for
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.invoicing.previews import corrections
 from meterwell.reconciliation.findings import Finding
 

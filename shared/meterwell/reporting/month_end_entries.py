@@ -7,7 +7,7 @@ from fractions import Fraction
 from meterwell.base.instants import TICK
 from meterwell.base.money import round_money
 from meterwell.billing.exact_lines import sum_by_key
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.ledger.journal import Balance, Entry, LedgerAccount, postings
 from meterwell.ledger.months import ACCRUAL_REVERSAL, ADJUSTMENT, month_end, month_of
 from meterwell.reporting.revenue_recognition import Position

@@ -14,7 +14,7 @@ from meterwell.billing.periods import Period, periods
 from meterwell.billing.wallet import CreditBalance
 from meterwell.catalog.pauses import Pause, without_pauses
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.ledger.overdue import State
 from meterwell.metering.usage import Usage
 from meterwell.reporting.cost_breakdown import Costs, costs_of

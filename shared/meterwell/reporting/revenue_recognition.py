@@ -14,7 +14,7 @@ from meterwell.billing.invoices import Invoice, Slot
 from meterwell.billing.one_off_lines import charge_line
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.subscriptions import Agreement
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.ledger.entries import account_for
 from meterwell.ledger.journal import REVENUE, LedgerAccount
 from meterwell.rating.working import LineKind

@@ -15,7 +15,8 @@ from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.catalog.versions import Catalog
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
+from meterwell.invoicing.closing import close_invoice
 from meterwell.ledger.accounts import Account
 from meterwell.metering.events import Event
 from meterwell.metering.usage import Usage
@@ -36,7 +37,7 @@ def bill(profile: Profile, catalog: Catalog, usage: Usage, until: datetime) -> O
     while due := [(at, each) for at, each in books.closings() if at <= until and each.id not in outcome.held]:
         closing, agreement = due[0]
         try:
-            booking = books.close(agreement, closing, closing)
+            booking = close_invoice(books, agreement, closing, closing)
         except Held as reason:
             outcome.held[agreement.id] = str(reason)
             continue

@@ -9,7 +9,7 @@ from meterwell.base.decimals import ZERO
 from meterwell.base.errors import Held
 from meterwell.base.money import round_money
 from meterwell.collection.dunning import downgraded_at
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.invoicing.sales import active_top_ups, credit_left
 from meterwell.standing.period_costs import Standing, standing_of
 

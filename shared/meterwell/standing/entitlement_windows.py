@@ -19,7 +19,7 @@ from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.collection.dunning import downgrade_plan
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.metering.usage import Span, measure_over
 from meterwell.standing.access import Access, Window
 from meterwell.standing.entitlements import entitlements_in_force, exhausted

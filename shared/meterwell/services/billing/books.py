@@ -8,7 +8,7 @@ from meterwell.base.errors import Conflict
 from meterwell.billing.documents import Documents
 from meterwell.billing.invoices import Invoice
 from meterwell.catalog.profiles import Profile
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.services.billing.tax_provider import tax_provider
 from meterwell.stores.backend import BillingStores
 from meterwell.stores.metering.usage import StoredUsage

@@ -5,7 +5,7 @@ from meterwell.base.notifications import Detail, Notification, NotificationType,
 from meterwell.billing.invoices import Invoice
 from meterwell.collection.dunning import add_retry, downgraded_at, downgrading_debts
 from meterwell.invoicing.amendments import ChangeRequest
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.invoicing.subscription_changes import SubscriptionAmender
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking

@@ -8,6 +8,7 @@ from meterwell.base.errors import Held
 from meterwell.base.instants import FOREVER, HOUR, TICK, format_instant
 from meterwell.base.telemetry import log
 from meterwell.catalog.subscriptions import Agreement
+from meterwell.invoicing.closing import bill_corrections, bill_threshold, close_invoice
 from meterwell.invoicing.credit_grants import coming_changes, expire_due, grant_due
 from meterwell.invoicing.previews import claims_on_expired_credit
 from meterwell.invoicing.sales import TopUpTooLarge, bill_charges, charges_without_invoice, top_up
@@ -68,20 +69,20 @@ class _Closer:
         yield self._credits_and_holds(closings)
         for closing, agreement in closings:
             if (ready := self._ready_at(agreement, closing)) <= now:
-                yield self._unless_held(agreement, closing, partial(books.close, agreement, closing, now))
+                yield self._unless_held(agreement, closing, partial(close_invoice, books, agreement, closing, now))
             else:
                 # Until a subscription begins, a new version of its plan may give it an advance fee.
                 self._waits.append(agreement.billed_from if agreement.billed_from > now else ready)
         for agreement in books.profile.subscriptions:
             if (books.next_invoice_at(agreement) or FOREVER) > now and books.needs_correction(agreement):
                 through = books.account.progress[agreement.id].billed_through
-                yield self._unless_held(agreement, through, partial(books.correct, agreement, now))
+                yield self._unless_held(agreement, through, partial(bill_corrections, books, agreement, now))
         top_up_hold = yield from self._top_up()
         for closing, agreement in (each for each in closings if self._ready_at(*each[::-1]) > now):
             if agreement.invoice_threshold:  # a change that is still to come may reach it
                 self._waits += (each.at for each in agreement.changes if each.at > now)
             if agreement is not top_up_hold and (agreement.invoice_threshold or books.account.holds):
-                yield self._between_closings(agreement, closing, partial(books.bill_threshold, agreement, now))
+                yield self._between_closings(agreement, closing, partial(bill_threshold, books, agreement, now))
         if charges := charges_without_invoice(books):
             yield self._unless_waiting(partial(bill_charges, books, charges, now))
 
@@ -133,7 +134,9 @@ class _Closer:
                 # Its last close may be under way, on a reading of the log from before this usage.
                 self._waits.append(now + HOUR)
             elif progress:
-                yield self._between_closings(agreement, progress.billed_through, partial(books.correct, agreement, now))
+                yield self._between_closings(
+                    agreement, progress.billed_through, partial(bill_corrections, books, agreement, now)
+                )
 
     def _ready_at(self, agreement: Agreement, closing: datetime) -> datetime:
         ending = next(self._books.timeline(agreement).after(closing - TICK), None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from meterwell.billing.documents import Documents
 from meterwell.billing.invoices import Invoice
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import Explanation
 from meterwell.stores.aws.retries import retrying

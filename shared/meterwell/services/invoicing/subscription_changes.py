@@ -5,7 +5,7 @@ from meterwell.base.records import digest
 from meterwell.catalog.consistency import profile_faults
 from meterwell.catalog.subscription_edits import edit_faults
 from meterwell.invoicing.amendments import Amended, Amendment, Preview
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.invoicing.previews import forecast
 from meterwell.invoicing.subscription_changes import SubscriptionAmender
 from meterwell.services.billing.books import open_books

@@ -6,7 +6,7 @@ from itertools import takewhile
 from meterwell.base.errors import Held
 from meterwell.base.instants import HOUR
 from meterwell.base.telemetry import log
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.months import ACCRUAL_REVERSAL, ADJUSTMENT, month_end
 from meterwell.reporting.month_end_entries import adjusting_entries, next_month_to_close

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from meterwell.base.notifications import Notification
 from meterwell.catalog.addresses import Address
 from meterwell.catalog.alerts import AlertRule
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.messaging.alert_wording import AlertMessage, alert_message
 from meterwell.standing.access import Access
 from meterwell.standing.alert_readings import AlertReadings

@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from meterwell.catalog.profiles import Profile
 from meterwell.collection.stripe_meters import PUSH_DELAY
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.services.billing.books import open_books
 from meterwell.services.metering.alias_events import move_alias_events
 from meterwell.services.standing.alerts import raise_alerts

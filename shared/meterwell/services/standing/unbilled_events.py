@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from meterwell.base.instants import DAY, hour_start
 from meterwell.base.records import Page
 from meterwell.billing.unbilled_events import KEPT_FOR, Coverage, UnbilledEvents, coverage_of
-from meterwell.invoicing.closing import Books
+from meterwell.invoicing.books import Books
 from meterwell.metering.events import MAX_BACKFILL_AGE, PROBE_CUSTOMER, Event
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.backend import MeteringStores, UsageStores
