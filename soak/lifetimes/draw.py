@@ -20,7 +20,9 @@ def draw(
     seed: int, without: Collection[str] = (), customers: int = len(CUSTOMERS), months: int | None = None
 ) -> History:
     dice = Dice(seed)
-    until = instant(START) + timedelta(days=31 * (months or dice.choice(MONTHS)) + dice.randint(0, 20), hours=15, seconds=30)
+    until = instant(START) + timedelta(
+        days=31 * (months or dice.choice(MONTHS)) + dice.randint(0, 20), hours=15, seconds=30
+    )
     faults = [name for name in FAULTS if dice.random() < 0.8 and name not in without] if seed % 3 == 2 else []
     stripe_tax = dice.random() < 0.25 and not {"Stripe Tax", "tax"} & set(without)
     settings: Document = {"dunning": {"retry_days": [2], "action": "downgrade", "plan": "free"}}

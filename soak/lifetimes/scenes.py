@@ -44,6 +44,28 @@ def _change_seats(script: Script, at: datetime) -> None:
     _change(script, at, lambda: {"seats": script.dice.one_of(1, 2, 4, 9, 30)})
 
 
+@scene("seats")
+def _lend_seats(script: Script, at: datetime) -> None:
+    """Many more, and then as many as at the start."""
+    if script.dice.random() < 0.4:
+        script.amend(at, "change", seats=30)
+        script.amend(script.soon_after(at), "change", seats=script.subscription.get("seats", 1))
+
+
+@scene("plan change")
+def _think_again(script: Script, _: datetime) -> None:
+    """On the first day, so that all of a short period's fee comes back."""
+    if script.dice.random() < 0.3:
+        script.use(script.start + timedelta(minutes=30))
+        script.amend(script.start + timedelta(hours=2), "change", plan=script.plans[1]["id"])
+
+
+@scene("top-up")
+def _use_in_the_grace_time(script: Script, at: datetime) -> None:
+    """The next period's fees are due by then, and may call for a top-up before their invoice is issued."""
+    script.use(script.calendar.bounds(at)[1] + timedelta(minutes=10))
+
+
 @scene("overrides")
 def _override(script: Script, at: datetime) -> None:
     _change(script, at, lambda: {"overrides": catalog.overrides(script.dice)})
