@@ -1,14 +1,13 @@
 """Breaks the product in memory, one guard at a time, to show that the simulation can fail."""
 
-import inspect
 import re
-import textwrap
 
 import pytest
 
 from meterwell.services.collection import collect
 from meterwell.stores.metering import claims, counting
 from soak.simulator import simulate
+from tests.soak.mutation import mutated
 
 pytestmark = pytest.mark.mutants
 
@@ -30,16 +29,6 @@ MUTANTS = {
         "charged: the (number of Stripe invoices|list of charges)",
     ),
 }
-
-
-def mutated(function, edits):
-    source = textwrap.dedent(inspect.getsource(function))
-    for old, new in edits.items():
-        assert source.count(old) == 1, f"{function.__name__} has changed, and so must its mutant"
-        source = source.replace(old, new)
-    scope = dict(function.__globals__)
-    exec(source, scope)
-    return scope[function.__name__].__code__
 
 
 @pytest.mark.parametrize(("function", "edits", "finding"), MUTANTS.values(), ids=MUTANTS)
