@@ -64,7 +64,9 @@ class Faults:
             raise stripe.HangUp
         if self.strikes(_STRIPE_CALL, f"Stripe hangs up {call.moment}", call.route):
             raise stripe.HangUp
-        if self.strikes(_STRIPE_CALL / 4, f"Stripe error {call.moment}", call.route):
+        # A tax filing that is made and then fails cannot be looked up, and is left to the operator, as the docs say.
+        recoverable = call.moment == "before" or not call.route.startswith("POST /v1/tax/transactions")
+        if recoverable and self.strikes(_STRIPE_CALL / 4, f"Stripe error {call.moment}", call.route):
             raise stripe.Refusal(500, "Injected fault")
         if call.moment == "before" and self.strikes(_STRIPE_CALL, "Stripe throttle", call.route):
             raise stripe.Refusal(429, "Injected fault")

@@ -10,7 +10,7 @@ import pytest
 
 from meterwell.stores.aws.queues import Job
 from meterwell_infra import topology
-from meterwell_infra.local import Death
+from meterwell_infra.local import Death, stripe
 from meterwell_infra.local.function import InvocationFailed
 from meterwell_infra.local.stripe.messages import Refusal
 from tests.collection.stripe_rig import batch_of
@@ -127,6 +127,21 @@ def test_more_than_100_lines_and_a_date_over_31_days_old_are_fitted_to_stripes_l
     subscribe(taxed, plan={"fees": [*fees, *(each | {"id": each["id"] + "b"} for each in fees)], "interval": "year"})
     assert [len(each["lines"]) for each in taxed.tax.calculations.values()] == [100, 2]
     assert reported(taxed) == invoiced(taxed) == (10200, 2040)
+
+
+def test_a_filing_does_not_wait_a_day_for_stripe_to_forget_an_error(taxed):
+    errors = [stripe.Refusal(500, "Injected fault")]
+
+    def fail_once(call):
+        if errors and call.route.startswith("POST /v1/tax/transactions"):
+            raise errors.pop()
+
+    taxed.runtime.stripe.hook = fail_once
+    subscribe(taxed)
+    taxed.advance("2026-01-20T01:00:00Z")
+    assert (errors, reported(taxed)) == ([], invoiced(taxed))
+    assert reported(taxed) != (0, 0)
+    taxed.runtime.failures.clear()
 
 
 def test_credit_notes_unused_time_and_voids_are_reversed_at_stripe(taxed):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.decimals import EXACT, ZERO, to_decimal
 from meterwell.base.money import Rounding, apportion, minor_unit, round_money
 from meterwell.billing.exact_lines import ExactLine, sum_by_key
 from meterwell.billing.invoices import CONCESSION, Invoice, Line, Slot, TaxTotal
@@ -21,8 +21,9 @@ def round_lines(
 
     The sum is rounded, and each line takes its share by largest remainder, so that they add up to it.
     """
-    exact = [each.amount for each in owed]
-    amounts = apportion(exact, round_money(sum(exact, Fraction()), currency, rounding), currency)
+    subtotal = round_money(sum((each.amount for each in owed), Fraction()), currency, rounding)
+    # Remainders are compared as they are stored, so that `explain` breaks a tie in the same way.
+    amounts = apportion([Fraction(to_decimal(each.amount)) for each in owed], subtotal, currency)
     printed = [
         dict(zip(line.pieces, map(Fraction, apportion(list(line.pieces.values()), amount, currency)), strict=True))
         for line, amount in zip(owed, amounts, strict=True)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -14,7 +15,7 @@ from meterwell.billing.invoices import Slot
 from meterwell.billing.tax import TaxAmount, TaxCalculation, TaxRequest, at_original_rates
 from meterwell.catalog.taxes import TaxAddress
 from meterwell.invoicing.tax_filings import FiledLine, Filing
-from meterwell.payments.provider import ProviderRefused
+from meterwell.payments.provider import ProviderRefused, ReplayedFailure
 from meterwell.payments.stripe_units import from_units, to_units
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from meterwell.payments.stripe_client import StripeClient
 
 MAX_LINES = 100
+_KEYS_PER_FILING = 4
 _FURTHEST = timedelta(days=31) - timedelta(minutes=10)
 
 Supply = dict[Slot, Fraction]
@@ -125,13 +127,15 @@ def _tax_amounts(line: "CalculationLineItem", supply: Supply, currency: str) -> 
 def record_transaction(client: "StripeClient", filing: Filing, deployment: str) -> Filing:
     """Stripe takes a reference once, so a repeat after it has forgotten the idempotency key is refused."""
     transactions, reference = client.sdk.tax.transactions, f"{filing.reference}-{digest(deployment, length=6)}"
-    once: RequestOptions = {"idempotency_key": f"meterwell-tax-{digest(reference, length=40)}"}
-    try:
+    sale: sdk.TransactionCreateFromCalculationParams = {"calculation": filing.basis, "reference": reference}
+
+    def create(once: "RequestOptions") -> str:
         if filing.kind == "sale":
-            sale: sdk.TransactionCreateFromCalculationParams = {"calculation": filing.basis, "reference": reference}
-            id = client.send(lambda: transactions.create_from_calculation(sale, once)).id
-        else:
-            id = client.send(lambda: transactions.create_reversal(_reversal(filing, reference), once)).id
+            return client.send(lambda: transactions.create_from_calculation(sale, once)).id
+        return client.send(lambda: transactions.create_reversal(_reversal(filing, reference), once)).id
+
+    try:
+        id = _past_stored_failures(create, f"meterwell-tax-{digest(reference, length=40)}")
     except ProviderRefused as refusal:
         if getattr(refusal.__cause__, "http_status", None) != 400:
             raise  # a key or a permission, which can be put right
@@ -149,6 +153,14 @@ def record_transaction(client: "StripeClient", filing: Filing, deployment: str) 
         )
         filing = filing.but(lines=tuple(lines))
     return filing.but(status="recorded", transaction=id)
+
+
+def _past_stored_failures(create: "Callable[[RequestOptions], str]", key: str) -> str:
+    """Stripe repeats a 500 for a day under its key. Another key is safe, since no reference is taken twice."""
+    for n in range(_KEYS_PER_FILING - 1):
+        with suppress(ReplayedFailure):
+            return create({"idempotency_key": f"{key}-{n}" if n else key})
+    return create({"idempotency_key": f"{key}-last"})
 
 
 def _reversal(filing: Filing, reference: str) -> "sdk.TransactionCreateReversalParams":
