@@ -106,7 +106,8 @@ def _places(node: Any, path: Place = ()) -> Iterator[Place]:
         is_optional_row = isinstance(key, int) and path[-1] in _ROWS and (path[-1], key) not in _NEEDED
         if is_optional_row or (key in _OPTIONAL and not {"tax_rates", "term_commitment", "set"} & set(path)):
             yield (*path, key)
-        yield from _places(child, (*path, key))
+        if key != "overrides":
+            yield from _places(child, (*path, key))
 
 
 def _without(whole: Document, places: Sequence[Place]) -> Document:
