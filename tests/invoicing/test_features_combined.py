@@ -374,6 +374,14 @@ def unused_time_that_promotional_credit_paid_for_is_not_taxed_after_a_move(new):
     assert [each["total"] for each in acme.invoices()] == ["0.00", "0.00"]
 
 
+@story
+def a_minimum_does_not_let_a_noted_fee_come_back_twice_as_unused_time(new):
+    acme = new(plan={"fees": [BASE], "minimum_spend": "300"}, subscription={"end": day(4, 16, "00:00")})
+    acme.credit()
+    yield day(4, 20)
+    assert acme.borne == 100  # half the minimum, less the half of the fee that was forgiven
+
+
 def _run(system):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []

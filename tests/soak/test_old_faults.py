@@ -37,7 +37,7 @@ OLD_FAULTS = {
         rounding.round_taxes,
         {
             "Fraction(piece.amount) /": "Fraction(piece.exact_amount) /",
-            "if percent and not tax_amounts[0].by_provider:": "if False:",
+            "if not tax_amounts[0].by_provider:": "if False:",
         },
     ),
     "the_tax_day_moves_with_the_customer": (

@@ -61,9 +61,10 @@ class Concessions:
         self._extents = _extents([*(line for lines in own.values() for line in lines), *owed])
         bands, given_up = defaultdict[Item, list[_Band]](list), defaultdict[Item, list[tuple[Slot, Fraction]]](list)
         for note in (each for each in notes if each.invoice in by_id):
-            then = net_by_item(line for each in _billed_by(note, invoices) for line in own.get(each.id, ()))
+            billed = [line for each in _billed_by(note, invoices) for line in own.get(each.id, ())]
+            then, cuts = net_by_item(billed), _price_cuts(billed, self._lines)
             given = _given(note, by_id[note.invoice], subscription, then)
-            for item, fall in _falls(given, then, self._costs, self._extents):
+            for item, fall in _falls(given, then, self._costs, self._extents, cuts):
                 bands[item].append(_Band(_sum(then[item]), _sum(given[item]), fall))
                 given_up[item] += given[item].items()
         self._given_up = {item: sum_by_key(pairs) for item, pairs in given_up.items()}
@@ -122,16 +123,40 @@ def _given(note: CreditNote, invoice: Invoice, subscription: str, then: Mapping[
     return {item: sum_by_key(pairs) for item, pairs in given.items()}
 
 
+def _price_cuts(then: Iterable[ExactLine], now: Iterable[ExactLine]) -> dict[tuple[Item, Slot], Fraction]:
+    """By how much each item's price has fallen in each slot, before coupons."""
+    signed = (*((line, 1) for line in then), *((line, -1) for line in now))
+    pieces = (
+        (item_of(line, slot), slot, amount * sign) for line, sign in signed for slot, amount in line.pieces.items()
+    )
+    return sum_by_key(((item, slot), amount) for item, slot, amount in pieces if item)
+
+
 def _falls(
-    items: Iterable[Item], then: Mapping[Item, Amounts], now: Mapping[Item, Amounts], extents: Mapping[Item, _Extent]
+    items: Iterable[Item],
+    then: Mapping[Item, Amounts],
+    now: Mapping[Item, Amounts],
+    extents: Mapping[Item, _Extent],
+    cuts: Mapping[tuple[Item, Slot], Fraction],
 ) -> Iterator[tuple[Item, Fraction]]:
     """Money that has only moved, to a minimum or to another line for the same thing, has not fallen."""
+
+    def movable(item: Item, heir: Item, fall: Fraction) -> Fraction:
+        """A minimum makes up only for a lower price within its own time: not for a coupon, or for leaving its plan."""
+        over = extents[heir]
+        if over.subject is not None or extents[item].subject is None:
+            return fall
+        own = [(slot, cut) for (each, slot), cut in cuts.items() if each == item]
+        within = (cut for slot, cut in own if slot.start < over.end and (slot.stream != "fee" or heir[1] == item[1]))
+        return max(min(fall, sum(within, NONE)), NONE)
+
     rises = {item: _sum(now.get(item, {})) - _sum(then.get(item, {})) for item in (*then, *now)}
     for item in items:
         fall = max(-rises[item], NONE)
-        for other, rise in rises.items():
-            if rise > 0 and extents[other].can_take_over(extents[item]):
-                rises[other], fall = rise - min(rise, fall), fall - min(rise, fall)
+        for heir, rise in rises.items():
+            if rise > 0 and extents[heir].can_take_over(extents[item]):
+                moved = min(rise, movable(item, heir, fall))
+                rises[heir], fall = rise - moved, fall - moved
         yield item, fall
 
 

@@ -82,9 +82,10 @@ def round_taxes(
         places = [(n, piece) for n, line in enumerate(lines) for piece in line.pieces if piece.slot in exact]
         shares = [exact[piece.slot] * Fraction(piece.amount) / taxable[piece.slot] for _, piece in places]
         whole, base = sum(shares, Fraction()), sum((taxable[slot] for slot in exact), Fraction())
-        if percent and not tax_amounts[0].by_provider:
-            # Money that is given back may have been taxed only in part, and then only that part is the base.
+        # Money that is given back may have been taxed only in part, and then only that part is the base.
+        if percent and abs(whole - base * Fraction(percent) / 100) > _leeway(tax_amounts, currency):
             base = Fraction(round_money(whole * 100 / Fraction(percent), currency, rounding))
+        if not tax_amounts[0].by_provider:
             shares[0] += base * Fraction(percent) / 100 - whole
         tax = round_money(sum(shares, Fraction()), currency, rounding)
         for (n, piece), share in zip(places, apportion(shares, tax, currency), strict=True):
@@ -92,3 +93,8 @@ def round_taxes(
         name = tax_amounts[0].name
         totals.append(TaxTotal(rate=rate, name=name, percent=percent, taxable=round_money(base, currency), amount=tax))
     return tuple(totals), by_line
+
+
+def _leeway(tax_amounts: Sequence[TaxAmount], currency: str) -> Fraction:
+    """How far a provider's rounding of each line can take a rate's tax from its base."""
+    return sum(each.by_provider for each in tax_amounts) * minor_unit(currency)
