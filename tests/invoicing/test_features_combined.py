@@ -382,6 +382,16 @@ def a_minimum_does_not_let_a_noted_fee_come_back_twice_as_unused_time(new):
     assert acme.borne == 100  # half the minimum, less the half of the fee that was forgiven
 
 
+@story
+def seats_that_come_and_go_under_a_credit_do_not_let_it_pay_for_those_before_it(new):
+    acme = new(plan={"fees": [SEATS]}, subscription={"end": MAY})
+    yield day(4, 10)
+    acme.system.apply({"credits": [{"id": acme.id, "customer": acme.id} | promotion(500)]})
+    acme.ask("change", at=day(4, 16), seats=30), acme.ask("change", at=day(4, 20), seats=1)
+    yield day(5, 2)
+    assert (acme.borne, acme.system.post(f"/v1/customers/{acme.id}/true_up", None)["data"]) == (10, [])
+
+
 def _run(system):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []

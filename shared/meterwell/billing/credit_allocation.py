@@ -142,16 +142,17 @@ class CreditAllocator:
             in_effect = invoice.serial >= grant.first_serial and credit.usable_at(invoice.draws_at)
             return in_effect or not drew.isdisjoint([invoice.id, *invoice.replaces])
 
-        pairs = []
+        asked, without = (defaultdict[tuple[str | None, str], Fraction](Fraction) for _ in range(2))
         for invoice in history.standing:
-            billed = history.amounts([invoice], costs.billed, less_notes=costs.less_notes and not could_have(invoice))
-            early = (pair for pair in billed.items() if history.due(pair[0]).at < grant.start or pair[1] < 0)
-            net = sum_by_key(((slot.subscription, slot.source), amount) for slot, amount in early)
-            if not could_have(invoice):
-                pairs += list(net.items())
-            elif invoice is not history.invoices[-1]:
-                pairs += [pair for pair in net.items() if pair[1] < 0]
-        return sum_by_key(pairs)
+            billed = history.amounts([invoice], costs.billed, less_notes=costs.less_notes)
+            early = (pair for pair in billed.items() if history.due(pair[0]).at < grant.start)
+            for source, net in sum_by_key(((slot.subscription, slot.source), each) for slot, each in early).items():
+                asked[source] += net
+                if not could_have(invoice):
+                    without[source] += net
+                elif invoice is not history.invoices[-1]:
+                    without[source] = min(without[source], asked[source])
+        return without
 
     def _pay(self, grant: Grant, payable: Amounts, weights: Amounts, reserved: Fraction) -> None:
         """As much as the credit can of what is unpaid, less an amount that money has paid or will."""

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-from soak.lifetimes.model.calendars import instant
+from soak.lifetimes.model.calendars import TICK, instant
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.credits import Allocation, Amounts, life
 from soak.lifetimes.model.facts import ZERO, Document, Facts, number
@@ -38,6 +38,8 @@ def expect(facts: Facts, bought: Sequence[Document], until: datetime, now: datet
     rates = {each: tax_rates(facts, each, closings) for each in costs}
     notes, grants = concessions(facts, costs, until), facts.granted("credits", "grant_credit")
     promotional = [each for each in grants if not each.get("paid")]
+    # A top-up follows the invoice that called for it, even at the same instant.
+    bought = [{**each, "effective": (instant(each["effective"]) + TICK).isoformat()} for each in bought]
     paid = [*(each for each in grants if each.get("paid")), *bought]
 
     @cache
@@ -121,7 +123,7 @@ def _paid_credit_leeway(facts: Facts, paid: Sequence[Document], closings: set[tu
         closed, issued = instant(invoice["closed_at"]), instant(invoice["issued_at"])
         fallen -= sum(min(number(each, "amount"), ZERO) for each in invoice["lines"] if _gives_back(each))
         early = (invoice["subscription"], closed) not in closings
-        if any(closed < life(each)[0] <= issued or (early and each.get("expires")) for each in paid):
+        if any(closed < life(each)[0] <= issued + TICK or (early and each.get("expires")) for each in paid):
             off_time += sum(max(number(each, "amount"), ZERO) for each in invoice["lines"])
         elif any(min(at for _, at in closings) < life(each)[0] <= issued for each in paid if closings):
             off_time += sum(max(each, ZERO) for each in _late_lines(facts, invoice))
