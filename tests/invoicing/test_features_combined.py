@@ -392,6 +392,18 @@ def seats_that_come_and_go_under_a_credit_do_not_let_it_pay_for_those_before_it(
     assert (acme.borne, acme.system.post(f"/v1/customers/{acme.id}/true_up", None)["data"]) == (10, [])
 
 
+@story
+def usage_that_reaches_a_threshold_is_not_topped_up_for_as_well(new):
+    rule = {"currency": "USD", "below": 5, "amount": 100}
+    acme = new(subscription={"invoice_threshold": "300"}, credits=prepaid(50), top_ups=rule)
+    yield day(4, 10)
+    acme.use(450, day(4, 9))
+    assert [(each["cause"], each["amount_due"]) for each in acme.invoices()] == [
+        ("threshold", "400.00"),
+        ("credit_purchase", "100.00"),
+    ]
+
+
 def _run(system):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 
@@ -15,6 +15,7 @@ from meterwell.billing.invoices import Invoice, Slot
 from meterwell.billing.wallet import CreditBalance, Wallet
 
 NONE = Fraction()
+_Source = tuple[str | None, str]
 Allocation = dict[tuple[str, Slot], Fraction]
 """By credit and slot, in whole minor units."""
 
@@ -38,9 +39,13 @@ class Costs:
     """A credit is spread by these. They leave credit notes out, so that a note moves no credit, and so no tax."""
     offsets: Sequence[Offset]
     incurred: Callable[[Slot, Fraction, datetime], Fraction]
+    charged: Measure
+    """What an invoice asked to be paid for a piece, before this kind of credit."""
     billed: Measure
-    """What an invoice asked to be paid for a piece, once it had taken this kind of credit."""
+    """And after it."""
     less_notes: bool
+    held: Allocation = field(default_factory=dict)
+    """What the credits have paid so far, if invoices record that by slot."""
 
 
 def grant_of(credit: CreditBalance, wallet: Wallet, history: BillingHistory) -> Grant:
@@ -125,16 +130,24 @@ class CreditAllocator:
 
     def _draw_late(self, grant: Grant) -> None:
         """What is left of a credit may pay for earlier closings, if they were invoiced while it was in effect."""
-        sources = defaultdict[tuple[str | None, str], Amounts](dict)
-        for slot, amount in self._costs.payable.items():
-            if self._history.due(slot).at < grant.start and amount > self._paid[slot]:
-                sources[slot.subscription, slot.source][slot] = amount
-        without = self._billed_without(grant) if sources else {}
-        for source, payable in sources.items():
-            self._pay(grant, payable, payable, max(without.get(source, NONE), NONE))
+        early = {slot: each for slot, each in self._costs.payable.items() if self._history.due(slot).at < grant.start}
+        unpaid = {slot: amount - self._paid[slot] for slot, amount in early.items() if amount > self._paid[slot]}
+        late, without = self._billed_late(grant) if unpaid else (NONE, {})
+        sources = defaultdict[_Source, Amounts](dict)
+        for slot, amount in unpaid.items():
+            sources[slot.subscription, slot.source][slot] = amount
+        shares: Amounts = {}
+        for source, own in sources.items():
+            shares |= allocate(max(sum(own.values()) - max(without.get(source, NONE), NONE), NONE), own)
+        floor = grant.left - min(late, self._whole_units(sum(shares.values(), NONE)))
+        # It stays where earlier invoices put it, or each new one would move it, and its tax.
+        held = {slot: min(each, self._costs.held.get((grant.credit.id, slot), NONE)) for slot, each in unpaid.items()}
+        for amounts in (held, shares):
+            payable = {slot: early[slot] - unpaid[slot] + amount for slot, amount in amounts.items()}
+            self._pay(grant, payable, payable, most=grant.left - floor)
 
-    def _billed_without(self, grant: Grant) -> Mapping[tuple[str | None, str], Fraction]:
-        """By source, the money asked by invoices that could not have the credit, less what has been given back."""
+    def _billed_late(self, grant: Grant) -> tuple[Fraction, Mapping[_Source, Fraction]]:
+        """For the closings before a credit: what was billed in its time, and by source, the money billed without it."""
         history, costs, credit = self._history, self._costs, grant.credit
         drew = {each.id for each in history.invoices if each.used_of(credit) > 0}
 
@@ -142,23 +155,29 @@ class CreditAllocator:
             in_effect = invoice.serial >= grant.first_serial and credit.usable_at(invoice.draws_at)
             return in_effect or not drew.isdisjoint([invoice.id, *invoice.replaces])
 
-        asked, without = (defaultdict[tuple[str | None, str], Fraction](Fraction) for _ in range(2))
-        for invoice in history.standing:
-            billed = history.amounts([invoice], costs.billed, less_notes=costs.less_notes)
-            early = (pair for pair in billed.items() if history.due(pair[0]).at < grant.start)
-            for source, net in sum_by_key(((slot.subscription, slot.source), each) for slot, each in early).items():
-                asked[source] += net
-                if not could_have(invoice):
-                    without[source] += net
-                elif invoice is not history.invoices[-1]:
-                    without[source] = min(without[source], asked[source])
-        return without
+        def early(amounts: Amounts) -> dict[_Source, Fraction]:
+            pairs = (pair for pair in amounts.items() if history.due(pair[0]).at < grant.start)
+            return sum_by_key(((slot.subscription, slot.source), amount) for slot, amount in pairs)
 
-    def _pay(self, grant: Grant, payable: Amounts, weights: Amounts, reserved: Fraction) -> None:
+        late, asked, without = NONE, defaultdict[_Source, Fraction](Fraction), defaultdict[_Source, Fraction](Fraction)
+        for invoice in history.standing:
+            if in_time := could_have(invoice):
+                late = max(late + sum(early(history.amounts([invoice], costs.charged)).values()), NONE)
+            for source, net in early(history.amounts([invoice], costs.billed, less_notes=costs.less_notes)).items():
+                asked[source] += net
+                if not in_time:
+                    without[source] += net
+                elif invoice is not history.invoices[-1]:  # money that has been given back no longer stands in its way
+                    without[source] = min(without[source], asked[source])
+        return late, without
+
+    def _pay(
+        self, grant: Grant, payable: Amounts, weights: Amounts, reserved: Fraction = NONE, most: Fraction | None = None
+    ) -> None:
         """As much as the credit can of what is unpaid, less an amount that money has paid or will."""
         room = {slot: max(self._whole_units(each) - self._paid[slot], NONE) for slot, each in payable.items()}
         amount = min(grant.left, sum(room.values(), NONE) - self._whole_units(reserved))
-        if amount > 0:
+        if (amount := amount if most is None else min(amount, most)) > 0:
             shares = spread(amount, {slot: max(weights[slot] - self._paid[slot], room[slot]) for slot in room}, room)
             for slot, share in in_whole_units(shares, self._currency).items():
                 self._allocation[grant.credit.id, slot] += share

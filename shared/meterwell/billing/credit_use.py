@@ -30,7 +30,7 @@ def promotion_lines(history: BillingHistory, wallet: Wallet, tax_class: Callable
     wanted = CreditAllocator(
         history, [grant_of(each, wallet, history) for each in credits], costs, draft.currency
     ).allocation()
-    held = _promotions(history)
+    held = costs.held
     change = {key: each for key in (*wanted, *held) if (each := wanted.get(key, NONE) - held.get(key, NONE))}
     if not any(each.expires for each in wallet.of_kind("paid", draft.currency)):  # or else where it lies matters
         least = _without_idle_moves(change, tax_class, draft.currency)
@@ -55,6 +55,10 @@ def paid_credit_uses(history: BillingHistory, wallet: Wallet) -> list[CreditUse]
     """
     draft = history.invoices[-1]
     uses = list(_due_from_expiring(_for_credit(history), wallet))
+
+    # An invoice that closes before a credit's expiry may be issued after its write-off.
+    for credit in (each for each in wallet.of_kind("paid", draft.currency) if each.written_off):
+        wallet = wallet.with_credit(credit.but(remaining=EXACT.add(credit.remaining, credit.written_off)))
 
     def rest() -> Decimal:
         return EXACT.subtract(draft.total, total(each.amount for each in uses))
@@ -112,7 +116,7 @@ def _costs_before_tax(history: BillingHistory) -> Costs:
     for n, offset in enumerate(offsets):  # what a credit note had already returned is not returned again
         taken = max(min(offset.amount, conceded[offset.cost]), NONE)
         offsets[n], conceded[offset.cost] = offset._replace(amount=offset.amount - taken), conceded[offset.cost] - taken
-    return Costs(payable, weights, offsets, history.incurred, _amount, less_notes=True)
+    return Costs(payable, weights, offsets, history.incurred, _before_promotions, _amount, True, _promotions(history))
 
 
 def _costs_after_tax(history: BillingHistory, wallet: Wallet) -> Costs:
@@ -125,7 +129,7 @@ def _costs_after_tax(history: BillingHistory, wallet: Wallet) -> Costs:
         unpaid = history.incurred(slot, net.get(slot, NONE) + sum(own.values()), at) - by_then
         return cost * min(max(unpaid, NONE) / net[slot], Fraction(1)) if slot in net else NONE
 
-    return Costs(payable, payable, offsets, incurred, _with_tax, less_notes=False)
+    return Costs(payable, payable, offsets, incurred, _with_tax, _with_tax, less_notes=False)
 
 
 def _promotions(history: BillingHistory) -> Allocation:

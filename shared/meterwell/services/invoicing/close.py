@@ -1,6 +1,6 @@
 """Does what is due in a customer's books, one commit at a time: credits, closings, corrections and top-ups."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -77,29 +77,28 @@ class _Closer:
             if (books.next_invoice_at(agreement) or FOREVER) > now and books.needs_correction(agreement):
                 through = books.account.progress[agreement.id].billed_through
                 yield self._unless_held(agreement, through, partial(bill_corrections, books, agreement, now))
-        top_up_hold = yield from self._top_up()
+        purchase, top_up_hold = self._top_up()
         for closing, agreement in (each for each in closings if self._ready_at(*each[::-1]) > now):
             if agreement.invoice_threshold:  # a change that is still to come may reach it
                 self._waits += (each.at for each in agreement.changes if each.at > now)
             if agreement is not top_up_hold and (agreement.invoice_threshold or books.account.holds):
                 yield self._between_closings(agreement, closing, partial(bill_threshold, books, agreement, now))
+        yield purchase  # after the thresholds, whose invoices would otherwise be charged beside it
         if charges := charges_without_invoice(books):
             yield self._unless_waiting(partial(bill_charges, books, charges, now))
 
-    def _top_up(self) -> Generator[Booking | None, None, Agreement | None]:
-        """Returns the subscription that is held because its usage is too large to buy credit for."""
+    def _top_up(self) -> tuple[Booking | None, Agreement | None]:
+        """The purchase that is due, or else the hold of a subscription whose usage is too large to buy credit for."""
+        books = self._books
         try:
-            yield (
-                self._checked_books.checked(partial(top_up, self._books, self._now))
-                if self._books.profile.top_ups
-                else None
-            )
+            if books.profile.top_ups:
+                return self._checked_books.checked(partial(top_up, books, self._now)), None
         except TopUpTooLarge as reason:
-            yield self._held(reason.agreement, self._books.next_invoice_at(reason.agreement) or self._now, reason)
-            return reason.agreement
+            agreement = reason.agreement
+            return self._held(agreement, books.next_invoice_at(agreement) or self._now, reason), agreement
         except Held as reason:
             self._wait(reason)
-        return None
+        return None, None
 
     def _linked(self) -> Booking:
         booking = Booking(self._books.account, self._now)
