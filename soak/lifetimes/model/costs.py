@@ -14,6 +14,7 @@ from soak.lifetimes.model.periods import Period
 class GiveBack:
     """A credit for unused time or removed seats, before coupons."""
 
+    at: datetime
     period: Period
     closing: datetime
     amount: Fraction

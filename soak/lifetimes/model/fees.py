@@ -62,7 +62,7 @@ def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price
     """Each addition of seats is a cost of its own, and the last added are the first given back."""
     held: list[tuple[Cost, int]] = []
 
-    def give_back(seats: int, position: Fraction, part: Part, closing: datetime) -> None:
+    def give_back(seats: int, position: Fraction, part: Part, at: datetime, closing: datetime) -> None:
         while seats:
             cost, has = held.pop()
             taken = min(seats, has)
@@ -71,17 +71,18 @@ def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price
             if closing == cost.closing:
                 cost.gross -= amount
             elif amount:
-                cost.give_backs.append(GiveBack(part.period, closing, amount))
+                cost.give_backs.append(GiveBack(at, part.period, closing, amount))
 
     for at, position, seats in moves:
         part = next(each for each in term.parts if at < each.end)
         if seats < 0:
-            give_back(-seats, position, part, _closing(part, at))
+            give_back(-seats, position, part, at, _closing(part, at))
         else:
             amount = seats * price * (term.last - position)
             held.append((_advance_cost(subscription, term.row, part, (at, term.end), moves[0][0], amount), seats))
             yield held[-1][0]
-    give_back(sum(seats for _, seats in held), term.high, term.parts[-1], term.parts[-1].period.end)
+    last = term.parts[-1]
+    give_back(sum(seats for _, seats in held), term.high, last, last.end, last.period.end)
 
 
 def _closing(part: Part, at: datetime) -> datetime:

@@ -22,6 +22,8 @@ def rate(facts: Facts, until: datetime, accrued_by: datetime = NEVER) -> list[Co
         line = timeline(subscription, everyone, until)
         costs = [*fee_costs(line), *usage_costs(line, accrued_by), *minimum_costs(line)]
         costs = [each for each in costs if each.closing <= accrued_by or each.arises < accrued_by]
+        for cost in costs:
+            cost.give_backs = [each for each in cost.give_backs if each.at < accrued_by]
         discount(line, costs)
         found += costs
     return found
