@@ -77,28 +77,31 @@ class _Closer:
             if (books.next_invoice_at(agreement) or FOREVER) > now and books.needs_correction(agreement):
                 through = books.account.progress[agreement.id].billed_through
                 yield self._unless_held(agreement, through, partial(bill_corrections, books, agreement, now))
-        purchase, top_up_hold = self._top_up()
         for closing, agreement in (each for each in closings if self._ready_at(*each[::-1]) > now):
             if agreement.invoice_threshold:  # a change that is still to come may reach it
                 self._waits += (each.at for each in agreement.changes if each.at > now)
-            if agreement is not top_up_hold and (agreement.invoice_threshold or books.account.holds):
+            if agreement.invoice_threshold or books.account.holds:
                 yield self._between_closings(agreement, closing, partial(bill_threshold, books, agreement, now))
-        yield purchase  # after the thresholds, whose invoices would otherwise be charged beside it
+        if books.profile.top_ups:  # after the thresholds, whose invoices would otherwise be charged beside it
+            yield self._top_up()
         if charges := charges_without_invoice(books):
             yield self._unless_waiting(partial(bill_charges, books, charges, now))
 
-    def _top_up(self) -> tuple[Booking | None, Agreement | None]:
-        """The purchase that is due, or else the hold of a subscription whose usage is too large to buy credit for."""
-        books = self._books
+    def _top_up(self) -> Booking | None:
         try:
-            if books.profile.top_ups:
-                return self._checked_books.checked(partial(top_up, books, self._now)), None
+            return self._checked_books.checked(partial(top_up, self._books, self._now))
         except TopUpTooLarge as reason:
-            agreement = reason.agreement
-            return self._held(agreement, books.next_invoice_at(agreement) or self._now, reason), agreement
+            return self._held(reason.agreement, self._books.next_invoice_at(reason.agreement) or self._now, reason)
         except Held as reason:
             self._wait(reason)
-        return None, None
+            return None
+
+    def _top_up_is_too_large(self) -> bool:
+        try:
+            top_up(self._books, self._now)
+        except TopUpTooLarge:
+            return True
+        return False
 
     def _linked(self) -> Booking:
         booking = Booking(self._books.account, self._now)
@@ -173,6 +176,8 @@ class _Closer:
             return None
         if booking and booking.account != account:
             return booking
+        if account.holds and self._top_up_is_too_large():
+            return None
         holds = tuple(each for each in account.holds if (each.subscription, each.closing) != (agreement.id, closing))
         return Booking(account.but(holds=holds), self._now)
 
