@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from soak.lifetimes.history import Document
-from soak.lifetimes.model.calendars import NEVER, TICK, instant
+from soak.lifetimes.model.calendars import NEVER, TICK, day_start, instant
 from soak.lifetimes.model.facts import Facts
 from soak.lifetimes.model.subscriptions import Subscription, subscriptions
 from soak.lifetimes.system import System
@@ -95,8 +95,9 @@ def _plainly_allowed(subscription: Subscription, step: Document) -> bool:
 @action("change", "cancel", "pause", "resume")
 def _amend(system: System, facts: Facts, step: Document) -> Document | None:
     subscription = next((each for each in subscriptions(facts) if each.id == step["subscription"]), None)
-    if subscription is None:
-        return None
+    anchor = instant(step["anchor"]) if "anchor" in step else None
+    if subscription is None or (anchor and anchor != day_start(anchor, subscription.zone)):
+        return None  # the model knows only anchors at midnight, and shrinking may drop a time zone
     body = _own(step, "when", "plan", "seats", "overrides", "anchor", "prorate", "invoice_now")
     body |= {"id": _request_id(step)} | ({"at": step["as_of"]} if "as_of" in step else {})
     path = f"/v1/subscriptions/{subscription.id}/{step['do']}"

@@ -9,6 +9,8 @@ from soak.lifetimes.play import Lifetime, Outcome
 from soak.lifetimes.shrink import promise
 
 _RAREST = 5
+_APART = {("rate change", "Stripe Tax")}
+"""The stand-in's rates have no dates."""
 
 
 def failure(outcome: Outcome) -> str:
@@ -19,7 +21,7 @@ def failure(outcome: Outcome) -> str:
 def meetings(lifetimes: Sequence[Lifetime], without: Collection[str]) -> dict[tuple[str, str], int]:
     """For each pair of features, how many lifetimes had both."""
     pairs = combinations([name for name in NAMES if name not in without], 2)
-    return {pair: sum(each.features.issuperset(pair) for each in lifetimes) for pair in pairs}
+    return {pair: sum(each.features.issuperset(pair) for each in lifetimes) for pair in pairs if pair not in _APART}
 
 
 def summary(outcomes: Sequence[Outcome], without: Collection[str]) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """What a customer should have borne, and how much of it paid credit should have paid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
@@ -14,6 +14,10 @@ from soak.lifetimes.model.facts import ZERO, Document, Facts, number
 from soak.lifetimes.model.notes import concessions
 from soak.lifetimes.model.rating import rate
 from soak.lifetimes.model.tax import tax_rates
+
+_Rest = Callable[[Amounts, Amounts], Amounts]
+"""What promotional credit leaves of the costs that had accrued at a paid credit's expiry. The guides do not say
+whether it pays first within each cost or within the whole closing, so paid credit may have paid either."""
 
 
 class Range(NamedTuple):
@@ -45,15 +49,14 @@ def expect(facts: Facts, bought: Sequence[Document], until: datetime, now: datet
         so_far = {each.key: each.net() for each in rate(facts, until, at) if each.period and each.closing > at}
         return {each: so_far[each.key] for each in costs if each.key in so_far}
 
-    def settle(conceded: Amounts, tax: Amounts) -> tuple[Allocation, Fraction, Fraction, Fraction]:
+    def settle(conceded: Amounts, tax: Amounts, rest: _Rest) -> tuple[Allocation, Fraction, Fraction, Fraction]:
         owed = {each: each.net() - conceded[each] for each in costs}
         first = Allocation(promotional, owed, accrued)
+        promoted = {each: owed[each] - first.unpaid[each] for each in costs}
         gross = {each: first.unpaid[each] * (1 + tax[each]) for each in costs}
 
         def accrued_gross(at: datetime) -> Amounts:
-            """Promotional credit pays the first of each cost."""
-            after = {each: amount - owed[each] + first.unpaid[each] for each, amount in accrued(at).items()}
-            return {each: max(amount, ZERO) * (1 + tax[each]) for each, amount in after.items()}
+            return {each: amount * (1 + tax[each]) for each, amount in rest(accrued(at), promoted).items()}
 
         left = Allocation(paid, gross, accrued_gross).left
         used = sum((number(each, "amount") - left[each["id"]] for each in paid), ZERO)
@@ -64,8 +67,8 @@ def expect(facts: Facts, bought: Sequence[Document], until: datetime, now: datet
             sum((left[each["id"]] for each in paid if life(each)[1] < now), ZERO),
         )
 
-    first, *low = settle(notes.most, {each: min(rates[each]) for each in costs})
-    _, *high = settle(notes.least, {each: max(rates[each]) for each in costs})
+    first, *low = settle(notes.most, {each: min(rates[each]) for each in costs}, _rest_of_all)
+    _, *high = settle(notes.least, {each: max(rates[each]) for each in costs}, _rest_of_each)
     borne, used, expired = (Range(min(pair), max(pair)) for pair in zip(low, high, strict=True))
     taxed = 1 + max((each for some in rates.values() for each in some), default=ZERO)
     leftovers = sum(_paid_late(facts, each, first) for each in promotional)
@@ -84,6 +87,16 @@ def expect(facts: Facts, bought: Sequence[Document], until: datetime, now: datet
         Range(used.least - less - favour, used.most + more),
         Range(expired.least - more, expired.most + less + favour),
     )
+
+
+def _rest_of_each(accrued: Amounts, promoted: Amounts) -> Amounts:
+    return {cost: max(amount - promoted[cost], ZERO) for cost, amount in accrued.items()}
+
+
+def _rest_of_all(accrued: Amounts, promoted: Amounts) -> Amounts:
+    closings, total = {(each.subscription, each.closing) for each in accrued}, sum(accrued.values(), ZERO)
+    paid = sum((amount for cost, amount in promoted.items() if (cost.subscription, cost.closing) in closings), ZERO)
+    return {cost: amount * max(total - paid, ZERO) / total for cost, amount in accrued.items() if total}
 
 
 def _late_lines(facts: Facts, invoice: Document) -> Iterator[Fraction]:

@@ -1,6 +1,6 @@
 """A subscription's requests, folded into the terms that held at each instant."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -56,6 +56,10 @@ class Subscription:
         asked = {key: step[key] for key in _TERMS if key in step}
         if step["do"] != "change":
             asked["paused"] = step["do"] == "pause"
+        if "anchor" in asked:
+            calendar = self.calendar(at)
+            if replace(calendar, anchor=day_of(instant(step["anchor"]), self.zone)).bounds(at) == calendar.bounds(at):
+                del asked["anchor"]
         if (terms := self.terms(at)) | asked != terms:
             self.changes[at] = self.changes.get(at, {}) | asked | {"prorate": step.get("prorate", True)}
 
