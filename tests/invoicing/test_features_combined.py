@@ -404,6 +404,15 @@ def usage_that_reaches_a_threshold_is_not_topped_up_for_as_well(new):
     ]
 
 
+@story
+def a_later_coupon_on_a_fee_that_promotional_credit_paid_goes_back_to_the_credit(new):
+    acme = new(plan={"fees": [BASE]}, subscription={"end": MAY}, credits=promotion(100))
+    yield day(4, 10)
+    acme.system.apply({"coupons": [{"id": acme.id, "customer": acme.id, "percent": "20"}]})
+    yield day(5, 2)
+    assert (acme.borne, acme.credit_left()) == (0, {acme.id: "20.00"})
+
+
 def _run(system):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []

@@ -165,7 +165,8 @@ class Books:
             fees, _ = fees_and_usage([each for each in owed if each.period == open_period])
             owed = [*(each for each in owed if each.period != open_period), *fees]
         revisits = amended or bool(progress and begun and begun[0].start < progress.billed_through)
-        revisits |= any(each.kind in ("true_up", "proration_credit") for each in owed)
+        billed = {piece.slot for each in earlier for _, piece in each.pieces()}  # a new coupon lowers an advance fee
+        revisits |= any(each.kind in ("true_up", "proration_credit") or billed & each.pieces.keys() for each in owed)
         if self.account.credit_notes and (revisits or any(each.kind == "minimum" for each in owed)):
             invoices, notes = [*self.documents.newest_first()][::-1], self.documents.notes()
             owed += Concessions(agreement.id, invoices, notes, owed).lines(agreement.currency)
