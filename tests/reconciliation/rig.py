@@ -53,7 +53,8 @@ class Rig(Driver):
     def shares(self, customer=None, **query):
         query = query | ({"customer": customer} if customer else {})
         while True:
-            yield (share := self.post("/v1/verify", None, **query))
+            answers = (self.http.post("/v1/verify", params=query) for _ in range(3))  # a lost race is a 503
+            yield (share := next(each for each in answers if each.status_code != 503).raise_for_status().json())
             if not share["next"]:
                 return
             query["cursor"] = share["next"]

@@ -1,8 +1,9 @@
 """Every check over all days, on demand. Each request does a share, and says where the next one starts."""
 
 import base64
+from collections.abc import Callable
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 
 from pydantic import Field
 
@@ -49,7 +50,8 @@ def verify(stores: VerifyStores, name: str | None, cursor: str | None, *, rebuil
         position = first
     else:
         return VerifyPage()
-    checks, rest = retrying(stores.clock, partial(_share, stores, position))
+    billing = cache(partial(_billing, stores))  # slow, and so not done again when only its result loses a race
+    checks, rest = retrying(stores.clock, partial(_share, stores, position, billing))
     passes = [checks, *(rebuild_counters(stores, checks, _TIME) if rebuild else ())]
     found, earlier = _named(passes[-1].found), _named([each for one in passes[:-1] for each in one.found])
     if rest is None and position.others:
@@ -63,13 +65,17 @@ def verify(stores: VerifyStores, name: str | None, cursor: str | None, *, rebuil
     )
 
 
-def _share(stores: VerifyStores, position: _Position) -> tuple[Checks, _Position | None]:
+def _share(
+    stores: VerifyStores, position: _Position, billing: Callable[[str], list[Finding]]
+) -> tuple[Checks, _Position | None]:
     checks, rest = Checks(stores, stores.reconciliations.get(position.customer), _TIME), None
     with checks.isolated(position.stage):
         if position.stage in STRIPE_CHECKS:
             checks.other(position.stage, partial(STRIPE_CHECKS[position.stage], stores))
         elif position.stage == "billing":
-            checks.other("billing", partial(_billing, stores, checks))
+            # It is worked out from the counters and the invoices, so it waits until those are sound.
+            unsound = any(each.check in ("counters", "ledger") for each in checks.state.standing)
+            checks.other("billing", lambda customer: [] if unsound else billing(customer))
         else:
             rest = (_counters if position.stage == "counters" else _ledger)(checks, position)
     checks.save()
@@ -94,11 +100,7 @@ def _ledger(checks: Checks, position: _Position) -> _Position | None:
     return position.but(serial=serials[INVOICES_PER_REQUEST]) if len(serials) > INVOICES_PER_REQUEST else None
 
 
-def _billing(stores: VerifyStores, checks: Checks, customer: str) -> list[Finding]:
-    """It is worked out from the counters and the invoices, so it waits until those are sound."""
-    if any(each.check in ("counters", "ledger") for each in checks.state.standing):
-        return []
-
+def _billing(stores: VerifyStores, customer: str) -> list[Finding]:
     def read() -> list[Finding]:
         books, usage = open_books(stores, customer)
         usage.heads()  # all at one moment, before any is needed
