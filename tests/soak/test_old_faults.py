@@ -37,6 +37,7 @@ OLD_FAULTS = {
         rounding.round_taxes,
         {
             "Fraction(piece.amount) /": "Fraction(piece.exact_amount) /",
+            "if percent and abs(": "if False and abs(",
             "if not tax_amounts[0].by_provider:": "if False:",
         },
     ),
