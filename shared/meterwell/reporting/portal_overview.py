@@ -9,7 +9,6 @@ from fractions import Fraction
 from itertools import takewhile
 
 from meterwell.base.decimals import QUANTITY_PLACES, ZERO, to_decimal
-from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period, periods
 from meterwell.billing.wallet import CreditBalance
 from meterwell.catalog.pauses import Pause, without_pauses
@@ -110,9 +109,7 @@ def _period(
     books: Books, agreement: Agreement, period: Period, previous: Period | None, now: datetime
 ) -> PeriodOverview:
     plan = period.part_at(now).plan
-    period_costs = PeriodCosts(
-        books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
-    )
+    period_costs = books.period_costs(agreement)
     return PeriodOverview(
         plan=plan.name or plan.id,
         currency=agreement.currency,

@@ -11,7 +11,6 @@ from meterwell.base.errors import Held
 from meterwell.base.instants import format_instant
 from meterwell.base.money import round_money
 from meterwell.base.notifications import Notification, notification
-from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period
 from meterwell.billing.projections import UsageSoFar
 from meterwell.catalog.entitlements import Entitlement
@@ -130,9 +129,7 @@ class _Granting:
     def _spent(self, period: Period, plan: Plan) -> Decimal | None:
         """None while an exchange rate is missing, and then the cap does not deny."""
         books, agreement = self._books, self._agreement
-        period_costs = PeriodCosts(
-            books.profile, agreement, books.catalog, books.account.locked_rates.get(agreement.id, {})
-        )
+        period_costs = books.period_costs(agreement)
         with suppress(Held):
             return round_money(
                 sum(each.amount for each in period_costs.whole(period, self._usage)), agreement.currency, plan.rounding
