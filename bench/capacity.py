@@ -89,6 +89,8 @@ def _reads(call, reply):
         return _read_units([reply.get("Item", {})], call.params.get("ConsistentRead"))
     if call.operation == "Query":
         return _read_units(reply["Items"], call.params.get("ConsistentRead"))
+    if call.operation == "TransactGetItems":
+        return sum(2 * _read_units([each.get("Item", {})], True) for each in reply["Responses"])
     if call.operation != "BatchGetItem":
         return 0
     found = [item for items in reply["Responses"].values() for item in items]

@@ -2,7 +2,7 @@
 
 from meterwell.services.collection.customer_balance import apply_balance
 from meterwell.services.collection.dunning import adjust_plan
-from meterwell.services.invoicing.close import close
+from meterwell.services.invoicing.close import close, close_reads
 from meterwell.services.ledger.numbering import register_number
 from meterwell.services.operations.due_work import perform
 from meterwell.services.reporting.month_end import recognize
@@ -11,7 +11,7 @@ from meterwell_functions.jobs import job_handler
 
 handler = job_handler(
     {
-        "close": perform(close),
+        "close": perform(close, close_reads),
         "adjust_plan": perform(adjust_plan),
         "apply_balance": perform(apply_balance),
         "recognize": perform(recognize),

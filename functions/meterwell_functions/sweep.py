@@ -29,7 +29,7 @@ def _run(backend: Backend, schedule: str, context: Context) -> int:
             backend.metrics(OverdueCloses=overdue_closes(backend))
             return 1
         case "daily":
-            backend.queues.send([Job(kind="reconcile_all"), Job(kind="export_all")])
-            return 2
+            backend.queues.send([Job(kind="reconcile_all")])
+            return 1
         case other:
             raise ValueError(f"there is no scheduled job {other!r}")

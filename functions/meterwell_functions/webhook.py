@@ -24,17 +24,27 @@ def receive_stripe_event(backend: Backend, request: Request) -> Received:
     signature = request.headers.get("stripe-signature")
     if not signature:
         raise Problem(400, "Stripe-Signature: is missing")
-    secret = StripeKeys.parse(backend.stripe_secret.read()).webhook_secret
-    if secret is None:
-        raise Problem(503, "the Stripe secret has no webhook_secret yet")
     try:
-        check_signature(request.raw_body, signature, secret, backend.clock.now())
+        _authenticate(backend, request.raw_body, signature)
         report = read_event(request.raw_body, backend.deployment)
     except BadInput as error:
         raise Problem(400, str(error)) from None
     if report:
         handle_event(backend, report)
     return Received()
+
+
+def _authenticate(backend: Backend, body: bytes, signature: str) -> None:
+    """Each invoice brings several events, so the secret is kept briefly. No event is refused on a kept one."""
+    now = backend.clock.now()
+    for stored in backend.stripe_secret.recent(now):
+        refusal: Exception = Problem(503, "the Stripe secret has no webhook_secret yet")
+        if secret := StripeKeys.parse(stored).webhook_secret:
+            try:
+                return check_signature(body, signature, secret, now)
+            except BadInput as error:
+                refusal = error
+    raise refusal
 
 
 handler = router.handler()

@@ -115,9 +115,11 @@ class CreditAllocator:
 
         payable, weights, arose = arisen(costs.payable), arisen(costs.weights), self._history.arose
         for grant in grants:
-            # A fee that is taken up again later is only for the credits that could have paid it at first.
-            own = {slot: each for slot, each in payable.items() if slot.start <= at or grant.start <= arose(slot)}
-            self._pay(grant, payable if at == closing.at else own, weights, self._cash_returned(grant, at, closing))
+            own = payable
+            if at != closing.at:
+                # A fee that is taken up again later is only for the credits that could have paid it at first.
+                own = {slot: each for slot, each in payable.items() if slot.start <= at or grant.start <= arose(slot)}
+            self._pay(grant, own, weights, self._cash_returned(grant, at, closing))
         if at == closing.at:
             self._spare[closing] = sum((each.left for each in grants), NONE)
 

@@ -1,12 +1,11 @@
 """A credit note gives up part of a finalized invoice. Together, an invoice's notes never exceed it, tax included."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
@@ -15,7 +14,7 @@ from meterwell.base.errors import BadInput, NotAllowed
 from meterwell.base.money import apportion, round_money
 from meterwell.base.records import Figure, Instant, Record, digest
 from meterwell.billing.exact_lines import allocate, sum_by_key
-from meterwell.billing.invoices import Invoice, Piece, serial_text
+from meterwell.billing.invoices import Invoice, IssuedDocument, Piece, serial_text
 from meterwell.billing.net_amounts import LinePart, net_amounts
 from meterwell.billing.payments import payable_amount
 from meterwell.catalog.customers import TaxStatus
@@ -41,7 +40,7 @@ class NotePiece(Piece):
     """That line's."""
 
 
-class CreditNote(Record):
+class CreditNote(Record, IssuedDocument):
     id: str
     number: str
     request: str
@@ -68,11 +67,6 @@ class CreditNote(Record):
     """Its refund failed after it had been posted as made."""
     invoices_before: int | None = None
     """How many invoices its customer had."""
-
-    @property
-    def issued_on(self) -> date:
-        """The date that is printed on it."""
-        return self.issued_at.astimezone(ZoneInfo(self.timezone)).date()
 
 
 def credit_note_id(customer: str, serial: int) -> str:

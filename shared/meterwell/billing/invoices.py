@@ -146,7 +146,23 @@ class Concession(Record):
     billed: Figure
 
 
-class Invoice(Record):
+class _Dated(Protocol):
+    @property
+    def issued_at(self) -> datetime: ...
+    @property
+    def timezone(self) -> str: ...
+
+
+class IssuedDocument:
+    """What an invoice and a credit note share."""
+
+    @property
+    def issued_on(self: _Dated) -> date:
+        """The date that is printed on it."""
+        return self.issued_at.astimezone(ZoneInfo(self.timezone)).date()
+
+
+class Invoice(Record, IssuedDocument):
     id: str
     number: str
     customer: str
@@ -225,11 +241,6 @@ class Invoice(Record):
     @property
     def falls_due(self) -> datetime:
         return self.due_at or self.issued_at
-
-    @property
-    def issued_on(self) -> date:
-        """The date that is printed on it."""
-        return self.issued_at.astimezone(ZoneInfo(self.timezone)).date()
 
     @property
     def terms(self) -> str:

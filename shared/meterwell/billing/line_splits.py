@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from datetime import datetime
 from fractions import Fraction
+from typing import cast
 
 from meterwell.base.instants import TICK
 from meterwell.base.records import digest
@@ -23,7 +24,8 @@ def fee_source(fee: str, term_start: datetime) -> str:
 
 
 def term_source(term: Term) -> str:
-    return fee_source(term.item.id if isinstance(term.item, Fee) else "", term.start)
+    """Of a fee's term."""
+    return fee_source(cast(Fee, term.item).id, term.start)
 
 
 def pieces_of(rated: RatedLine, period: int, amount: Fraction) -> dict[Slot, Fraction]:

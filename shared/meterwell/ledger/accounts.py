@@ -86,6 +86,10 @@ class Account(Record):
         """The ids of the debts in whose currency there is a balance."""
         return [id for id, currency in self.debts.items() if self.wallet.balances.get(currency, ZERO) > 0]
 
+    def apart_from_debts(self) -> Self:
+        """Without what every payment changes. No standing, entitlement or alert reads any of that."""
+        return self.but(edition=0, entries=0, balances=(), unsettled=(), debts={})
+
     def advanced(self, subscription: str, progress: BillingProgress) -> Self:
         return self.but(progress=self.progress | {subscription: progress}, holds=self._other_holds(subscription))
 

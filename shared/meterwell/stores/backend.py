@@ -7,6 +7,7 @@ cold start pays only for what it touches.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from datetime import timedelta
 from functools import cache, cached_property
 from importlib import import_module
@@ -17,6 +18,7 @@ from botocore.config import Config
 from meterwell.base.clock import Clock
 from meterwell.base.telemetry import emit_counts
 from meterwell.stores.aws.fast_transactions import with_fast_transactions
+from meterwell.stores.aws.snapshots import Place, snapshot
 from meterwell.stores.aws.stale_cache import StaleCache
 from meterwell.stores.aws.table import Table, Write, commit
 
@@ -149,6 +151,10 @@ class BaseStores(Protocol):
             commit_numbered(self.table("books"), self.clock, writes)
         else:
             commit(self.client("dynamodb"), writes)
+
+    def snapshot(self, *places: Place) -> AbstractContextManager[None]:
+        """Read in one call what the block is going to get one by one. `aws/snapshots.py` has the rules."""
+        return snapshot(self.client("dynamodb"), places)
 
     def metrics(self, **counts: int) -> None:
         emit_counts(self.stage, self.clock.now(), **counts)
@@ -380,6 +386,10 @@ class VerifyStores(
     CatalogStores, MeteringStores, LedgerStores, InvoicingStores, CollectionStores, ReconciliationStores, Protocol
 ):
     """For every check, Stripe's included."""
+
+
+class DailyStores(VerifyStores, ExportStores, Protocol):
+    """For the daily checks and the export that follows them."""
 
 
 class PortalLinkStores(CatalogStores, LedgerStores, OperationsStores, Protocol):

@@ -1,6 +1,6 @@
 """Reads a customer's books from the stores."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import cache
 
@@ -10,8 +10,17 @@ from meterwell.billing.invoices import Invoice
 from meterwell.catalog.profiles import Profile
 from meterwell.invoicing.books import Books
 from meterwell.services.billing.tax_provider import tax_provider
-from meterwell.stores.backend import BillingStores
+from meterwell.stores.backend import BillingStores, InvoicingStores
 from meterwell.stores.metering.usage import StoredUsage
+
+InvoiceReader = Callable[[int], Iterator[Invoice]]
+"""A customer's invoices, newest first, and no older than an edition of its account that has been read."""
+
+
+def invoice_reader(stores: InvoicingStores, customer: str) -> InvoiceReader:
+    """No invoice changes without the account, so readers at one edition share one reading."""
+    documents = cache(lambda _edition: Documents(lambda: stores.invoices.newest_first(customer)))
+    return lambda edition: documents(edition).newest_first()
 
 
 def open_books(stores: BillingStores, customer: str, profile: Profile | None = None) -> tuple[Books, StoredUsage]:

@@ -47,6 +47,11 @@ class Collector:
         self._own_key = uuid.uuid4().hex
         self._finalized = self._charged = False  # by this worker just now, which spares it reads
 
+    @property
+    def collection(self) -> Collection:
+        """As it was last read, which is after the last posting."""
+        return self._collection
+
     def collect(self) -> datetime | None:
         if not self._link.is_at(self._provider.name):
             return self._hold_for_key()
@@ -58,11 +63,15 @@ class Collector:
 
     def _read(self) -> None:
         """An attempt changes both the collection and the account. Seen in only one, it looks like the last."""
-        collections = self._stores.collections
-        self._collection = collections.get(self._invoice.id)
-        self._account = self._stores.ledger.account(self._invoice.customer)
-        self._invoice = self._stores.invoices.get(self._invoice.id)
-        if collections.get(self._invoice.id).edition != self._collection.edition or self._collection.link != self._link:
+        stores, id, customer = self._stores, self._invoice.id, self._invoice.customer
+        twice = [stores.collections.place(id)] * 2
+        payer = [stores.payers.state_place(customer, self._link.payer)] if self._finalized and not self._charged else []
+        with stores.snapshot(*twice, *payer, stores.ledger.place(customer), stores.invoices.place(id)):
+            self._payer = stores.payers.state(customer, self._link.payer) if payer else None  # a charge comes next
+            self._collection = stores.collections.get(id)
+            self._account, self._invoice = stores.ledger.account(customer), stores.invoices.get(id)
+            overtaken = stores.collections.get(id).edition != self._collection.edition
+        if overtaken or self._collection.link != self._link:
             raise Conflict(f"another worker is collecting {self._invoice.id}")
 
     def _follow(self, copy: ProviderInvoice | None) -> datetime | None:
@@ -248,7 +257,9 @@ class Collector:
 
     def _attempt(self, copy: ProviderInvoice, state: PaymentState) -> ProviderInvoice | datetime | None:
         collection = self._collection
-        payer = look_up_method(self._stores, self._provider, self._invoice.customer, self._link.payer, to_charge=True)
+        payer = look_up_method(
+            self._stores, self._provider, self._invoice.customer, self._link.payer, to_charge=True, known=self._payer
+        )
         attempt = Attempt(serial=collection.failures + 1, after=state.last_charge, method=payer.method)
         if obstacle := self._obstacle(payer):
             if collection.failures == collection.failures_before or collection.method != payer.method:

@@ -14,14 +14,21 @@ from meterwell.payments.provider import KeyRemoved, Provider
 from meterwell.services.billing.stripe_connection import payment_provider
 from meterwell.services.collection.announcements import announce_hold
 from meterwell.services.collection.charge import HOLD_CHECK, Collector
-from meterwell.services.collection.payment_methods import payer_for
+from meterwell.services.collection.payment_methods import payer_for, payer_reads
 from meterwell.services.collection.stripe_payments import post_copy
 from meterwell.stores.aws.due_work import Work
+from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.backend import DunningStores, InvoicingStores, MeterPushStores, PaymentStores
 from meterwell.stores.collection.collections import Collection, ProviderInvoiceLink
 
 _UNDECIDED_CHECK = timedelta(days=1)
+
+
+def collect_reads(stores: DunningStores, job: Job) -> list[Place]:
+    collection, invoice = stores.collections.place(job.subject), stores.invoices.place(job.subject)
+    return [collection, collection, invoice, *payer_reads(stores, job.customer)]
 
 
 def collect(stores: DunningStores, work: Work) -> datetime | None:
@@ -32,8 +39,8 @@ def collect(stores: DunningStores, work: Work) -> datetime | None:
     for link in stores.collections.get(id).earlier:
         if link.is_at(provider.name) and (copy := provider.find(link.id)):
             post_copy(stores, provider, stores.invoices.get(id), link, copy)
-    again_at = retrying(stores.clock, lambda: _collect(stores, provider, id))
-    if any(each.undecided for each in stores.collections.get(id).posted.values()):
+    again_at, collection = retrying(stores.clock, lambda: _collect(stores, provider, id))
+    if any(each.undecided for each in collection.posted.values()):
         return min(filter(None, (again_at, stores.clock.now() + _UNDECIDED_CHECK)))  # a dispute's webhook may be lost
     return again_at
 
@@ -56,23 +63,25 @@ def _leave_in_shadow(stores: PaymentStores, id: str) -> None:
     stores.commit([stores.collections.put(collection), marked, *stores.ledger.post(account)])
 
 
-def _collect(stores: DunningStores, provider: Provider, id: str) -> datetime | None:
+def _collect(stores: DunningStores, provider: Provider, id: str) -> tuple[datetime | None, Collection]:
+    """When to look again, and the collection as it was last read."""
     collection = stores.collections.get(id)  # before the invoice, so that the commit also locks `shadow`
     invoice, link = stores.invoices.get(id), collection.link
     if link is None:
         if invoice.shadow or invoice.status != "open":
-            return None
+            return None, collection
         if invoice.replaces and not collection.earlier:
             if reason := _clear_the_way(stores, provider, invoice):
                 announce_hold(stores, invoice, reason)
-                return stores.clock.now() + HOLD_CHECK
+                return stores.clock.now() + HOLD_CHECK, collection
             invoice = stores.invoices.get(id)  # an old copy's payment may have settled it
             if invoice.status != "open":
-                return None
+                return None, collection
         collection = collection.but(runs=collection.runs + 1)
         stores.commit([stores.collections.put(collection)])
-        link = _draft(stores, provider, invoice, f"{id}#{collection.runs}")
-    return Collector(stores, provider, invoice, collection, link).collect()
+        link = _draft(stores, provider, invoice, collection.but(edition=collection.edition + 1))
+    collector = Collector(stores, provider, invoice, collection, link)
+    return collector.collect(), collector.collection
 
 
 def _clear_the_way(stores: PaymentStores, provider: Provider, invoice: Invoice) -> str | None:
@@ -107,12 +116,13 @@ def _replaced(stores: InvoicingStores, invoice: Invoice) -> list[Invoice]:
     return sorted(found.values(), key=lambda each: each.serial)
 
 
-def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, run: str) -> ProviderInvoiceLink:
+def _draft(stores: MeterPushStores, provider: Provider, invoice: Invoice, begun: Collection) -> ProviderInvoiceLink:
     """The first link to be recorded, which may be another run's."""
-    customer = stores.profiles.get(invoice.customer).customer
+    customer, run = stores.profiles.get(invoice.customer).customer, f"{invoice.id}#{begun.runs}"
+    known = [begun]  # it is read again only if someone else has stored it
 
     def record(link: ProviderInvoiceLink) -> ProviderInvoiceLink:
-        collection = stores.collections.get(invoice.id)
+        collection = known.pop() if known else stores.collections.get(invoice.id)
         if collection.link is None:
             stores.commit([stores.collections.put(collection.but(link=link))])
         return collection.link or link

@@ -14,6 +14,7 @@ from meterwell.services.billing.stripe_connection import payment_provider
 from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.backend import CollectionStores, PaymentStores
 from meterwell.stores.collection.payers import PayerState
 
@@ -29,6 +30,15 @@ def customer_view(stores: CollectionStores, customer: Customer) -> CustomerView:
     usable = bool(state.method and not state.refused) if state and state.seen else None
     known = usable if customer.stripe_customer else bool(usable)
     return CustomerView.model_construct(**dict(customer), stripe_id=payer, has_payment_method=known)
+
+
+def payer_reads(stores: PaymentStores, customer: str) -> list[Place]:
+    """For a snapshot: what is read before the provider is first asked about a customer."""
+    return [
+        stores.profiles.place(customer),
+        *stores.payers.id_places(customer),
+        stores.circuit_breakers.place("stripe"),
+    ]
 
 
 def payer_for(stores: CollectionStores, provider: Provider, customer: Customer, attempt: str) -> str:
@@ -91,14 +101,17 @@ def look_up_method(
     saved: Sequence[SavedMethod] = (),
     *,
     to_charge: bool = False,
+    known: PayerState | None = None,
 ) -> PayerState:
     """The method that a charge would use. The newest of `saved` becomes the default, unless it has had its turn.
 
-    A method that only stands in for a missing default becomes it when there is something `to_charge`.
+    A method that only stands in for a missing default becomes it when there is something `to_charge`. Pass the state
+    as `known` if it has just been read.
     """
+    unused = [known] if known else []
 
     def look() -> PayerState:
-        before = stores.payers.state(customer, payer)
+        before = unused.pop() if unused else stores.payers.state(customer, payer)
         state, chosen = _adopt(before, saved)
         default = provider.default_method(payer)
         method = chosen or default or _fallback(provider, payer)

@@ -13,6 +13,7 @@ from meterwell.stores.aws.due_work import Work, notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import MAX_ACTIONS, batches
 from meterwell.stores.backend import BaseStores, PaymentStores
+from meterwell.stores.invoicing.invoices import is_invoice_id
 
 
 def handle_event(stores: PaymentStores, event: Event) -> None:
@@ -53,13 +54,14 @@ def run_now(stores: BaseStores, jobs: Iterable[Job]) -> None:
 
 
 def _invoice_event(stores: PaymentStores, event: InvoiceEvent) -> None:
+    collection = stores.collections.get(event.invoice) if is_invoice_id(event.invoice) else None
+    link = next((each for each in collection.copies if each.id == event.copy), None) if collection else None
+    if collection and link and collection.posted_for(link).closed:
+        return
     if (invoice := stores.invoices.find(event.invoice)) is None:
         log.warning("ignored a report on an unknown invoice", extra={"invoice": event.invoice, "copy": event.copy})
-        return
-    collection = stores.collections.get(invoice.id)
-    if link := next((each for each in collection.copies if each.id == event.copy), None):
-        if not collection.posted_for(link).closed:
-            run_now(stores, [collect_job(invoice)])
+    elif link:
+        run_now(stores, [collect_job(invoice)])
     elif event.paid is not None:
         # Not a race: a copy is linked before it is finalized. Someone has duplicated or finalized one by hand.
         news = notification(

@@ -20,9 +20,10 @@ from meterwell.ledger.booking import Booking
 from meterwell.ledger.entries import Amounts, transfer_entry
 from meterwell.payments.provider import Aftermath, Provider, ProviderInvoice, TotalMismatch
 from meterwell.payments.stripe_units import chargeable
-from meterwell.services.ledger.bookings import commit_booking
+from meterwell.services.ledger.bookings import booking_reads, commit_booking
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import Write
 from meterwell.stores.backend import PaymentStores
 from meterwell.stores.collection.collections import Posted, ProviderInvoiceLink
@@ -47,7 +48,19 @@ def post_copy(
     """`copy` may be out of date, since its figures only rise. Without `aftermath`, no refund or dispute is read."""
     if copy.status == "paid" or copy.collected or copy.paid_outside or copy.credited:
         check_total(invoice, link, copy)
-        retrying(stores.clock, lambda: _Poster(stores, provider, invoice, link, copy).run(aftermath=aftermath))
+        with stores.snapshot(*(() if aftermath else _payment_reads(stores, invoice, copy))):
+            retrying(stores.clock, lambda: _Poster(stores, provider, invoice, link, copy).run(aftermath=aftermath))
+
+
+def _payment_reads(stores: PaymentStores, invoice: Invoice, copy: ProviderInvoice) -> list[Place]:
+    collection, payment = stores.collections.place(invoice.id), stores.payments.place(invoice.id, copy.id)
+    return [
+        collection,
+        collection,
+        payment,
+        stores.invoices.place(invoice.id),
+        *booking_reads(stores, invoice.customer),
+    ]
 
 
 class _Poster:

@@ -1,6 +1,7 @@
 """Does what is due in a customer's books, one commit at a time: credits, closings, corrections and top-ups."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -14,11 +15,12 @@ from meterwell.invoicing.previews import claims_on_expired_credit
 from meterwell.invoicing.sales import TopUpTooLarge, bill_charges, charges_without_invoice, top_up
 from meterwell.ledger.accounts import Hold
 from meterwell.ledger.booking import LINKS_PER_BOOKING, Booking
-from meterwell.services.invoicing.checks.before_issue import CheckedBooks, CounterDrift, StillChecking
-from meterwell.services.ledger.bookings import commit_booking
+from meterwell.services.invoicing.checks.before_issue import B, CheckedBooks, CounterDrift, StillChecking
+from meterwell.services.ledger.bookings import booking_reads, commit_booking
 from meterwell.stores.aws.due_work import Work
-from meterwell.stores.aws.queues import LATE_USAGE
+from meterwell.stores.aws.queues import LATE_USAGE, Job
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.backend import ClosingStores
 from meterwell.stores.metering.heads import Sequences
 
@@ -28,19 +30,28 @@ _COMMITS_PER_JOB = 50
 _TIME_PER_JOB = timedelta(seconds=20)
 
 
+def close_reads(stores: ClosingStores, job: Job) -> list[Place]:
+    customer = job.customer
+    return [stores.reconciliations.place(customer), stores.profiles.place(customer), *booking_reads(stores, customer)]
+
+
 def close(stores: ClosingStores, work: Work) -> datetime | None:
     """Returns when the customer's books next need attention."""
     late, stop = work.job.subject == LATE_USAGE, stores.clock.now() + _TIME_PER_JOB
     for _ in range(_COMMITS_PER_JOB):
         try:
-            committed, due = retrying(stores.clock, lambda: _Closer(stores, work.job.customer).step(late=late))
+            more, due = retrying(stores.clock, lambda: _Closer(stores, work.job.customer).step(late=late))
         except StillChecking:
             break
-        if not committed:
+        if not more:
             return due
         if stores.clock.now() > stop:
             break
     return stores.clock.now()
+
+
+class _MoreToDo(Exception):
+    """An invoice may be due, and the books must be read again to make it."""
 
 
 class _Closer:
@@ -50,17 +61,38 @@ class _Closer:
         self._books, self._usage = self._checked_books.books, self._checked_books.usage
         self._now = stores.clock.now()
         self._waits: list[datetime] = []
+        self._committed = False
 
     def step(self, *, late: bool) -> tuple[bool, datetime | None]:
-        """Commit the first thing that is due, or else say when something may be."""
-        books = self._books
-        for booking in self._corrections() if late else self._due():
-            if booking and booking.account != books.account:
-                read = Sequences.of(self._usage.heads()) if booking.issued else None
-                unchanged = self._stores.profiles.unchanged(books.profile)
-                commit_booking(self._stores, books.account, booking, unchanged, read=read, catalog=books.catalog)
-                return True, None
+        """Commit the first thing that is due. Returns whether more may be, and if not, when something may be.
+
+        It looks for more in the books as it has left them. Whoever changes them meanwhile schedules the work anew.
+        """
+        if booking := self._first(late=late):
+            self._commit(booking)
+            with suppress(_MoreToDo):
+                if not self._first(late=late):
+                    return False, min(self._waits, default=None)
+            return True, None
         return False, min(self._waits, default=None)
+
+    def _first(self, *, late: bool) -> Booking | None:
+        bookings = self._corrections() if late else self._due()
+        return next((each for each in bookings if each and each.account != self._books.account), None)
+
+    def _commit(self, booking: Booking) -> None:
+        stores, books = self._stores, self._books
+        read = Sequences.of(self._usage.heads()) if booking.issued else None
+        unchanged = stores.profiles.unchanged(books.profile)
+        whole = commit_booking(
+            stores, books.account, booking, unchanged, read=read, catalog=books.catalog, profile=books.profile
+        )
+        self._books, self._now, self._waits, self._committed = books.after(whole), stores.clock.now(), [], True
+
+    def _checked(self, make: Callable[[], B]) -> B:
+        if self._committed:
+            raise _MoreToDo
+        return self._checked_books.checked(make)
 
     def _due(self) -> Iterator[Booking | None]:
         books, now, closings = self._books, self._now, self._books.closings()
@@ -88,7 +120,7 @@ class _Closer:
 
     def _top_up(self) -> Booking | None:
         try:
-            return self._checked_books.checked(partial(top_up, self._books, self._now))
+            return self._checked(partial(top_up, self._books, self._now))
         except TopUpTooLarge as reason:
             return self._held(reason.agreement, self._books.next_invoice_at(reason.agreement) or self._now, reason)
         except Held as reason:
@@ -148,16 +180,14 @@ class _Closer:
         if closing == agreement.billed_from or agreement.terms_at(closing - TICK).paused:
             return closing  # it only opens a period, so there is no usage to wait for
         due, latest = closing + self._stores.grace, closing + _LONGEST_WAIT_FOR_STREAM
-        if due <= self._now < latest:
-            counted = self._stores.watermarks.counted_through()
-            if counted is None or counted < max(closing, due - _HEARTBEAT_SLACK):
-                # Look again soon at first, and less often the longer the stream stays behind.
-                return min(self._now + max(timedelta(minutes=1), (self._now - due) / 2), latest)
+        if due <= self._now < latest and not self._stores.watermarks.has_counted(max(closing, due - _HEARTBEAT_SLACK)):
+            # Look again soon at first, and less often the longer the stream stays behind.
+            return min(self._now + max(timedelta(minutes=1), (self._now - due) / 2), latest)
         return due
 
     def _unless_held(self, agreement: Agreement, closing: datetime, make: Callable[[], Booking]) -> Booking | None:
         try:
-            return self._checked_books.checked(make)
+            return self._checked(make)
         except Held as reason:
             return self._held(agreement, closing, reason)
 
@@ -167,7 +197,7 @@ class _Closer:
         """A threshold or correction invoice, which may turn out not to be owed once the counters are rebuilt."""
         account = self._books.account
         try:
-            booking = self._checked_books.checked(make)
+            booking = self._checked(make)
         except CounterDrift as reason:
             return self._held(agreement, closing, reason)
         except Held as reason:
@@ -193,6 +223,8 @@ class _Closer:
         return booking
 
     def _unless_waiting(self, make: Callable[[], Booking | None]) -> Booking | None:
+        if self._committed:
+            raise _MoreToDo
         try:
             return make()
         except Held as reason:

@@ -7,6 +7,7 @@ from meterwell.base.notifications import Notification
 from meterwell.base.records import Record
 from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.invoices import Invoice
+from meterwell.catalog.profiles import Profile
 from meterwell.catalog.versions import Catalog
 from meterwell.collection.dunning import update_dunning
 from meterwell.invoicing.customer_balance import settlement_order, with_balance_applied
@@ -22,7 +23,9 @@ from meterwell.reporting.sellers import SIGNS, seller_lines
 from meterwell.services.catalog.open_months import open_month
 from meterwell.services.ledger.numbering import commit_numbered
 from meterwell.stores.aws.due_work import notify_job
+from meterwell.stores.aws.notification_sequences import sequence_place
 from meterwell.stores.aws.queues import LATE_USAGE, Job
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import MAX_ACTIONS, Write
 from meterwell.stores.backend import BookkeepingStores
 from meterwell.stores.metering.heads import Sequences
@@ -41,6 +44,16 @@ _SETTLED_AT_ONCE = (5, 1, 0)
 """How many debts to settle along with a booking: the first of these that fits in the transaction."""
 
 
+def booking_reads(stores: BookkeepingStores, customer: str) -> list[Place]:
+    """For a snapshot: the account, and what committing a booking on it reads."""
+    return [
+        stores.ledger.place(customer),
+        stores.ledger.history_place(customer),
+        stores.settings.place(),
+        sequence_place(stores.table("books"), customer),
+    ]
+
+
 def commit_booking(
     stores: BookkeepingStores,
     before: Account,
@@ -49,18 +62,20 @@ def commit_booking(
     read: Sequences | None = None,
     settle: bool = False,
     catalog: Catalog | None = None,
+    profile: Profile | None = None,
 ) -> Booking:
     """Raises Conflict if the account has changed since it was read as `before`. Read it before any invoice.
 
     `read` is the state of the log that the new invoices were worked out from. A booking that moves money, or
     any with `settle`, goes on to settle debts from the balance. Returns it as it was committed, which is when
-    its documents get their final numbers. Pass the `catalog` that it was made from, to save reading the settings again.
+    its documents get their final numbers. Pass the `catalog` and `profile` that it was made from, to save reading them.
     """
 
     known = catalog or stores.catalog()
 
     def commit(final: Booking, first: Sequence[Write]) -> tuple[Booking, list[Job]]:
-        return _commit(stores, known, before, final, [*first, *also], read, settle)
+        basis = _basis_writes(stores, before, final, profile)
+        return _commit(stores, known, before, final, [*first, *also, *basis], read, settle)
 
     series = known.policies().invoice_numbers if finalized_in(booking) else None
     whole, jobs = commit_numbered(stores, series, booking, commit) if series else commit(booking, ())
@@ -115,7 +130,6 @@ def _transaction(
         *stores.overdue_invoices.follow(before, booking.account),
         *(write for id in booking.issued for write in stores.invoices.add(invoices[id], read or Sequences())),
         *(stores.invoices.replace(invoice) for id, invoice in invoices.items() if id not in booking.issued),
-        *_basis_writes(stores, before, booking),
         *map(stores.invoices.list_by_status, invoices.values()),
         *map(stores.credit_notes.put, booking.credit_notes),
         *map(stores.payments.add, booking.payments),
@@ -125,8 +139,9 @@ def _transaction(
         *_correction_writes(stores, before, booking),
         *(open_month(stores, customer, month_of(booking.now)) if unbilled else []),
     ]
-    refresh = Job(kind="refresh", customer=customer)
-    return writes, [*map(notify_job, booking.notifications), *due, *with_payloads, refresh]
+    only_paid = booking.payments and booking.account.apart_from_debts() == before.apart_from_debts()
+    refresh = [] if only_paid else [Job(kind="refresh", customer=customer)]
+    return writes, [*map(notify_job, booking.notifications), *due, *with_payloads, *refresh]
 
 
 def _correction_writes(stores: BookkeepingStores, before: Account, booking: Booking) -> list[Write]:
@@ -183,13 +198,15 @@ def statement_subject(entry: Entry) -> str:
     return f"{entry.kind}#{entry.reference}"
 
 
-def _basis_writes(stores: BookkeepingStores, before: Account, booking: Booking) -> Iterator[Write]:
+def _basis_writes(
+    stores: BookkeepingStores, before: Account, booking: Booking, profile: Profile | None
+) -> Iterator[Write]:
     for news in booking.notifications:
         if news.type == "invoice.voided":
             yield stores.invoice_terms.mark_voided(str(news.data["invoice"]), before.invoices)
     if rated := tuple(each.id for each in booking.new_invoices if each.subscription):
         # Such a booking commits only if the profile that it was made from is unchanged, so this is that profile.
-        profile = stores.profiles.get(before.customer)
+        profile = profile or stores.profiles.get(before.customer)
         terms = tuple(each.but(metadata={}) for each in profile.subscriptions)  # a copy here could never be erased
         basis = InvoiceTerms(subscriptions=terms, coupons=profile.coupons, issued=rated)
         yield from (stores.invoice_terms.add(id, basis) for id in rated)

@@ -6,14 +6,19 @@ from meterwell.messaging.webhook_senders import sender_of
 from meterwell.services.messaging.webhook_dispatch import wake
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.backend import MessagingStores
+
+
+def publish_reads(stores: MessagingStores, job: Job) -> list[Place]:
+    return [stores.work.place(job), stores.webhook_endpoints.place()] if job.kind == "notify" else []
 
 
 def publish(stores: MessagingStores, job: Job) -> None:
     """No endpoint is called here. The outbox item goes last, so whatever a death leaves undone is done later."""
-    registry, work = stores.webhook_endpoints.get_with(stores.work, job)
-    if work is None:
+    if (work := stores.work.get(job)) is None:
         return
+    registry = stores.webhook_endpoints.get()
     news = work.sequenced(work.payload(Notification))
     now = stores.clock.now()
     if deliveries := [new_delivery(each.id, news, now) for each in registry.endpoints if each.wants(news)]:

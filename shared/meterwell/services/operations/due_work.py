@@ -1,12 +1,14 @@
 """Due work: sweeping it onto the queues, and doing one piece of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from datetime import datetime
 from typing import TypeVar
 
 from meterwell.base.errors import Postponed
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import batches
 from meterwell.stores.backend import BaseStores, MeteringStores
 
@@ -17,10 +19,14 @@ Task = Callable[[S, Work], datetime | None]
 _SWEEP_PER_SHARD = 250
 
 
-def perform(task: Task[S]) -> Callable[[S, Job], None]:
-    """If the task raises or dies, its work stays due, and is swept again."""
+def perform(task: Task[S], reads: Callable[[S, Job], Sequence[Place]] | None = None) -> Callable[[S, Job], None]:
+    """If the task raises or dies, its work stays due, and is swept again. What it `reads` is read with the work."""
 
     def run(stores: S, job: Job) -> None:
+        with stores.snapshot(stores.work.place(job), *reads(stores, job)) if reads else nullcontext():
+            run_if_due(stores, job)
+
+    def run_if_due(stores: S, job: Job) -> None:
         work = stores.work.get(job)
         if work and work.not_before <= stores.clock.now():
             try:

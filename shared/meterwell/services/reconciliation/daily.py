@@ -1,17 +1,22 @@
-"""The daily checks: one customer to a job, and only what has changed since it was last checked."""
+"""The daily checks, and then the export: one customer to a job, and only what has changed since it was last done."""
 
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 from functools import partial
 
+from meterwell.base.telemetry import log
 from meterwell.reconciliation.findings import Check, Finding
+from meterwell.services.billing.books import InvoiceReader, invoice_reader
 from meterwell.services.catalog.lookups import customer_ids
+from meterwell.services.collection.payment_methods import payer_reads
 from meterwell.services.invoicing.checks.run import Checks
 from meterwell.services.reconciliation.stripe_invoices import check_invoices
 from meterwell.services.reconciliation.stripe_meters import check_meters
+from meterwell.services.reporting.export import export
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import CatalogStores, VerifyStores
+from meterwell.stores.aws.snapshots import Place
+from meterwell.stores.backend import CatalogStores, DailyStores, VerifyStores
 from meterwell.stores.reconciliation.spans import changed_spans
 
 STRIPE_CHECKS: dict[Check, Callable[[VerifyStores, str], Sequence[Finding]]] = {
@@ -31,13 +36,45 @@ def reconcile_all(stores: CatalogStores, job: Job) -> None:
     stores.queues.send([*jobs, *([Job(kind="reconcile_all", subject=page.next)] if page.next else [])])
 
 
-def reconcile(stores: VerifyStores, job: Job) -> None:
-    """The job's subject, if it has one, is where an earlier invocation stopped."""
-    if rest := retrying(stores.clock, lambda: _reconcile(stores, job)):
-        stores.queues.send([job.but(subject=rest)])
+def reconcile(stores: DailyStores, job: Job) -> None:
+    """The job's subject, if it has one, is where an earlier invocation stopped.
+
+    The export shares the first invocation's reads. If either fails or takes long, the export gets a job of its own.
+    """
+    exports = [] if job.subject else [Job(kind="export", customer=job.customer)]
+    reader = invoice_reader(stores, job.customer)
+    with stores.snapshot(*_reads(stores, job.customer)):
+        try:
+            checks, rest = retrying(stores.clock, lambda: _reconcile(stores, job, reader))
+        except Exception:
+            stores.queues.send(exports)
+            raise
+        if rest or not checks.in_time:
+            stores.queues.send([*([job.but(subject=rest)] if rest else []), *exports])
+        elif exports:
+            _export(stores, exports[0], checks, reader)
 
 
-def _reconcile(stores: VerifyStores, job: Job) -> str | None:
+def _reads(stores: DailyStores, customer: str) -> list[Place]:
+    return [
+        stores.reconciliations.place(customer),
+        *[stores.ledger.place(customer)] * 3,  # for the ledger's check, Stripe's and the export
+        stores.ledger.history_place(customer),
+        *payer_reads(stores, customer),
+        *[stores.profiles.place(customer)] * 2,  # for the checks of the rating and of Stripe's meters
+        stores.exports.place(customer),
+    ]
+
+
+def _export(stores: DailyStores, job: Job, checks: Checks, reader: InvoiceReader) -> None:
+    try:
+        export(stores, job, checks.reading, reader)
+    except Exception:
+        log.exception("an export failed and will be retried")
+        stores.queues.send([job])
+
+
+def _reconcile(stores: VerifyStores, job: Job, reader: InvoiceReader) -> tuple[Checks, str | None]:
     checks, rest = Checks(stores, stores.reconciliations.get(job.customer), _TIME), None
     with checks.isolated("counters"):
         heads = checks.heads()
@@ -49,8 +86,8 @@ def _reconcile(stores: VerifyStores, job: Job) -> str | None:
     if rest is None:
         with checks.isolated("ledger"):
             checks.changed_books()
-        for check, run in STRIPE_CHECKS.items():
+        for check, run in (STRIPE_CHECKS | {"stripe_invoices": partial(check_invoices, reader=reader)}).items():
             with checks.isolated(check):
                 checks.other(check, partial(run, stores))
     checks.save()
-    return rest
+    return checks, rest

@@ -5,13 +5,17 @@ from datetime import timedelta
 from itertools import chain, groupby
 
 from meterwell.base.errors import NotFound
+from meterwell.billing.invoices import Invoice, invoice_id
 from meterwell.metering.events import Event
 from meterwell.reporting.export_tables import LogEntry
+from meterwell.services.billing.books import InvoiceReader, invoice_reader
 from meterwell.services.catalog.lookups import customer_ids
 from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.table import batches
 from meterwell.stores.backend import CatalogStores, ExportStores
 from meterwell.stores.metering.heads import Head, Sequences
 from meterwell.stores.metering.log import Segment
+from meterwell.stores.metering.usage import StoredUsage
 from meterwell.stores.reporting.exports import ExportProgress, InvoicePass
 
 _COMMITS_PER_BLOCK = 500
@@ -19,6 +23,7 @@ _COMMITS_PER_BLOCK = 500
 _PAGE = 500
 _TIME_PER_JOB = timedelta(minutes=1)
 _OBJECTS_PER_JOB = 500
+_INVOICES_PER_READ = 25
 
 
 def export_all(stores: CatalogStores, job: Job) -> None:
@@ -31,9 +36,17 @@ def export_all(stores: CatalogStores, job: Job) -> None:
     stores.queues.send([*jobs, *([job.but(subject=page.next)] if page.next else [])])
 
 
-def export(stores: ExportStores, job: Job) -> None:
-    """Progress is saved after the objects that it speaks of, so a job that dies only leaves work to repeat."""
-    exporter = _Exporter(stores, before := stores.exports.get(job.customer))
+def export(
+    stores: ExportStores, job: Job, usage: StoredUsage | None = None, reader: InvoiceReader | None = None
+) -> None:
+    """Progress is saved after the objects that it speaks of, so a job that dies only leaves work to repeat.
+
+    The daily checks hand on what they have read.
+    """
+    before = stores.exports.get(job.customer)
+    exporter = _Exporter(
+        stores, before, usage or stores.usage(job.customer), reader or invoice_reader(stores, job.customer)
+    )
     stop, unfinished = stores.clock.now() + _TIME_PER_JOB, False
     try:
         for written, _ in enumerate(chain(exporter.events(), exporter.invoices()), 1):
@@ -49,11 +62,12 @@ def export(stores: ExportStores, job: Job) -> None:
 class _Exporter:
     """Its steps yield after each object, when `state` says where to go on from."""
 
-    def __init__(self, stores: ExportStores, state: ExportProgress) -> None:
+    def __init__(self, stores: ExportStores, state: ExportProgress, usage: StoredUsage, reader: InvoiceReader) -> None:
+        self._usage, self._reader = usage, reader
         self._stores, self._customer, self.state = stores, state.customer, state
 
     def events(self) -> Iterator[None]:
-        for head in self._stores.heads.between(self._customer):
+        for head in self._usage.heads():
             seen = self.state.log.seen.get(head.partition.name, 0)
             if head.seq <= seen:
                 continue
@@ -91,8 +105,22 @@ class _Exporter:
         if edition != self.state.books_edition:
             yield from self._pass(InvoicePass(edition=edition))
 
+    def _maybe_changed(self, reading: InvoicePass) -> Iterator[Invoice]:
+        """Newest first. Below the first that is as it was exported, an invoice is read only if its status differs."""
+        store, settled, older = self._stores.invoices, self.state.settled, range(0)
+        newest = store.newest_first(self._customer, reading.before) if reading.before else self._reader(reading.edition)
+        for invoice in newest:
+            if settled.get(invoice.serial) == invoice.status:
+                older = range(invoice.serial - 1, 0, -1)
+                break
+            yield invoice
+        statuses = store.statuses(self._customer) if older else {}
+        changed = (each for each in older if each not in settled or statuses.get(each) != settled[each])
+        for serials in batches(changed, _INVOICES_PER_READ):
+            yield from store.get_many([invoice_id(self._customer, each) for each in serials])
+
     def _pass(self, reading: InvoicePass) -> Iterator[None]:
-        for invoice in self._stores.invoices.newest_first(self._customer, reading.before):
+        for invoice in self._maybe_changed(reading):
             # An unpaid invoice is always written: a job that died may have exported a status that it has since left.
             if invoice.issued and self.state.settled.get(invoice.serial) != invoice.status:
                 self._stores.export_files.put_invoice(invoice, reading.edition)

@@ -55,8 +55,8 @@ def _is_unsettled(stores: MeteringStores, books: Books, end: datetime) -> bool:
     """Whether the month's usage or invoices are still on their way. It waits longer than an invoice does."""
     if stores.clock.now() >= end + _LONGEST_WAIT:
         return False
-    counted, held = stores.watermarks.counted_through(), {each.subscription for each in books.account.holds}
-    return counted is None or counted < end or any(at <= end and each.id not in held for at, each in books.closings())
+    counted, held = stores.watermarks.has_counted(end), {each.subscription for each in books.account.holds}
+    return not counted or any(at <= end and each.id not in held for at, each in books.closings())
 
 
 def _later(stores: BaseStores, month: str) -> datetime:

@@ -5,6 +5,7 @@ breaker#SERVICE  -
 
 from meterwell.base.records import Instant, Record
 from meterwell.stores.aws.items import key, number, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, at_edition
 
 
@@ -19,6 +20,9 @@ class CircuitState(Record):
 
 
 class CircuitBreakers(TableStore):
+    def place(self, service: str) -> Place:
+        return self._table.place(key(f"breaker#{service}"))
+
     def get(self, service: str) -> CircuitState:
         item = self._table.get(key(f"breaker#{service}"))
         return unpack(item, CircuitState) if item else CircuitState(service=service)

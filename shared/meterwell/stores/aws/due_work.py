@@ -15,6 +15,7 @@ from meterwell.base.records import Record
 from meterwell.stores.aws.due_index import Due, due_attributes, due_by
 from meterwell.stores.aws.items import FORMAT, Item, checked, key, new_item, number, pack, text, unpack
 from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import Table, Write, attribute_equals
 
 R = TypeVar("R", bound=Record)
@@ -54,13 +55,11 @@ class DueWork:
         """A changed head in the usage table is due work too, and `job_of` says which."""
         self._books, self._usage, self._job_of = books, usage, job_of
 
+    def place(self, job: Job) -> Place:
+        return self._books().place(_key(job))
+
     def get(self, job: Job) -> Work | None:
         return _work(job, self._books().get(_key(job)))
-
-    def get_with(self, job: Job, other: Item) -> tuple[Work | None, Item | None]:
-        """The work, and in the same call the item of the books that has another key."""
-        item, beside = self._books().get_many([_key(job), other])
-        return _work(job, item), beside
 
     def schedule(self, job: Job, at: datetime, payload: Record | None = None) -> Write:
         """Replaces the same job. The new token stops a worker that is in the middle of it from finishing it."""

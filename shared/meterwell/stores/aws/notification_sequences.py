@@ -19,6 +19,7 @@ from meterwell.base.records import Record
 from meterwell.stores.aws.due_work import announced_in, scheduled_by
 from meterwell.stores.aws.items import Item, key, number, pack, unpack
 from meterwell.stores.aws.retries import attempts
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import Table, Write, at_edition, cancellation_codes, commit
 
 _REMEMBERED = 16  # so that the item stays within one write unit
@@ -52,6 +53,10 @@ def commit_numbered(books: Table, clock: Clock, writes: Sequence[Write]) -> None
             if not isinstance(cause, ClientError) or set(cancellation_codes(cause)[: len(writes)]) != {"None"}:
                 raise
     raise lost
+
+
+def sequence_place(books: Table, customer: str) -> Place:
+    return books.place(_key(customer))
 
 
 def _numbered(books: Table, writes: Sequence[Write], now: datetime) -> list[Write]:

@@ -14,9 +14,11 @@ from meterwell.base.clock import Clock
 from meterwell.base.errors import BadInput, Conflict, Unavailable
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page, Record
+from meterwell.stores.aws import snapshots
 from meterwell.stores.aws.items import Item, number, text
 from meterwell.stores.aws.large_items import reassembled, split_if_large
 from meterwell.stores.aws.retries import attempts
+from meterwell.stores.aws.snapshots import Place
 
 STORE_DOWN = (ClientError, BotoCoreError, Unavailable)
 
@@ -29,6 +31,7 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 _KEYS_PER_READ = 100
+_LONGEST_PAGE = 1000
 _LOST_RACE = {"ConditionalCheckFailed", "TransactionConflict"}
 _LAST = "\U0010ffff"
 _PAGE_BYTES = 2_500_000  # Lambda answers with at most 6 MB, and escaping JSON inside JSON can double it
@@ -55,6 +58,7 @@ def cancellation_codes(error: ClientError) -> list[str]:
 
 def commit(client: Any, writes: Sequence[Write]) -> None:
     """All or nothing. Raises Conflict if a condition failed or another transaction held an item."""
+    snapshots.forget(writes)
     try:
         client.transact_write_items(TransactItems=split_if_large(client, writes))
     except ClientError as error:
@@ -90,8 +94,12 @@ class Table:
     def __init__(self, client: Any, name: str, clock: Clock) -> None:
         self.client, self.name, self._clock = client, name, clock
 
+    def place(self, key: Item) -> Place:
+        return Place.of(self.name, key)
+
     def get(self, key: Item) -> Item | None:
-        item: Item | None = self.client.get_item(TableName=self.name, Key=key, ConsistentRead=True).get("Item")
+        request = {"TableName": self.name, "Key": key, "ConsistentRead": True}
+        item = snapshots.get(self.place(key), lambda: self.client.get_item(**request).get("Item"))
         return item and reassembled(item, self.get)
 
     def get_many(self, keys: Sequence[Item]) -> list[Item | None]:
@@ -126,13 +134,16 @@ class Table:
         )
         return list(islice(rows, limit))
 
-    def _pages(self, **request: Any) -> Iterator[Item]:
+    def _pages(self, growth: int = 1, **request: Any) -> Iterator[Item]:
+        """With a `growth`, each page's `Limit` is that many times the last one's."""
         while True:
             reply = self.client.query(TableName=self.name, **request)
             yield from (reassembled(item, self.get) for item in reply["Items"])
             if "LastEvaluatedKey" not in reply:
                 return
             request["ExclusiveStartKey"] = reply["LastEvaluatedKey"]
+            if growth > 1:
+                request["Limit"] = min(request["Limit"] * growth, _LONGEST_PAGE)
 
     def page(
         self, partition: str, cursor: str | None, limit: int, read: Callable[[Item], T], span: Span = (" ", _LAST)
@@ -177,6 +188,7 @@ class Table:
 
     def attempt(self, write: Write) -> bool:
         """Make one write on its own, at half a transaction's cost. False if it lost a race."""
+        snapshots.forget([write])
         ((action, request),) = split_if_large(self.client, [write])[0].items()
         try:
             getattr(self.client, f"{action.lower()}_item")(**request)

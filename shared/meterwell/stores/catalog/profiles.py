@@ -10,10 +10,14 @@ from meterwell.base.errors import NotFound
 from meterwell.base.records import Page
 from meterwell.catalog.profiles import Profile
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item, number, pack, text, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 
 class Profiles(TableStore):
+    def place(self, customer: str) -> Place:
+        return self._table.place(_profile_key(customer))
+
     def find(self, customer: str) -> Profile | None:
         item = self._table.get(_profile_key(customer))
         return unpack(item, Profile) if item else None

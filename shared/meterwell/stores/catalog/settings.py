@@ -11,10 +11,14 @@ from meterwell.catalog.logos import data_uri, image_in, logo_id
 from meterwell.catalog.policies import Policies, Seller
 from meterwell.catalog.taxes import TaxRate
 from meterwell.stores.aws.items import checked, key, new_item, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write
 
 
 class SettingsStore(TableStore):
+    def place(self) -> Place:
+        return self._table.place(key("settings"))
+
     def get(self) -> Policies:
         item = self._table.get(key("settings"))
         return unpack(item, Policies) if item else Policies()

@@ -6,6 +6,7 @@ collection#INVOICE  -  how far the invoice's collection has come
 from meterwell.base.decimals import ZERO
 from meterwell.base.records import Figure, Record
 from meterwell.stores.aws.items import key, number, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 
@@ -108,6 +109,9 @@ class Collection(Record):
 
 
 class Collections(TableStore):
+    def place(self, invoice: str) -> Place:
+        return self._table.place(key(f"collection#{invoice}"))
+
     def get(self, invoice: str) -> Collection:
         item = self._table.get(key(f"collection#{invoice}"))
         return unpack(item, Collection) if item else Collection(invoice=invoice)

@@ -6,6 +6,7 @@ payer#CUSTOMER  state#PAYER   what was last seen of that customer there
 
 from meterwell.base.records import Instant, Record
 from meterwell.stores.aws.items import Item, checked, key, new_item, number, pack, text, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, absent, at_edition
 
 _LIVE_FIRST = ("stripe", "stripe-test")
@@ -32,6 +33,10 @@ class PayerState(Record):
 
 
 class Payers(TableStore):
+    def id_places(self, customer: str) -> list[Place]:
+        """Under either kind of key."""
+        return [self._table.place(_key(customer, provider)) for provider in _LIVE_FIRST]
+
     def id(self, customer: str, provider: str) -> str | None:
         item = self._table.get(_key(customer, provider))
         return str(checked(item)["payer"]["S"]) if item else None
@@ -42,6 +47,9 @@ class Payers(TableStore):
 
     def add(self, customer: str, provider: str, payer: str) -> Write:
         return self._table.put(new_item(_key(customer, provider), payer=text(payer)), **absent())
+
+    def state_place(self, customer: str, payer: str) -> Place:
+        return self._table.place(_key(customer, f"state#{payer}"))
 
     def state(self, customer: str, payer: str) -> PayerState:
         item = self._table.get(_key(customer, f"state#{payer}"))

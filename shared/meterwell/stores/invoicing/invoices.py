@@ -12,7 +12,8 @@ from meterwell.base.errors import NotFound
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page
 from meterwell.billing.invoices import Invoice, Status, invoice_id, invoice_number
-from meterwell.stores.aws.items import Item, key, listed, new_item, pack, text, unpack
+from meterwell.stores.aws.items import Item, checked, key, listed, new_item, pack, text, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, absent
 from meterwell.stores.invoicing.numbers import document_numbered
 from meterwell.stores.metering.heads import Sequences
@@ -21,9 +22,16 @@ _ID = re.compile(r"inv_[a-z2-7]{20}_[1-9][0-9]{0,8}")
 _NUMBER = re.compile(r"(.+)-([0-9]{4,9})C?")
 
 
+def is_invoice_id(text: str) -> bool:
+    return bool(_ID.fullmatch(text))
+
+
 class Invoices(TableStore):
+    def place(self, id: str) -> Place:
+        return self._table.place(_key("invoices", id))
+
     def find(self, id: str) -> Invoice | None:
-        item = self._table.get(_key("invoices", id)) if _ID.fullmatch(id) else None
+        item = self._table.get(_key("invoices", id)) if is_invoice_id(id) else None
         return _invoice(item) if item else None
 
     def find_many(self, ids: Iterable[str]) -> list[Invoice | None]:
@@ -58,7 +66,12 @@ class Invoices(TableStore):
     def newest_first(self, customer: str, before: int | None = None) -> Iterator[Invoice]:
         """All of them, or those below a serial number."""
         span = {} if before is None else {"last": f"{before - 1:09d}"}
-        return map(_invoice, self._table.query(_partition(customer), **span, ScanIndexForward=False, Limit=8))
+        return map(_invoice, self._table.query(_partition(customer), **span, ScanIndexForward=False, Limit=3, growth=4))
+
+    def statuses(self, customer: str) -> dict[int, str]:
+        """By serial number, without reading the invoices."""
+        items = self._table.query(_key("status", invoice_id(customer, 1))["pk"]["S"])
+        return {int(each["sk"]["S"]): checked(each)["list_pk"]["S"].removeprefix("invoices#") for each in items}
 
     def page(self, customer: str | None, cursor: str | None, limit: int) -> Page[Invoice]:
         if customer is None:

@@ -13,6 +13,7 @@ from meterwell.billing.credit_notes import CreditNote, credit_note_id
 from meterwell.billing.invoices import invoice_number
 from meterwell.billing.payments import Payment
 from meterwell.stores.aws.items import Item, key, listed, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, absent
 from meterwell.stores.invoicing.numbers import document_numbered
 
@@ -49,6 +50,9 @@ class CreditNotes(TableStore):
 
 
 class Payments(TableStore):
+    def place(self, invoice: str, id: str) -> Place:
+        return self._table.place(key(f"payments#{invoice}", id))
+
     def find(self, invoice: str, id: str) -> Payment | None:
         item = self._table.get(key(f"payments#{invoice}", id))
         return _payment(item) if item else None

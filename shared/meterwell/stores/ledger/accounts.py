@@ -16,10 +16,17 @@ from meterwell.ledger.journal import Entry
 from meterwell.ledger.months import History
 from meterwell.stores.aws.corruption import CORRUPTION, describe_corruption
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, absent, at_edition, span_of
 
 
 class Ledger(TableStore):
+    def place(self, customer: str) -> Place:
+        return self._table.place(_account_key(customer))
+
+    def history_place(self, customer: str) -> Place:
+        return self._table.place(_history_key(customer))
+
     def account(self, customer: str) -> Account:
         return _account(customer, self._table.get(_account_key(customer)))
 
@@ -31,7 +38,7 @@ class Ledger(TableStore):
         return self._table.listing("accounts", cursor, limit, lambda item: unpack(item, Account))
 
     def history(self, customer: str) -> History:
-        item = self._table.get(key(f"history#{customer}"))
+        item = self._table.get(_history_key(customer))
         return unpack(item, History) if item else History()
 
     def history_page(self, cursor: str | None, limit: int) -> Page[History]:
@@ -71,7 +78,7 @@ class Ledger(TableStore):
         posting = [each for each in entries if each.postings]
         if posting:  # the account's lock covers the history, which is read after it
             history = reduce(History.posted, posting, self.history(customer))
-            writes.append(self._table.put(pack(key(f"history#{customer}"), history, **listed("histories", customer))))
+            writes.append(self._table.put(pack(_history_key(customer), history, **listed("histories", customer))))
         for entry in posting:
             account = account.posted(entry)
             entry = entry.but(number=account.entries)
@@ -93,6 +100,10 @@ def _entry(item: Item) -> Entry:
 
 def _account_key(customer: str) -> Item:
     return key(f"account#{customer}")
+
+
+def _history_key(customer: str) -> Item:
+    return key(f"history#{customer}")
 
 
 def _account(customer: str, item: Item | None) -> Account:

@@ -9,9 +9,8 @@ from datetime import datetime
 from meterwell.base.records import Record
 from meterwell.messaging.webhook_deliveries import LOGGED_FOR
 from meterwell.messaging.webhook_endpoints import Registration, WebhookEndpoint
-from meterwell.stores.aws.due_work import DueWork, Work
 from meterwell.stores.aws.items import Item, key, number, pack, unpack
-from meterwell.stores.aws.queues import Job
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, at_edition
 
 _PARTITION = "webhook_endpoints"
@@ -30,10 +29,8 @@ class WebhookEndpoints(TableStore):
     def get(self) -> Registry:
         return _read(self._table.get(key(_PARTITION)))
 
-    def get_with(self, due_work: DueWork, job: Job) -> tuple[Registry, Work | None]:
-        """In the one call that the work would take anyway."""
-        work, item = due_work.get_with(job, key(_PARTITION))
-        return _read(item), work
+    def place(self) -> Place:
+        return self._table.place(key(_PARTITION))
 
     def put(self, registry: Registry, registration: Registration) -> Write:
         return self._replace(registry, registry.registrations | {registration.endpoint.id: registration})

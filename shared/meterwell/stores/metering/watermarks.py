@@ -13,6 +13,14 @@ from meterwell.stores.metering.stream import Heartbeat, ShardMap
 
 
 class Watermarks(TableStore):
+    _counted: datetime | None = None
+
+    def has_counted(self, instant: datetime) -> bool:
+        """Whether all that was accepted before it has been counted. Once so, always so, and nothing is read again."""
+        if self._counted is None or self._counted < instant:
+            self._counted = self.counted_through()
+        return self._counted is not None and self._counted >= instant
+
     def record(self, heartbeat: Heartbeat) -> None:
         """A replay can set a mark back, which only makes a close wait for the next heartbeat."""
         self._table.attempt(self._table.put(pack(key("watermarks", heartbeat.shard), heartbeat)))

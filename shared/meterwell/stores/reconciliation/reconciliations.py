@@ -8,6 +8,7 @@ from meterwell.base.telemetry import log
 from meterwell.reconciliation.findings import Check, Finding, Report
 from meterwell.stores.aws.corruption import CORRUPTION
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, at_edition
 from meterwell.stores.metering.heads import Sequences
 
@@ -46,6 +47,9 @@ class ReconciliationState(Record):
 
 
 class Reconciliations(TableStore):
+    def place(self, customer: str) -> Place:
+        return self._table.place(_key(customer))
+
     def get(self, customer: str) -> ReconciliationState:
         item = self._table.get(_key(customer))
         return _reconciled(item) if item else ReconciliationState(customer=customer)

@@ -6,6 +6,7 @@ exported#CUSTOMER  -
 from meterwell.base.records import Record
 from meterwell.billing.invoices import Status
 from meterwell.stores.aws.items import Item, key, pack, unpack
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore
 from meterwell.stores.metering.heads import Sequences
 
@@ -29,6 +30,9 @@ class ExportProgress(Record):
 
 
 class Exports(TableStore):
+    def place(self, customer: str) -> Place:
+        return self._table.place(_key(customer))
+
     def get(self, customer: str) -> ExportProgress:
         item = self._table.get(_key(customer))
         return unpack(item, ExportProgress) if item else ExportProgress(customer=customer)

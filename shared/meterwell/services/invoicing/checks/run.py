@@ -55,6 +55,10 @@ class Checks:
         return self._stores.clock.now() < self._deadline
 
     @property
+    def reading(self) -> StoredUsage:
+        return self._usage.usage
+
+    @property
     def repairs(self) -> list[Repair]:
         return self._usage.repairs
 
