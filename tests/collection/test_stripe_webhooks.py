@@ -57,6 +57,20 @@ def test_a_webhook_needs_a_fresh_signature_over_its_own_body(rig, issued, paid):
     assert rig.books(issued) == {"cash": "49.00"}
 
 
+def test_a_new_signing_secret_works_at_once_and_the_old_one_for_a_minute_at_most(rig, paid):
+    def store(secret):
+        rig.set_secret({"api_key": "sk_test_local", "webhook_secret": secret})
+
+    renewed = replace(paid, secret="whsec_new")
+    assert rig.post(paid) == 200
+    store("whsec_new")
+    assert (rig.post(renewed), rig.post(paid)) == (200, 400)
+    store(paid.secret)
+    rig.runtime.clock.set(rig.runtime.clock.now() + timedelta(minutes=1))
+    assert (rig.post(renewed), rig.post(paid)) == (400, 200)
+    rig.restore_secret()
+
+
 def test_stripe_is_asked_to_try_again_until_there_is_a_signing_secret(rig, issued, paid):
     rig.set_secret({"api_key": rig.stripe.api_key, "webhook_secret": ""})
     assert rig.post(replace(paid, secret="")) == 503

@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 
+import pytest
 from botocore.exceptions import EndpointConnectionError
 
 from meterwell.services.invoicing.checks import run as checks
@@ -37,6 +38,23 @@ def test_a_customer_with_nothing_changed_costs_a_few_calls_and_no_reading_of_the
 
     assert len(calls) <= 6
     assert not any(partition in each for each in calls for partition in ("log#", "count#00", "journal#"))
+
+
+@pytest.mark.parametrize(
+    ("operation", "failed"), [("PutObject", []), ("TransactWriteItems", [{"itemIdentifier": "1"}])]
+)
+def test_the_export_gets_a_job_of_its_own_if_it_or_the_checks_fail(rig, operation, failed):
+    name, backend = rig.with_calls(), rig.runtime.backend
+    message = {"messageId": "1", "body": json.dumps({"kind": "reconcile", "customer": name})}
+
+    def refuse(call, proceed):
+        raise call.error("InternalError", status=500)
+
+    with rig.runtime.intercept(Once("reconcile", operation, refuse)):
+        assert rig.runtime.invoke("reconcile", {"Records": [message]}) == {"batchItemFailures": failed}
+    assert backend.exports.get(name).log.seen == {}
+    rig.runtime.drain()
+    assert len(backend.exports.get(name).log.seen) == 1
 
 
 def test_a_long_job_continues_in_a_new_invocation(rig, monkeypatch):

@@ -92,4 +92,4 @@ def test_with_no_endpoint_publishing_takes_one_read_and_one_delete(system):
     announce(system, "cheap")
     with system.runtime.intercept(lambda call, proceed: calls.append(call.operation) or proceed()):
         system.runtime.drain()
-    assert calls == ["BatchGetItem", "Publish", "DeleteItem"]
+    assert calls == ["TransactGetItems", "Publish", "DeleteItem"]

@@ -86,7 +86,9 @@ def _reconcile(stores: VerifyStores, job: Job, reader: InvoiceReader) -> tuple[C
     if rest is None:
         with checks.isolated("ledger"):
             checks.changed_books()
-        for check, run in (STRIPE_CHECKS | {"stripe_invoices": partial(check_invoices, reader=reader)}).items():
+        at_stripe = dict(STRIPE_CHECKS)
+        at_stripe["stripe_invoices"] = partial(check_invoices, reader=reader)
+        for check, run in at_stripe.items():
             with checks.isolated(check):
                 checks.other(check, partial(run, stores))
     checks.save()

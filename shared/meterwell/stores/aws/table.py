@@ -123,8 +123,7 @@ class Table:
         return self._pages(
             KeyConditionExpression="pk = :pk AND sk BETWEEN :first AND :last",
             ExpressionAttributeValues={":pk": text(partition), ":first": text(first), ":last": text(last)},
-            ConsistentRead=True,
-            **options,
+            **{"ConsistentRead": True} | options,
         )
 
     def query_index(self, index: str, condition: str, values: dict[str, str], limit: int) -> list[Item]:

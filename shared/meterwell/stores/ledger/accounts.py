@@ -62,10 +62,13 @@ class Ledger(TableStore):
     def newest_first(self, customer: str) -> Iterator[Entry]:
         return map(_entry, self._table.query(f"journal#{customer}", ScanIndexForward=False, Limit=16))
 
-    def journal(self, customer: str) -> dict[int, Entry | str]:
-        """Every entry by its number. In place of one that cannot be read, the reason."""
+    def journal(self, customer: str, *, may_lag: bool = False) -> dict[int, Entry | str]:
+        """Every entry by its number. In place of one that cannot be read, the reason.
+
+        One that `may_lag` costs half as much, and may lack the last second's entries.
+        """
         entries: dict[int, Entry | str] = {}
-        for item in self._table.query(f"journal#{customer}"):
+        for item in self._table.query(f"journal#{customer}", ConsistentRead=not may_lag):
             try:
                 entries[int(item["sk"]["S"])] = unpack(item, Entry)
             except CORRUPTION as error:

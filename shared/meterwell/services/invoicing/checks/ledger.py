@@ -34,7 +34,7 @@ def check_books(
     stores: BookkeepingStores, account: Account, serials: Collection[int], after_entry: int | None = None
 ) -> LedgerCheckResult:
     """The totals, these invoices, and those that any entry after `after_entry` is about."""
-    first = _Reading(stores, account).check(serials, after_entry)
+    first = _Reading(stores, account, may_lag=True).check(serials, after_entry)
     if not any(first.findings.values()):
         return first
 
@@ -51,9 +51,9 @@ def check_books(
 
 
 class _Reading:
-    def __init__(self, stores: BookkeepingStores, account: Account) -> None:
+    def __init__(self, stores: BookkeepingStores, account: Account, *, may_lag: bool = False) -> None:
         self._stores, self._account, self._customer = stores, account, account.customer
-        self._audit = LedgerAudit(account, stores.ledger.journal(account.customer))
+        self._audit = LedgerAudit(account, stores.ledger.journal(account.customer, may_lag=may_lag))
         self._found: dict[int, list[Finding]] = {TOTALS: []}
 
     def check(self, serials: Collection[int], after_entry: int | None) -> LedgerCheckResult:
