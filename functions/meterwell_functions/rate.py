@@ -8,7 +8,8 @@ from meterwell.services.metering.void_usage import void_usage
 from meterwell.services.operations.due_work import perform
 from meterwell.services.operations.erasure import erase_copies
 from meterwell.services.operations.late_closes import held_closes
-from meterwell.services.standing.refresh import refresh, refresh_all
+from meterwell.services.standing.refresh import refresh
+from meterwell.services.standing.scheduled_rating import refresh_all
 from meterwell.stores.aws.due_work import Work
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import Backend

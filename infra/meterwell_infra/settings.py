@@ -32,7 +32,12 @@ class Settings(BaseModel):
     )
     stream_mode: Literal["on_demand", "provisioned"] = Field(default="on_demand", description="Kinesis capacity.")
     shards: int = Field(default=1, ge=1, description="Used only by a provisioned stream.")
-    batching_window_seconds: int = Field(default=1, ge=1, le=300, description="How long Lambda gathers records.")
+    batching_window_seconds: int = Field(
+        default=10,
+        ge=1,
+        le=300,
+        description="How long Lambda gathers records. Less shows usage sooner, and costs more.",
+    )
     grace_seconds: int = Field(
         default=3600, ge=0, le=7 * 86400, description="How long an invoice waits for late usage."
     )

@@ -81,6 +81,7 @@ _CHANGE_CATALOG = _may("PutItem UpdateItem ConditionCheckItem", CATALOG)
 _SET_EVENTS_ASIDE = _may("PutObject", SET_ASIDE)
 _READ_SET_ASIDE = _may("GetObject ListBucket", SET_ASIDE)
 _COUNT_EVENTS = _may("PutItem", CLAIMS) + _may("BatchGetItem PutItem UpdateItem", USAGE) + _SET_EVENTS_ASIDE
+_READ_HEADROOM = _may("BatchGetItem", BOOKS)
 _LOOK_UP_EVENTS = _may("BatchGetItem", CLAIMS)
 # A reading saves the summaries that it works out, so it writes too.
 _READ_USAGE = _may("BatchGetItem Query PutItem", USAGE) + _may("GetObject PutObject", SUMMARIES)
@@ -117,8 +118,8 @@ FUNCTIONS: tuple[Function, ...] = (
     Function(
         "aggregate",
         "Counts each event on the stream exactly once",
-        (StreamSource(EVENTS, batch_size=500, max_record_age=timedelta(days=3), on_failure=SET_ASIDE),),
-        _BATCH_READ_CATALOG + _COUNT_EVENTS + _may("SendMessage", RATE),
+        (StreamSource(EVENTS, batch_size=5000, max_record_age=timedelta(days=3), on_failure=SET_ASIDE),),
+        _BATCH_READ_CATALOG + _COUNT_EVENTS + _READ_HEADROOM + _may("SendMessage", RATE),
         timeout=_JOB_TIMEOUT,
     ),
     Function(

@@ -10,7 +10,7 @@ from meterwell.catalog.meters import Meter
 from meterwell.metering.events import Event
 from meterwell.services.metering import void_usage as voiding
 from meterwell.stores.metering import counting
-from meterwell.stores.metering.counting import CountedMeters
+from meterwell.stores.metering.commit_batch import CountedMeters
 from meterwell_infra.local.function import InvocationFailed
 from meterwell_infra.topology import EVENTS, RATE
 from tests.driver import FEBRUARY, METER, Once, at, at_commits, at_once, deaths, event

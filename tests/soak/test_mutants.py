@@ -20,7 +20,7 @@ MUTANTS = {
     ),
     "every cancellation is a duplicate": (
         counting._duplicates,
-        {'code == "ConditionalCheckFailed"': 'code != "None"'},
+        {'reason.get("Code") == "ConditionalCheckFailed"': "_blamed(reason)"},
         "counted",
     ),
     "a second Stripe invoice replaces the first": (

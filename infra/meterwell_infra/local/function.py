@@ -23,6 +23,8 @@ from meterwell_infra.local.role import Role
 from meterwell_infra.specs import PUBLIC_URL_VARIABLE, Function
 
 MAX_PAYLOAD_BYTES = 6 * 1024 * 1024
+CALLS_AT_ONCE = 1
+"""A function's calls keep their order, so that a seed's faults can be replayed."""
 
 
 class PayloadTooLarge(ValueError):
@@ -65,6 +67,7 @@ class LocalFunction:
         self._environment = {**deployment.environment(spec.resources), **variables}
         self._backend = Backend(self._environment, clock, self._connect)
         self._backend.local = True
+        self._backend.calls_at_once = CALLS_AT_ONCE
 
     def set_public_url(self, url: str) -> None:
         if self.spec.makes_links:

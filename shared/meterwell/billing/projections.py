@@ -111,3 +111,8 @@ class ProjectedUsage:
         """A range's time still to come, over the time so far. The first seconds of a period say nothing of its pace."""
         so_far = length_of(within(self.spans, EPOCH, self.now))
         return Fraction((end - max(start, self.now)) // TICK, max(so_far, HOUR) // TICK)
+
+
+def most_projected(spans: Sequence[Span], now: datetime) -> Fraction:
+    """The most that one more unit, now or later, adds to a period's projected quantity."""
+    return 1 + ProjectedUsage(NoUsage(), spans, now)._ahead(now, spans[-1][1])

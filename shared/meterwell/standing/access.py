@@ -1,9 +1,14 @@
 """All that a check needs to know of a customer, in one record."""
 
+from collections.abc import Mapping
 from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import Self
 
 from pydantic import Field
 
+from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
 from meterwell.base.records import Figure, Instant, Record
 from meterwell.catalog.entitlements import Entitlement
 
@@ -20,6 +25,8 @@ class Window(Record):
     used: dict[str, Figure]
     spent: Figure | None = None
     credit_left: Figure | None = None
+    counting: dict[str, str] = {}
+    """The key of each meter in `used` that adds up, if usage at the time of the rating counts in this window."""
 
 
 class Access(Record):
@@ -34,6 +41,25 @@ class Access(Record):
 
     def covers(self, instant: datetime) -> bool:
         return self.good_until is None or instant < self.good_until
+
+    def windows_at(self, instant: datetime) -> list[Window]:
+        return [each for each in self.windows if each.start <= instant < each.end]
+
+    @property
+    def under_way(self) -> list[Window]:
+        """Those whose counts had begun when it was worked out, even if they follow a change that is still to come."""
+        return [each for each in self.windows if each.counted_from <= self.as_of]
+
+    def with_gains(self, gains: Mapping[str, Decimal]) -> Self:
+        """With what each meter key has gained since the rating."""
+
+        def used(window: Window) -> dict[str, Decimal]:
+            gained = {id: gains[key] for id, key in window.counting.items() if gains.get(key)}
+            return window.used | {
+                id: to_decimal(Fraction(window.used[id]) + Fraction(by), QUANTITY_PLACES) for id, by in gained.items()
+            }
+
+        return self.but(windows=tuple(each.but(used=used(each)) for each in self.windows))
 
     def was_foreseen(self, instant: datetime) -> bool:
         """Whether a window has begun since it was worked out, under plan versions that were not yet certain."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -49,21 +49,24 @@ class AlertReadings:
         for row in rows:
             if meter in row.usage:
                 names = (each.name for each in self._sub_period(row).plan.charges if each.meter == meter and each.name)
-                return AlertReading(row.usage[meter], threshold, row.start, row.end, next(names, meter))
+                return AlertReading(row.usage[meter], threshold, row.start, row.end, next(names, meter), meter=meter)
         start, end = period
         measured = UsageSoFar(self.usage, self.standing.as_of).measure(self.catalog.latest_meter(meter), start, end)
-        return AlertReading(to_decimal(sum(measured.values()), QUANTITY_PLACES), threshold, start, end, meter)
+        return AlertReading(
+            to_decimal(sum(measured.values()), QUANTITY_PLACES), threshold, start, end, meter, meter=meter
+        )
 
     def _spend(self, threshold: Decimal, rows: list[PeriodStanding], *, projected: bool) -> AlertReading:
         """Until a period has run long enough to show its pace, only what it has already cost counts."""
         first, now = rows[0], self.standing.as_of
         rows = [row for row in rows if row.currency == first.currency]
-        paced = [
-            row for row in rows if projected and now - row.start >= max((row.end - row.start) / 10, _SHORTEST_SAMPLE)
-        ]
+        paced = [row for row in rows if projected and _paced_from(row) <= now]
+        later = min((_paced_from(row) for row in rows if projected and row not in paced), default=None)
         value = total((row.projected_cost if row in paced else row.cost) or ZERO for row in rows)
         about = {"projected": f"{value:f}" if paced else None}
-        return AlertReading(value, threshold, first.start, first.end, currency=first.currency, about=about)
+        return AlertReading(
+            value, threshold, first.start, first.end, currency=first.currency, about=about, changes_at=later
+        )
 
     def _credit(self, threshold: Decimal, rows: list[PeriodStanding], period: Span) -> Iterator[AlertReading]:
         """Credit that ran out long ago is not running low."""
@@ -81,7 +84,9 @@ class AlertReadings:
             if committed and charge.commitment:
                 identity = f"{row.subscription} {charge.id} {plain(charge.commitment.quantity)}"
                 name = charge.name or charge.id
-                yield AlertReading(used, committed, rated.start, rated.end, name, about=about, identity=identity)
+                yield AlertReading(
+                    used, committed, rated.start, rated.end, name, about=about, identity=identity, meter=charge.meter
+                )
         for term in sub_period.terms.values():
             if charge_id is None and isinstance(term.item, TermCommitment):
                 spent, floor = (round_money(each, plan.currency) for each in term_progress(term, usage))
@@ -105,3 +110,7 @@ class AlertReadings:
                 return each.start, each.trial_end
         period = rows[0] if rows else aligned_calendar(now, zone, "month").cycle(now)
         return period.start, period.end
+
+
+def _paced_from(row: PeriodStanding) -> datetime:
+    return row.start + max((row.end - row.start) / 10, _SHORTEST_SAMPLE)

@@ -10,6 +10,7 @@ from meterwell.base.decimals import plain
 from meterwell.base.instants import DAY, TICK, format_instant
 from meterwell.base.notifications import Detail, Notification, notification
 from meterwell.base.records import digest
+from meterwell.catalog.alerts import AlertRule
 from meterwell.catalog.profiles import Profile
 from meterwell.standing.alerts_in_force import AlertInForce
 from meterwell.standing.period_costs import Standing
@@ -35,12 +36,22 @@ class AlertReading:
     """More for the notification."""
     identity: str = ""
     """Tells an alert's levels apart. It holds only what was configured, so that usage cannot change an id."""
+    meter: str | None = None
+    """The meter that a quantity is of."""
+    changes_at: datetime | None = None
+    """When it will be read in another way, if that is before its end."""
 
 
 def recent_period_ends(profile: Profile, standing: Standing) -> list[datetime]:
     """The last instant of each period that has only just ended. Its final events are counted later, and may alert."""
     edges = {row.start for row in standing.subscriptions} | {each.end for each in profile.subscriptions if each.end}
     return [edge - TICK for edge in sorted(edges) if edge <= standing.as_of < edge + REMEMBERED / 2]
+
+
+def distance_to(alert: AlertRule, level: AlertReading, percent: int) -> Fraction:
+    """How far the reading is short of a threshold. Credit falls to its own, and all else rises."""
+    short = Fraction(level.threshold) * percent / 100 - Fraction(level.value)
+    return -short if alert.kind == "credit_low" else short
 
 
 def triggered(
@@ -69,10 +80,8 @@ def triggered(
         "to": format_instant(level.end),
         **level.about,
     }
-    falling = alert.kind == "credit_low"
-    for percent in sorted(set(alert.at_percent), reverse=falling):
-        past = Fraction(level.value) * 100 - Fraction(level.threshold) * percent
-        if (past <= 0) if falling else (past >= 0):
+    for percent in sorted(set(alert.at_percent), reverse=alert.kind == "credit_low"):
+        if distance_to(alert, level, percent) <= 0:
             name = digest(" ".join(f"{len(str(each))}:{each}" for each in (*watched, percent)), length=24)
             yield name, notification("alert.triggered", customer, f"{name} {start}", now, percent=percent, **details)
 

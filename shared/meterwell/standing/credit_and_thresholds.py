@@ -1,5 +1,7 @@
 """What only a customer's books can add to its standing: credit left, and whether an invoice is called for."""
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
@@ -7,10 +9,11 @@ from fractions import Fraction
 
 from meterwell.base.decimals import ZERO
 from meterwell.base.errors import Held
-from meterwell.base.money import round_money
+from meterwell.base.money import minor_unit, round_money
 from meterwell.collection.dunning import downgraded_at
 from meterwell.invoicing.books import Books
 from meterwell.invoicing.sales import active_top_ups, credit_left
+from meterwell.standing.margins import Margin
 from meterwell.standing.period_costs import Standing, standing_of
 
 
@@ -29,16 +32,14 @@ def standing_with_credit(books: Books, now: datetime) -> Standing:
     return standing.but(credits=credits, credit_left=left, state=books.account.state, downgraded=downgraded)
 
 
-def invoice_is_due(books: Books, standing: Standing) -> bool:
-    """Whether usage has reached an invoice threshold, or credit has run low enough for a top-up."""
-    rules = active_top_ups(books, standing.as_of)
-    if any(standing.credits.get(rule.currency, rule.below) < rule.below for rule in rules):
-        return True
+def invoice_margins(books: Books, standing: Standing) -> Iterator[Margin]:
+    """To each top-up and each invoice threshold. Where nothing is left, an invoice is called for."""
+    for rule in active_top_ups(books, standing.as_of):
+        if rule.currency in standing.credits:  # credit is in whole minor units, and must be below the level
+            unit = minor_unit(rule.currency)
+            highest_below = (math.ceil(Fraction(rule.below) / unit) - 1) * unit
+            yield Margin(Fraction(standing.credits[rule.currency]) - highest_below)
     priced = {row.subscription for row in standing.subscriptions if row.cost is not None}
-    return any(
-        books.uninvoiced(each, standing.as_of).amount >= Fraction(each.invoice_threshold)
-        for each in books.profile.subscriptions
-        if each.invoice_threshold
-        and each.id in priced
-        and (books.next_closing(each) or standing.as_of) > standing.as_of
-    )
+    for each in (each for each in books.profile.subscriptions if each.id in priced):
+        if each.invoice_threshold and (books.next_closing(each) or standing.as_of) > standing.as_of:
+            yield Margin(Fraction(each.invoice_threshold) - books.uninvoiced(each, standing.as_of).amount)

@@ -91,6 +91,8 @@ class _Granting:
     ) -> Window:
         entitlements = self._entitlements(plan)
         capped = period and any(each.spend_cap is not None for each in entitlements)
+        meters, spans = self._meters(entitlements, counted[0]), period.spans if period else [counted]
+        counting = any(first <= self._standing.as_of < last for first, last in spans)
         return Window(
             subscription=self._agreement.id,
             start=start,
@@ -98,10 +100,8 @@ class _Granting:
             counted_from=counted[0],
             resets_at=counted[1],
             entitlements=tuple(entitlements),
-            used={
-                meter.id: self._used(meter, period.spans if period else [counted])
-                for meter in self._meters(entitlements, counted[0])
-            },
+            used={meter.id: self._used(meter, spans) for meter in meters},
+            counting={meter.id: meter.key for meter in meters if counting and meter.additive},
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
         )

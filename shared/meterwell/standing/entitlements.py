@@ -43,7 +43,7 @@ def decide(access: Access, feature: str, now: datetime) -> Decision:
 def entitlements_in_force(access: Access, now: datetime) -> Iterator[tuple[Window, Entitlement]]:
     """One for each feature that is on. If several subscriptions give it, the most generous holds."""
     offers = defaultdict[str, list[tuple[Window, Entitlement]]](list)
-    for window in (each for each in access.windows if each.start <= now < each.end):
+    for window in access.windows_at(now):
         for entitlement in (each for each in window.entitlements if each.enabled):
             offers[entitlement.feature].append((window, entitlement))
     for rivals in offers.values():

@@ -23,5 +23,13 @@ def limit_readings(alert: AlertInForce, access: Access, profile: Profile) -> Ite
                 if value is not None and bound:
                     identity = f"{window.subscription} {each.feature} {plain(bound)} {currency}"
                     yield AlertReading(
-                        value, bound, window.counted_from, window.resets_at, each.feature, currency, about, identity
+                        value,
+                        bound,
+                        window.counted_from,
+                        window.resets_at,
+                        each.feature,
+                        currency,
+                        about,
+                        identity,
+                        None if currency else each.meter,
                     )

@@ -16,6 +16,7 @@ from botocore.config import Config
 
 from meterwell.base.clock import Clock
 from meterwell.base.telemetry import emit_counts
+from meterwell.stores.aws.concurrency import CALLS_AT_ONCE
 from meterwell.stores.aws.fast_transactions import with_fast_transactions
 from meterwell.stores.aws.stale_cache import StaleCache
 from meterwell.stores.aws.table import Table, Write, commit
@@ -87,7 +88,11 @@ if TYPE_CHECKING:
 
 # botocore's own read timeout is twice the time that the HTTP API waits for an answer.
 CLIENT_CONFIG = Config(
-    connect_timeout=2, read_timeout=5, retries={"mode": "standard", "total_max_attempts": 3}, parameter_validation=False
+    connect_timeout=2,
+    read_timeout=5,
+    retries={"mode": "standard", "total_max_attempts": 3},
+    parameter_validation=False,
+    max_pool_connections=CALLS_AT_ONCE,
 )
 
 
@@ -131,6 +136,7 @@ class BaseStores(Protocol):
     grace: timedelta
     local: bool = False
     """Only the local runtime sets it, so no setting of a deployment can."""
+    calls_at_once: int = CALLS_AT_ONCE
     circuit_breakers: CircuitBreakers = _on_table("books", "aws.circuit_breakers.CircuitBreakers")
     stripe_secret: Secret = _at("secretsmanager", "stripe", "secret", "aws.secrets.Secret")
 
@@ -138,7 +144,7 @@ class BaseStores(Protocol):
         return self.environment[f"METERWELL_{name}_{kind}".upper()]
 
     def table(self, name: str) -> Table:
-        return Table(self.client("dynamodb"), self.address(name, "table"), self.clock)
+        return Table(self.client("dynamodb"), self.address(name, "table"), self.clock, self.calls_at_once)
 
     def commit(self, writes: Sequence[Write]) -> None:
         """All or nothing. Raises Conflict if another writer got there first."""
@@ -175,11 +181,11 @@ class BaseStores(Protocol):
     def queues(self) -> Queues:
         from meterwell.stores.aws.queues import Queues
 
-        return Queues(self.client("sqs"), lambda name: self.address(name, "queue"), self.clock)
+        return Queues(self.client("sqs"), lambda name: self.address(name, "queue"), self.clock, self.calls_at_once)
 
 
 class AccessStores(BaseStores, Protocol):
-    """Shared by two stages: a refresh stores a customer's access, and a change to its profile expires it."""
+    """A refresh stores a customer's access, a change to its profile expires it, and counting reads its headroom."""
 
     access: AccessStore = _on_table("books", "standing.access.AccessStore")
 

@@ -141,7 +141,8 @@ def _store(
     ]
     for batch in batches(versions, 10):
         stores.commit([*batch, stores.revisions.mark_edited(stores.clock.now())])
-    jobs = []
+    edited = any(each.version > 1 for each in (*revision.meters.values(), *revision.plans.values()))
+    jobs = [Job(kind="refresh_all")] if edited or revision.exchange_rates else []  # or else within the hour
     for profile in revision.profiles:
         customer = profile.customer.id
         jobs += store_profile(stores, profile, existing.profiles.get(customer), accounts[customer])

@@ -40,6 +40,7 @@ from meterwell.stores.metering.heads import Sequences
 
 _MINUTE = timedelta(minutes=1)
 _TIME_PER_JOB = 2 * _MINUTE
+_LOOK_FOR_A_KEY_EVERY = 60 * _MINUTE
 _FLOAT_ERROR = Fraction(1, 10**12)
 
 
@@ -51,7 +52,7 @@ def push(stores: MeterPushStores, work: Work) -> datetime | None:
     """Without a key nothing is pushed, and all of it is still owed once there is one."""
     client = stripe_client(stores, "stripe_meters")
     if client is None:
-        return None
+        return stores.clock.now() + _LOOK_FOR_A_KEY_EVERY
     return retrying(stores.clock, lambda: _Pusher(stores, MeterClient(client), work.job.customer).run())
 
 

@@ -1,22 +1,20 @@
 """Counts a batch of stream records."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 
 from meterwell.base.errors import UnreadableFormat
 from meterwell.base.telemetry import log
-from meterwell.services.metering.count import EventCounter
+from meterwell.services.metering.count import EventCounter, PartitionCount
 from meterwell.services.metering.direct_producers import read_direct
-from meterwell.stores.aws.queues import Job
-from meterwell.stores.backend import BaseStores, UsageStores
+from meterwell.stores.aws.queues import REFRESH_DELAY_SECONDS, Job
+from meterwell.stores.backend import AccessStores, UsageStores
 from meterwell.stores.metering.claims import fingerprint
 from meterwell.stores.metering.counting import Arrival
 from meterwell.stores.metering.heads import LogPartition
 from meterwell.stores.metering.stream import EventBatch, Heartbeat, StreamRecord, read_record
 
-# Long enough for one refresh to cover a burst of commits, and well within the 30 s in which usage should show.
-_REFRESH_DELAY_SECONDS = 5
-_EVENTS_AT_A_TIME = 2000
+_EVENTS_AT_A_TIME = 5000
 
 
 def aggregate(stores: UsageStores, records: Sequence[StreamRecord], in_time: Callable[[], bool]) -> int | None:
@@ -70,21 +68,19 @@ def count_batches(
         for _, event_batch in event_batches
         for arrival in _arrivals(event_batch, customer_of[event_batch.customer])
     )
-    changed: list[LogPartition] = []
+    # Only to choose when each head falls due, so a stale answer will do.
+    headrooms = stores.access.headrooms({each.customer for each in partitions}, consistent=False)
+    counts = counter.count(partitions, headrooms)
     unfinished: set[str] = set()
-    for head in stores.heads.get(list(partitions)):
-        try:
-            if counter.count(head, partitions[head.partition]):
-                changed.append(head.partition)
-        except Exception:
-            # Whatever the cause, the record is delivered again, and other customers need not wait for it.
-            log.exception("counting failed and will be retried", extra={"customer": head.partition.customer})
-            unfinished.add(head.partition.customer)
+    for each in (each for each in counts if each.error):
+        # Whatever the cause, the record is delivered again, and other customers need not wait for it.
+        unfinished.add(customer := each.head.partition.customer)
+        log.error("counting failed and will be retried", exc_info=each.error, extra={"customer": customer})
     score = counter.score
     stores.metrics(
         Counted=score.counted, Duplicates=score.duplicates, ReusedIds=score.reused_ids, SetAside=score.set_aside
     )
-    _prompt_refreshes(stores, changed)
+    _prompt_refreshes(stores, [each for each in counts if each.changed])
     return min(
         (position for position, event_batch in event_batches if customer_of[event_batch.customer] in unfinished),
         default=None,
@@ -100,15 +96,23 @@ def _arrivals(event_batch: EventBatch, customer: str) -> list[Arrival]:
     return [Arrival(event, fingerprint(event, event_batch.received), event_batch.received) for event in events]
 
 
-def _prompt_refreshes(stores: BaseStores, changed: Sequence[LogPartition]) -> None:
-    now = stores.clock.now()
-    earliest = {partition.customer: partition.day for partition in sorted(changed, reverse=True)}
-    jobs = [
-        Job(kind="refresh", customer=customer, subject=str(day), caused_at=now) for customer, day in earliest.items()
-    ]
+def _prompt_refreshes(stores: AccessStores, changed: Sequence[PartitionCount]) -> None:
     try:
-        stores.queues.send(jobs, _REFRESH_DELAY_SECONDS)
+        now, partitions = stores.clock.now(), sorted(_beyond_headroom(stores, changed), reverse=True)
+        earliest = {partition.customer: partition.day for partition in partitions}
+        jobs = (Job(kind="refresh", customer=each, subject=str(day), caused_at=now) for each, day in earliest.items())
+        stores.queues.send(jobs, REFRESH_DELAY_SECONDS)
     except Exception:
-        # The heads are due work, so the sweep sends these within minutes. Failing here would stall the stream.
+        # The heads are due work, so the sweep sends these. Failing here would stall the stream.
         log.exception("could not ask for prompt refreshes")
         stores.metrics(WorkFailed=1)
+
+
+def _beyond_headroom(stores: AccessStores, changed: Sequence[PartitionCount]) -> Iterator[LogPartition]:
+    """A refresh may have replaced the headroom without seeing the commit. It looks again too, so one finds out."""
+    within = {each.head.partition.customer for each in changed if each.within_headroom}
+    latest = stores.access.headrooms(within, consistent=True)
+    for each in changed:
+        headroom = latest.get(each.head.partition.customer)
+        if not (each.within_headroom and headroom and (headroom == each.headroom or headroom.has_rated(each.head))):
+            yield each.head.partition

@@ -55,8 +55,10 @@ def _move_partition(stores: UsageStores, counter: EventCounter, head: Head, cust
     commits = (list(each) for _, each in groupby(stores.log.in_order(head, head.adopted), lambda each: each.seq))
     for batch in batches(commits, _COMMITS_PER_STEP):
         events = (event._replace(customer=customer) for commit in batch for each in commit for event in each.events)
-        (own,) = stores.heads.get([head.partition._replace(customer=customer)])
-        counter.count(own, [Arrival(event, fingerprint(event, None)) for event in events])
+        arrivals = [Arrival(event, fingerprint(event, None)) for event in events]
+        (count,) = counter.count({head.partition._replace(customer=customer): arrivals}, {})
+        if count.error:
+            raise count.error
         stores.heads.mark_adopted(replace(head, seq=batch[-1][0].seq))
         stores.queues.send([Job(kind="refresh", customer=customer, subject=str(head.partition.day))])
         yield

@@ -1,26 +1,35 @@
-"""Counts one customer's events exactly once."""
+"""Counts many customers' events exactly once, in shared transactions, so that none waits on another's trouble."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
 from meterwell.base.errors import Unavailable
 from meterwell.base.telemetry import log
+from meterwell.stores.aws.concurrency import together
 from meterwell.stores.aws.retries import attempts
 from meterwell.stores.aws.table import MAX_ACTIONS
 from meterwell.stores.backend import UsageStores
+from meterwell.stores.metering.commit_batch import NO_COUNTERS, CountedMeters
 from meterwell.stores.metering.counting import (
-    NO_COUNTERS,
     Arrival,
+    Bystander,
+    Commit,
     Committed,
     Contended,
-    CountedMeters,
     Duplicates,
+    Outcome,
     Refused,
 )
+from meterwell.stores.metering.headroom import StoredHeadroom
 from meterwell.stores.metering.heads import Head, LogPartition
 from meterwell.stores.metering.stream import EventBatch, pack_batch
+
+_SHARED_ACTIONS = 25
+"""A cancelled transaction is charged in full, so one duplicate wastes this many at most. More would save few calls."""
+_SHARED_CHARACTERS = 200_000
 
 
 @dataclass
@@ -34,6 +43,34 @@ class CountTotals:
     @property
     def set_aside(self) -> int:
         return len(self.refused)
+
+
+@dataclass
+class PartitionCount:
+    """How far one partition's events have got."""
+
+    head: Head
+    waiting: deque[Arrival]
+    readers: CountedMeters
+    headroom: StoredHeadroom | None
+    changed: bool = False
+    within_headroom: bool = True
+    error: Exception | None = None
+    """Why some events are left. Counting them all again is safe."""
+    alone: bool = False
+    """It has been in trouble, and shares no more transactions."""
+    contended: frozenset[str] = frozenset()
+    most: int = MAX_ACTIONS
+
+    @contextmanager
+    def isolated(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # noqa: BLE001 (the caller acts on it)
+            self.error = error
+
+
+_Part = tuple[PartitionCount, Commit]
 
 
 class EventCounter:
@@ -57,40 +94,89 @@ class EventCounter:
                 partitions[LogPartition(event.customer, event.time.date(), lane)].append(arrival)
         return partitions
 
-    def count(self, head: Head, arrivals: Sequence[Arrival]) -> bool:
-        """Returns whether any was new. Raises if some are left; counting them all again is safe."""
-        waiting, before = deque(arrivals), self.score.counted
-        while waiting:
-            head = self._settle_some(head, waiting)
-        return self.score.counted > before
+    def count(
+        self, partitions: Mapping[LogPartition, Sequence[Arrival]], headrooms: Mapping[str, StoredHeadroom]
+    ) -> list[PartitionCount]:
+        """Those that met contention wait until the rest are done. The caller must act on each one's `error`."""
+        counts = [
+            PartitionCount(Head(each), deque(arrivals), self._readers, headrooms.get(each.customer))
+            for each, arrivals in partitions.items()
+        ]
+        left = counts
+        while left:
+            self._try_for_a_while(left)
+            left = [each for each in left if each.waiting and not each.error]
+        return counts
 
-    def _settle_some(self, head: Head, waiting: deque[Arrival]) -> Head:
-        """Commit, drop or set aside at least one of the first arrivals."""
-        stores, readers, batch = self._stores, self._readers, list(islice(waiting, MAX_ACTIONS))
-        tries = attempts(stores.clock)
-        next(tries)
-        while True:
-            match stores.counting.commit(head, batch, readers, stores.clock.now()):
-                case Committed(after, events):
-                    self.score.counted += events
-                    _drop(waiting, range(events))
-                    return after
-                case Duplicates(positions):
-                    for position, differs in positions.items():
-                        self._duplicate(batch[position], differs=differs)
-                    _drop(waiting, positions)
-                    return head
-                case Contended(reasons):
-                    if next(tries, None) is None:
-                        raise Unavailable(f"the commit for {head.partition} keeps failing: {sorted(reasons)}")
-                    (head,) = stores.heads.get([head.partition])
-                case Refused(events) if events > 1:
-                    batch = batch[: events // 2]
-                case Refused() if readers is not NO_COUNTERS:
-                    readers = NO_COUNTERS  # a counter may have run out of digits; the log alone is enough
-                case Refused(_, reason):
-                    self._set_aside(head.partition, waiting.popleft(), reason)
-                    return head
+    def _try_for_a_while(self, counts: Sequence[PartitionCount]) -> None:
+        """Gives up on those that contention kept from any progress."""
+        before = [(each, len(each.waiting)) for each in counts]
+        for _ in attempts(self._stores.clock):
+            self._read_heads(counts)
+            while ready := [each for each in counts if each.waiting and not (each.error or each.contended)]:
+                self._commit_once(ready)
+            if not (counts := [each for each in counts if each.contended]):
+                return
+        for each, waiting in before:
+            if each.contended and len(each.waiting) == waiting:
+                each.error = Unavailable(
+                    f"the commit for {each.head.partition} keeps failing: {sorted(each.contended)}"
+                )
+
+    def _read_heads(self, counts: Sequence[PartitionCount]) -> None:
+        for each, read in zip(counts, self._stores.heads.find([each.head.partition for each in counts]), strict=True):
+            each.contended = frozenset()
+            with each.isolated():
+                each.head = read()
+
+    def _commit_once(self, counts: Sequence[PartitionCount]) -> None:
+        stores, parts = self._stores, list[_Part]()
+        for each in counts:
+            with each.isolated():
+                arrivals = list(islice(each.waiting, each.most))
+                commit = stores.counting.prepare(each.head, arrivals, each.readers, each.headroom, stores.clock.now())
+                parts.append((each, commit))
+        transactions = list(_shared(parts))
+        for sharing, result in zip(transactions, together(self._send, transactions, stores.calls_at_once), strict=True):
+            for position, (each, commit) in enumerate(sharing):
+                outcome = result if isinstance(result, Exception) else result[position]
+                if len(sharing) > 1 and isinstance(outcome, Exception | Refused):
+                    each.alone = True  # the cause may be another's
+                else:
+                    with each.isolated():
+                        self._settle(each, commit, outcome)
+
+    def _send(self, sharing: Sequence[_Part]) -> list[Outcome] | Exception:
+        try:
+            return self._stores.counting.commit([commit for _, commit in sharing])
+        except Exception as error:  # noqa: BLE001 (it is the outcome of each part)
+            return error
+
+    def _settle(self, count: PartitionCount, commit: Commit, outcome: Outcome | Exception) -> None:
+        match outcome:
+            case Committed(after, events):
+                self.score.counted += events
+                _drop(count.waiting, range(events))
+                count.head, count.changed, count.most = after, True, MAX_ACTIONS
+                count.within_headroom &= commit.within_headroom
+            case Duplicates(positions):
+                for position, differs in positions.items():
+                    self._duplicate(commit.arrivals[position], differs=differs)
+                _drop(count.waiting, positions)
+            case Bystander():
+                pass
+            case Contended(reasons):
+                count.contended, count.alone = reasons, True
+            case Refused(events) if events > 1:
+                count.most = events // 2
+            case Refused() if count.readers is not NO_COUNTERS:
+                count.readers = NO_COUNTERS  # a counter may have run out of digits; the log alone is enough
+            case Refused(_, reason):
+                self._set_aside(count.head.partition, count.waiting[0], reason)
+                count.waiting.popleft()
+                count.readers, count.most = self._readers, MAX_ACTIONS
+            case Exception():
+                raise outcome
 
     def _duplicate(self, arrival: Arrival, *, differs: bool) -> None:
         self.score.duplicates += 1
@@ -105,6 +191,22 @@ class EventCounter:
             name = self._stores.set_aside.keep(data, reason, now)
             log.error("an event cannot be written and was set aside", extra={"object": name, "reason": reason})
             self.score.refused[name] = reason
+
+
+def _shared(parts: Iterable[_Part]) -> Iterator[list[_Part]]:
+    """The parts of each transaction."""
+    sharing, actions, characters = list[_Part](), 0, 0
+    for count, commit in parts:
+        if count.alone:
+            yield [(count, commit)]
+            continue
+        actions, characters = actions + len(commit.writes), characters + commit.characters
+        if sharing and (actions > _SHARED_ACTIONS or characters > _SHARED_CHARACTERS):
+            yield sharing
+            sharing, actions, characters = [], len(commit.writes), commit.characters
+        sharing.append((count, commit))
+    if sharing:
+        yield sharing
 
 
 def _drop(waiting: deque[Arrival], positions: Iterable[int]) -> None:

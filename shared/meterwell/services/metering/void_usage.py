@@ -18,8 +18,9 @@ from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import attempts, retrying
 from meterwell.stores.aws.table import Write
 from meterwell.stores.backend import UsageStores
+from meterwell.stores.metering.commit_batch import MAX_ROWS, NO_COUNTERS, CountedMeters
 from meterwell.stores.metering.corrections import CorrectionProgress
-from meterwell.stores.metering.counting import MAX_ROWS, NO_COUNTERS, Committed, CountedMeters, Refused
+from meterwell.stores.metering.counting import Committed, Refused
 from meterwell.stores.metering.event_traces import EventTrace
 from meterwell.stores.metering.heads import Head, LogPartition
 

@@ -12,11 +12,12 @@ from meterwell.invoicing.books import Books
 from meterwell.messaging.alert_wording import AlertMessage, alert_message
 from meterwell.standing.access import Access
 from meterwell.standing.alert_readings import AlertReadings
-from meterwell.standing.alert_thresholds import fired_to_remember, triggered
-from meterwell.standing.alerts_in_force import alerts_in_force
+from meterwell.standing.alert_thresholds import AlertReading, fired_to_remember, triggered
+from meterwell.standing.alerts_in_force import AlertInForce, alerts_in_force
 from meterwell.standing.entitlement_windows import access_of, limits_reached
 from meterwell.standing.limit_alerts import limit_readings
 from meterwell.standing.period_costs import Standing
+from meterwell.standing.preferences import Preferences
 from meterwell.stores.aws.due_work import notify_job
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import Write
@@ -24,6 +25,7 @@ from meterwell.stores.backend import StandingStores
 from meterwell.stores.standing.standings import StoredStanding
 
 _WRITES_PER_COMMIT = 90
+_Readings = list[tuple[AlertInForce, AlertReading]]
 
 
 class _Reached(NamedTuple):
@@ -41,28 +43,37 @@ class RaisedAlerts:
 
     fired: dict[str, datetime]
     told: tuple[str, ...]
+    readings: _Readings
+    """Of the present standing."""
     writes: list[Write] = field(default_factory=list)
     jobs: list[Job] = field(default_factory=list)
+    unfinished: bool = False
+    """There were too many for one commit."""
 
 
 def raise_alerts(
-    stores: StandingStores, books: Books, watch: StoredStanding, standings: Sequence[Standing], access: Access
+    stores: StandingStores,
+    books: Books,
+    preferences: Preferences,
+    watch: StoredStanding,
+    standings: Sequence[Standing],
+    access: Access,
 ) -> RaisedAlerts:
     """The operator and each address get work of their own, so that none can hold up or repeat another's.
 
     `access` belongs to the last of the standings, which is the present one.
     """
     customer, now = books.profile.customer, access.as_of
-    preferences = stores.preferences.get(customer.id)
     addresses = [each for each in preferences.addresses if not each.dead]
     moments = [*((each, access_of(books, each)) for each in standings[:-1]), (standings[-1], access)]
-    found = {each.news.id: each for moment in moments for each in _reached(books, preferences.alerts, watch, *moment)}
+    read = [(at, _readings(books, preferences.alerts, watch, standing, at)) for standing, at in moments]
+    found = {each.news.id: each for at, readings in read for each in _reached(watch, at, readings)}
     pending = [each for id, each in found.items() if id not in watch.fired and not each.carried_over]
     taken = pending[: _WRITES_PER_COMMIT // (1 + len(addresses))]
     left = {each.news.id for each in pending[len(taken) :]}
     holding = {id: each.period_end for id, each in found.items() if id not in left}
     told = (each.threshold for id, each in found.items() if id in holding and each.news.time == now)
-    raised = RaisedAlerts(fired_to_remember(watch.fired, holding, now), tuple(filter(None, told)))
+    raised = RaisedAlerts(fired_to_remember(watch.fired, holding, now), tuple(filter(None, told)), read[-1][1])
     raised.writes += [stores.work.announce(each.news) for each in taken]
     raised.jobs += [notify_job(each.news) for each in taken]
     for each in (each for each in taken if each.tell_customer and addresses):
@@ -70,14 +81,13 @@ def raise_alerts(
         jobs = [_delivery_job(message, address) for address in addresses]
         raised.writes += [stores.work.schedule(job, now, message) for job in jobs]
         raised.jobs += jobs
-    if left:
-        raised.jobs.append(Job(kind="refresh", customer=customer.id))
+    raised.unfinished = bool(left)
     return raised
 
 
-def _reached(
+def _readings(
     books: Books, own: Sequence[AlertRule], watch: StoredStanding, standing: Standing, access: Access
-) -> Iterator[_Reached]:
+) -> _Readings:
     profile, now = books.profile, standing.as_of
     alerts = alerts_in_force(profile, own, books.catalog, now)
     before = watch.standing.credits if watch.standing else {}
@@ -87,11 +97,18 @@ def _reached(
         if max(left, before.get(currency, left), books.account.wallet.left(currency, now)) > 0
     }
     levels = AlertReadings(profile, standing, books.catalog, books.usage, funded)
-    for alert in alerts:
-        for level in limit_readings(alert, access, profile) if alert.kind == "limit" else levels.of(alert):
-            unbroken = watch.standing is not None and level.start <= watch.standing.as_of < level.end
-            for name, news in triggered(alert, level, standing.customer, now):
-                yield _Reached(news, level.end, alert.tell_customer, name, unbroken and name in watch.told)
+    return [
+        (alert, level)
+        for alert in alerts
+        for level in (limit_readings(alert, access, profile) if alert.kind == "limit" else levels.of(alert))
+    ]
+
+
+def _reached(watch: StoredStanding, access: Access, readings: _Readings) -> Iterator[_Reached]:
+    for alert, level in readings:
+        unbroken = watch.standing is not None and level.start <= watch.standing.as_of < level.end
+        for name, news in triggered(alert, level, access.customer, access.as_of):
+            yield _Reached(news, level.end, alert.tell_customer, name, unbroken and name in watch.told)
     yield from (_Reached(news, end) for news, end in limits_reached(access))
 
 

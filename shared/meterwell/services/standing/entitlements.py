@@ -1,7 +1,8 @@
-"""Checks an entitlement: one read for the key and one for the customer, and an answer even when neither can be read."""
+"""Checks an entitlement: one read each for the key, the access and the latest usage, and an answer even with none."""
 
 from datetime import datetime, timedelta
 
+from meterwell.base.decimals import total
 from meterwell.base.instants import TICK
 from meterwell.base.telemetry import log
 from meterwell.standing.access import Access
@@ -9,10 +10,9 @@ from meterwell.standing.entitlements import Decision, decide, while_down
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.aws.table import STORE_DOWN
 from meterwell.stores.backend import RefreshStores
+from meterwell.stores.metering.headroom import StoredHeadroom
 
 STALE_FOR = timedelta(minutes=5)
-_TO_COMMIT = timedelta(minutes=1)
-"""An edit is dated a little before it can be read."""
 
 
 def check(stores: RefreshStores, name: str, feature: str) -> Decision:
@@ -35,11 +35,12 @@ def check(stores: RefreshStores, name: str, feature: str) -> Decision:
 
 def current_access(stores: RefreshStores, name: str) -> Access:
     """Worked out on the spot only if the stored one is missing, or its profile or its plan has changed since."""
-    now, access = stores.clock.now(), stores.access.find(name)
-    if access is None and (customer := stores.profiles.resolve([name])[name]) != name:
-        name, access = customer, stores.access.find(customer)
-    if access and access.covers(now) and not _overtaken(stores, access, now):
-        return access
+    name = stores.profiles.remembered(name) or name
+    now, stored = stores.clock.now(), stores.access.find(name)
+    if stored is None and (customer := stores.profiles.resolve([name])[name]) != name:
+        name, stored = customer, stores.access.find(customer)
+    if stored and stored.access.covers(now) and not _overtaken(stores, stored.access, now):
+        return _with_unrated_usage(stores, stored.access, stored.headroom, now) if stored.headroom else stored.access
 
     # Nearly every check ends above, and need not wait for the billing rules to load.
     from meterwell.services.billing.books import open_books
@@ -55,4 +56,15 @@ def current_access(stores: RefreshStores, name: str) -> Access:
 
 def _overtaken(stores: RefreshStores, access: Access, now: datetime) -> bool:
     """An edit of a plan applies from the next period, so this reads only between a period's start and a refresh."""
-    return access.was_foreseen(now) and stores.revisions.edited_since(access.as_of - _TO_COMMIT)
+    return access.was_foreseen(now) and access.as_of <= stores.revisions.readable_from()
+
+
+def _with_unrated_usage(stores: RefreshStores, access: Access, rated: StoredHeadroom, now: datetime) -> Access:
+    """Usage that the heads cannot account for has asked for a refresh, and shows after that."""
+    if not any(each.counting for each in access.windows_at(now)):
+        return access
+    heads = stores.heads.between(access.customer, rated.headroom.start.date())
+    gains = [rated.gains(each) for each in heads if not rated.has_rated(each)]
+    current = access.with_gains({key: total(each[key] for each in gains if each) for key in rated.headroom.units})
+    whole = all(each.used.keys() == each.counting.keys() and each.spent is None for each in access.windows_at(now))
+    return current.but(as_of=now) if whole and None not in gains else current

@@ -15,13 +15,14 @@ from meterwell.stores.metering.unbilled_events import UnbilledScan
 _DISCARDED_PER_NEW_NAME = 2
 
 
-def scan_for_unbilled(stores: MeteringStores, name: str, books: Books | None, changed: Sequence[Head]) -> None:
+def scan_for_unbilled(stores: MeteringStores, scan: UnbilledScan, books: Books | None, changed: Sequence[Head]) -> None:
     """Call it before the heads leave the due index. `books` is None for a name that no customer has."""
-    if name == PROBE_CUSTOMER:
+    if scan.name == PROBE_CUSTOMER:
         return
+    unused = [scan]
 
     def attempt() -> None:
-        stored = stores.unbilled_scans.get(name)
+        stored = unused.pop() if unused else stores.unbilled_scans.get(scan.name)
         if changed or stored.counts.types:
             coverage = coverage_of(books.profile, books.catalog, stores.clock.now()) if books else Coverage()
             _bring_up_to_date(stores, stored, coverage, changed)

@@ -23,6 +23,13 @@ def due_attributes(customer: str, at: datetime, sweeps: int = 0) -> Item:
     return {"due_shard": text(str(zlib.crc32(customer.encode()) % SHARDS)), "due_at": text(f"{sortable(at)}#{sweeps}")}
 
 
+def due_no_later(held: Item | None, customer: str, at: datetime) -> Item:
+    """A place that is soon enough is kept, which saves two index writes. So is a sweep's lease."""
+    wanted = due_attributes(customer, at)
+    kept = held and (held["due_at"]["S"] <= wanted["due_at"]["S"] or not held["due_at"]["S"].endswith("#0"))
+    return held if held and kept else wanted
+
+
 @dataclass(frozen=True)
 class Due:
     table: Table

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from meterwell.base.clock import Clock
 from meterwell.base.errors import Unavailable, UnreadableFormat
 from meterwell.base.records import Instant, Record
+from meterwell.stores.aws.concurrency import together
 from meterwell.stores.aws.retries import attempts
 from meterwell.stores.aws.table import batches
 
@@ -76,6 +77,9 @@ QUEUE_OF: dict[Kind, str] = {
 
 QUEUES = tuple(dict.fromkeys(QUEUE_OF.values()))
 
+REFRESH_DELAY_SECONDS = 5
+"""Long enough for one refresh to cover a burst of commits, and well within the 30 s in which alerts should fire."""
+
 LATE_USAGE = "late"
 """The subject of the close that bills usage which changed after a subscription's last invoice."""
 
@@ -97,21 +101,18 @@ class Job(Record):
 
 
 class Queues:
-    def __init__(self, client: Any, url_of: Callable[[str], str], clock: Clock) -> None:
-        self._client, self._url_of, self._clock = client, url_of, clock
+    def __init__(self, client: Any, url_of: Callable[[str], str], clock: Clock, calls_at_once: int = 1) -> None:
+        self._client, self._url_of, self._clock, self._calls_at_once = client, url_of, clock, calls_at_once
 
     def send(self, jobs: Iterable[Job], delay_seconds: int = 0) -> None:
         by_queue = defaultdict(list)
         for job in jobs:
             by_queue[QUEUE_OF[job.kind]].append(job.model_dump_json(ensure_ascii=True))  # SQS refuses some characters
-        for queue, bodies in by_queue.items():
-            for batch in batches(bodies, 10):
-                entries = [
-                    {"Id": str(i), "MessageBody": body, "DelaySeconds": delay_seconds} for i, body in enumerate(batch)
-                ]
-                self._send_batch(self._url_of(queue), entries)
+        calls = [(self._url_of(queue), batch) for queue, bodies in by_queue.items() for batch in batches(bodies, 10)]
+        together(lambda call: self._send_batch(*call, delay_seconds), calls, self._calls_at_once)
 
-    def _send_batch(self, url: str, entries: list[dict[str, Any]]) -> None:
+    def _send_batch(self, url: str, bodies: list[str], delay_seconds: int) -> None:
+        entries = [{"Id": str(i), "MessageBody": body, "DelaySeconds": delay_seconds} for i, body in enumerate(bodies)]
         for _ in attempts(self._clock):
             reply = self._client.send_message_batch(QueueUrl=url, Entries=entries)
             failed = {each["Id"] for each in reply.get("Failed", [])}

@@ -5,6 +5,7 @@ from __future__ import annotations  # evaluating `Page[T]` builds a schema, whic
 import base64
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from itertools import islice
 from typing import Any, NewType, TypeVar
 
@@ -14,6 +15,7 @@ from meterwell.base.clock import Clock
 from meterwell.base.errors import BadInput, Conflict, Unavailable
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page, Record
+from meterwell.stores.aws.concurrency import together
 from meterwell.stores.aws.items import Item, number, text
 from meterwell.stores.aws.large_items import reassembled, split_if_large
 from meterwell.stores.aws.retries import attempts
@@ -87,28 +89,32 @@ def at_edition(edition: int, attribute: str = "edition") -> Item:
 
 
 class Table:
-    def __init__(self, client: Any, name: str, clock: Clock) -> None:
-        self.client, self.name, self._clock = client, name, clock
+    def __init__(self, client: Any, name: str, clock: Clock, calls_at_once: int = 1) -> None:
+        self.client, self.name, self._clock, self._calls_at_once = client, name, clock, calls_at_once
 
     def get(self, key: Item) -> Item | None:
         item: Item | None = self.client.get_item(TableName=self.name, Key=key, ConsistentRead=True).get("Item")
         return item and reassembled(item, self.get)
 
-    def get_many(self, keys: Sequence[Item]) -> list[Item | None]:
+    def get_many(self, keys: Sequence[Item], *, consistent: bool = True) -> list[Item | None]:
         """The item for each key, in order."""
-        found: dict[tuple[str, str], Item] = {}
-        for batch in batches({_identity(key): key for key in keys}.values(), _KEYS_PER_READ):
-            request = {self.name: {"Keys": batch, "ConsistentRead": True}}
-            for _ in attempts(self._clock):
-                reply = self.client.batch_get_item(RequestItems=request)
-                found |= {
-                    _identity(item): reassembled(item, self.get) for item in reply["Responses"].get(self.name, [])
-                }
-                if not (request := reply.get("UnprocessedKeys")):
-                    break
-            else:
-                raise Unavailable(f"{self.name} left some keys unread")
+        distinct = list(batches({_identity(key): key for key in keys}.values(), _KEYS_PER_READ))
+        read = together(partial(self._get_batch, consistent=consistent), distinct, self._calls_at_once)
+        found = {_identity(item): item for batch in read for item in batch}
         return [found.get(_identity(key)) for key in keys]
+
+    def _get_batch(self, keys: Sequence[Item], *, consistent: bool) -> list[Item]:
+        request, found = {self.name: {"Keys": keys, "ConsistentRead": consistent}}, list[Item]()
+        for _ in attempts(self._clock):
+            reply = self.client.batch_get_item(RequestItems=request)
+            found += (reassembled(item, self.get) for item in reply["Responses"].get(self.name, []))
+            if not (request := reply.get("UnprocessedKeys")):
+                return found
+        raise Unavailable(f"{self.name} left some keys unread")
+
+    def editions(self, keys: Sequence[Item]) -> list[int]:
+        """It reads no document, so one that is damaged hides no other."""
+        return [int(item["edition"]["N"]) if item else 0 for item in self.get_many(keys)]
 
     def query(self, partition: str, first: str = " ", last: str = _LAST, **options: Any) -> Iterator[Item]:
         """A partition's items with sort keys from `first` to `last`, both included."""

@@ -10,10 +10,16 @@ from meterwell.base.errors import NotFound
 from meterwell.base.records import Page
 from meterwell.catalog.profiles import Profile
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item, number, pack, text, unpack
-from meterwell.stores.aws.table import TableStore, Write, at_edition
+from meterwell.stores.aws.table import Table, TableStore, Write, at_edition
+
+_NAMES_REMEMBERED = 100_000
 
 
 class Profiles(TableStore):
+    def __init__(self, table: Table) -> None:
+        super().__init__(table)
+        self._customers: dict[str, str] = {}
+
     def find(self, customer: str) -> Profile | None:
         item = self._table.get(_profile_key(customer))
         return unpack(item, Profile) if item else None
@@ -34,8 +40,16 @@ class Profiles(TableStore):
 
     def resolve(self, names: Collection[str]) -> dict[str, str]:
         """The customer's id for each name. A name that no customer has stands for itself."""
-        owners = self.owners([("customers", name) for name in names])
-        return {name: owners.get(("customers", name), name) for name in names}
+        known = {name: customer for name in names if (customer := self.remembered(name))}
+        owners = self.owners([("customers", name) for name in names if name not in known])
+        if len(self._customers) > _NAMES_REMEMBERED:
+            self._customers = {}
+        self._customers |= {name: customer for (_, name), customer in owners.items()}
+        return {name: known.get(name) or owners.get(("customers", name), name) for name in names}
+
+    def remembered(self, name: str) -> str | None:
+        """A name never passes to another customer, so what was once read holds for good."""
+        return self._customers.get(name)
 
     def page(self, cursor: str | None, limit: int) -> Page[Profile]:
         return self._table.listing("profiles", cursor, limit, lambda item: unpack(item, Profile))

@@ -6,13 +6,17 @@ revision  -         counts the applies that changed anything
 edited    -         when an apply last changed something that belongs to no customer
 """
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Generic
 
+from meterwell.base.instants import EPOCH
 from meterwell.base.records import Page
 from meterwell.catalog.versions import V
 from meterwell.stores.aws.items import FORMAT, checked, key, new_item, number, pack, text, unpack
 from meterwell.stores.aws.table import Table, TableStore, Write, absent
+
+_TO_COMMIT = timedelta(minutes=1)
+"""An edit is dated a little before it can be read."""
 
 
 class Versions(Generic[V]):
@@ -52,6 +56,7 @@ class Revisions(TableStore):
     def mark_edited(self, now: datetime) -> Write:
         return self._table.put(new_item(key("edited"), time=text(now.isoformat())))
 
-    def edited_since(self, instant: datetime) -> bool:
+    def readable_from(self) -> datetime:
+        """Whatever read the catalog after this instant has seen the last edit."""
         item = self._table.get(key("edited"))
-        return item is not None and datetime.fromisoformat(checked(item)["time"]["S"]) >= instant
+        return datetime.fromisoformat(checked(item)["time"]["S"]) + _TO_COMMIT if item else EPOCH

@@ -27,6 +27,9 @@ class Ledger(TableStore):
         items = self._table.get_many([_account_key(customer) for customer in customers])
         return {customer: _account(customer, item) for customer, item in zip(customers, items, strict=True)}
 
+    def editions(self, customers: Sequence[str]) -> list[int]:
+        return self._table.editions([_account_key(customer) for customer in customers])
+
     def account_page(self, cursor: str | None, limit: int) -> Page[Account]:
         return self._table.listing("accounts", cursor, limit, lambda item: unpack(item, Account))
 

@@ -1,6 +1,8 @@
 """Atomic counters for the meters that add up.
 
 count#LANE#CUSTOMER  METER-KEY#DAY#GROUP-DIGEST   an attribute for each hour, `h0` to `h23`
+
+A counter is its item, plus what its head still holds for it. All of a head's are added to their items together.
 """
 
 import json
@@ -9,13 +11,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from typing import Self
 
 from meterwell.base.decimals import EXACT, ZERO
 from meterwell.base.records import digest
 from meterwell.metering.aggregators import Group
 from meterwell.stores.aws.items import FORMAT, Item, checked, key, number, text
 from meterwell.stores.aws.table import TableStore, Write
-from meterwell.stores.metering.heads import LogPartition
+from meterwell.stores.metering.event_rows import compressed, decompressed
+from meterwell.stores.metering.heads import Head, LogPartition
 
 
 @dataclass
@@ -23,11 +27,41 @@ class Counter:
     events: int = 0
     hours: dict[int, Decimal] = field(default_factory=dict)
     seq: int = 0
-    """The last commit that added to it."""
+    """Its item holds every commit up to this one."""
 
     def add(self, hour: int, value: Decimal, events: int = 1) -> None:
         self.events += events
         self.hours[hour] = EXACT.add(self.hours.get(hour, ZERO), value)
+
+    def merge(self, other: "Counter") -> None:
+        self.events += other.events
+        for hour, value in other.hours.items():
+            self.add(hour, value, events=0)
+
+
+@dataclass
+class BufferedCounters:
+    """What a head holds, by meter key and group."""
+
+    written: int
+    """The items hold every commit up to this one. If it is 0, there are none."""
+    counters: dict[tuple[str, Group], Counter] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, head: Head) -> Self:
+        written, rows = decompressed(head.buffered_counters) if head.buffered_counters else (head.seq, ())
+        counters = {
+            (meter_key, tuple(group)): Counter(events, {int(hour): Decimal(value) for hour, value in hours.items()})
+            for meter_key, group, events, hours in rows
+        }
+        return cls(written, counters)
+
+    def dump(self) -> bytes:
+        rows = [
+            (meter_key, group, counter.events, {hour: f"{value:f}" for hour, value in counter.hours.items()})
+            for (meter_key, group), counter in self.counters.items()
+        ]
+        return compressed((self.written, rows))
 
 
 class Counters(TableStore):

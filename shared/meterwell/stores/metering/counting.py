@@ -1,41 +1,35 @@
-"""The transaction that counts events exactly once: claims, counters, log segments and their head.
+"""The transaction that counts events exactly once: their claims and their head, and whatever no longer fits the head.
 
-A correction commits in the same way, without claims: a voided event keeps its own, so a resend stays a duplicate.
+The commits of several partitions can share one. A correction commits in the same way, without claims: a voided event
+keeps its own, so a resend stays a duplicate.
 """
 
-import zlib
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from decimal import Decimal
+from itertools import islice
 from typing import Any, NamedTuple
 
 from botocore.exceptions import ClientError
 
-from meterwell.base.decimals import EXACT
+from meterwell.base.decimals import EXACT, ZERO
 from meterwell.base.instants import to_micros
-from meterwell.base.records import digest
-from meterwell.catalog.meters import Meter
-from meterwell.metering.aggregators import Aggregator, Group
 from meterwell.metering.events import Event
-from meterwell.stores.aws.table import MAX_ACTIONS, Write, cancellation_codes
+from meterwell.metering.headroom import RATED_WITHIN
+from meterwell.stores.aws.table import Write
 from meterwell.stores.metering.claims import CLAIM_LIFE, Claims, held_fingerprint
-from meterwell.stores.metering.counters import Counter, Counters
-from meterwell.stores.metering.heads import Head, Heads
-from meterwell.stores.metering.log import Log, Segment, segment_name
+from meterwell.stores.metering.commit_batch import Batch, CountedMeters
+from meterwell.stores.metering.counters import BufferedCounters, Counters
+from meterwell.stores.metering.event_rows import compressed, to_rows
+from meterwell.stores.metering.headroom import StoredHeadroom
+from meterwell.stores.metering.heads import Head, Heads, due_no_later_than, room_for_rows, stepped
+from meterwell.stores.metering.log import CountedRows, Log, Segment, segment_name
 
-_MAX_CHARACTERS = 80_000  # at four bytes each, a segment still fits an item
-MAX_ROWS = 2000
-_MAX_OTHER_WRITES = 4
-_MAX_GROUP_CHARACTERS = 1000
-# A head lists one group in 64, so 16 of them stand for about 1,000 counters. Past that the meter is left to the log.
-_SAMPLE_ONE_IN = 64
-_MAX_SAMPLED = 16
-_MAX_COUNTERS_PER_TYPE = 32
 _FOLLOW_UP_WITHIN = timedelta(minutes=1)
-
-Reader = Callable[[Event], tuple[Group, Decimal] | None]
+MAX_BUFFERED_COUNTERS = 24
+_MAX_BUFFERED_COUNTER_BYTES = 320
+MAX_BUFFERED_EVENTS = 40
+"""In one commit. More would hardly ever fit the head, so no time is spent on trying."""
 
 
 class Arrival(NamedTuple):
@@ -45,18 +39,15 @@ class Arrival(NamedTuple):
     """None for an event that comes from an alias's log, which does not keep it."""
 
 
-class CountedMeters:
-    """The meters to keep counters for. Any other meter is worked out from the log, so leaving one out is safe."""
+@dataclass(frozen=True)
+class Commit:
+    """One partition's part of a transaction. The claims come first."""
 
-    def __init__(self, meters: Sequence[Meter]) -> None:
-        self.by_type: dict[str, dict[str, Reader]] = defaultdict(dict)
-        for meter in meters:
-            if meter.additive and len(self.by_type[meter.event]) < _MAX_COUNTERS_PER_TYPE:
-                self.by_type[meter.event][meter.key] = Aggregator(meter).read
-        self.keys = {key for readers in self.by_type.values() for key in readers}
-
-
-NO_COUNTERS = CountedMeters(())
+    head: Head
+    arrivals: Sequence[Arrival]
+    writes: Sequence[Write]
+    characters: int
+    within_headroom: bool
 
 
 @dataclass(frozen=True)
@@ -87,92 +78,45 @@ class Contended:
     reasons: frozenset[str]
 
 
-@dataclass
-class _Batch:
-    """As many events as fit one transaction."""
+@dataclass(frozen=True)
+class Bystander:
+    """Nothing was written, because of another commit in the transaction."""
 
-    counted: dict[str, int]
-    sampled: dict[str, frozenset[str]]
-    claiming: bool
-    voided_by: str | None
-    events: int = 0
-    hours: dict[int, list[Event]] = field(default_factory=dict)
-    counters: dict[tuple[str, Group], Counter] = field(default_factory=dict)
-    characters: int = 0
 
-    @classmethod
-    def of(
-        cls,
-        head: Head,
-        events: Iterable[Event],
-        readers: CountedMeters,
-        *,
-        claiming: bool,
-        voided_by: str | None = None,
-    ) -> "_Batch":
-        # A counter is whole only if every commit of the day has added to it.
-        counted = {key: head.counted.get(key, 0) for key in readers.keys if not head.seq or key in head.counted}
-        batch = cls(counted, dict(head.sampled), claiming, voided_by)
-        for event in events:
-            if not batch.take(event, readers.by_type.get(event.type, {})):
-                break
-        return batch
-
-    @property
-    def sign(self) -> int:
-        return -1 if self.voided_by else 1
-
-    def take(self, event: Event, readers: Mapping[str, Reader]) -> bool:
-        hour = event.time.hour
-        values = {
-            (key, found[0]): found[1] for key, read in readers.items() if key in self.counted and (found := read(event))
-        }
-        new = [counter for counter in values if counter not in self.counters]
-        others = self.events + 1 if self.claiming else _MAX_OTHER_WRITES
-        actions = 1 + others + len(self.hours) + len(self.counters) + (hour not in self.hours) + len(new)
-        texts = (event.id, event.type, event.taken_from, *event.properties, *event.properties.values())
-        self.characters += sum(map(len, texts))
-        full = actions > MAX_ACTIONS or self.characters > _MAX_CHARACTERS or self.events >= MAX_ROWS
-        # A void never parts an event from its adjustments, which follow it and need no action of their own.
-        if self.events and full and not (self.voided_by and event.adjusts):
-            return False
-        self.events += 1
-        self.hours.setdefault(hour, []).append(event)
-        for counter, value in values.items():
-            self.counted[counter[0]] += self.sign
-            signed = EXACT.minus(value) if self.voided_by else value
-            self.counters.setdefault(counter, Counter()).add(hour, signed, self.sign)
-        for key, group in new:
-            if group and self._runs_away(key, group):
-                del self.counted[key]
-        return True
-
-    def _runs_away(self, key: str, group: Group) -> bool:
-        mark = zlib.crc32(digest(group).encode())
-        if mark % _SAMPLE_ONE_IN == 0:
-            self.sampled[key] = self.sampled.get(key, frozenset()) | {f"{mark >> 8:x}"}
-        too_long = sum(len(value or "") for value in group) > _MAX_GROUP_CHARACTERS
-        return too_long or len(self.sampled.get(key, ())) > _MAX_SAMPLED
+Outcome = Committed | Duplicates | Refused | Contended | Bystander
 
 
 class Counting:
     def __init__(self, client: Any, claims: Claims, counters: Counters, log: Log, heads: Heads) -> None:
         self._client, self._claims, self._counters, self._log, self._heads = client, claims, counters, log, heads
 
-    def commit(
-        self, head: Head, arrivals: Sequence[Arrival], readers: CountedMeters, now: datetime
-    ) -> Committed | Duplicates | Refused | Contended:
-        """Try to count as many of the first arrivals as fit one transaction. Their ids must be distinct."""
-        batch = _Batch.of(head, (each.event for each in arrivals), readers, claiming=True)
-        after, writes = self._writes(head, batch, now)
-        partition, taken, expires = head.partition, arrivals[: batch.events], to_micros(now + CLAIM_LIFE) // 10**6
+    def prepare(
+        self,
+        head: Head,
+        arrivals: Sequence[Arrival],
+        readers: CountedMeters,
+        headroom: StoredHeadroom | None,
+        now: datetime,
+    ) -> Commit:
+        """For as many of the first arrivals as fit one transaction. Their ids must be distinct."""
+        batch = Batch.of(head, (each.event for each in arrivals), readers, claiming=True)
+        after, taken = _after(head, batch), arrivals[: batch.events]
+        quiet = headroom is not None and headroom.allows(after, {each.event.type for each in taken}, batch.lowered, now)
+        after, writes = self._writes(after, batch, now + (RATED_WITHIN if quiet else _FOLLOW_UP_WITHIN))
+        partition, expires = head.partition, to_micros(now + CLAIM_LIFE) // 10**6
         segments = {hour: f"{partition.lane:02d}#{segment_name(partition, hour, after.seq)}" for hour in batch.hours}
         claims = [self._claims.claim(event, mark, segments[event.time.hour], expires) for event, mark, _ in taken]
+        return Commit(after, taken, [*claims, *writes], batch.characters, quiet)
+
+    def commit(self, commits: Sequence[Commit]) -> list[Outcome]:
+        """All or nothing. No two may be of one partition, or claim one event."""
         try:
-            self._client.transact_write_items(TransactItems=[*claims, *writes])
+            self._client.transact_write_items(TransactItems=[write for each in commits for write in each.writes])
         except ClientError as error:
-            return _duplicates(error, taken) or _failure(error, batch.events)
-        return Committed(after, batch.events)
+            reasons = iter(_reasons(error))
+            own = [(each.arrivals, list(islice(reasons, len(each.writes)))) for each in commits]
+            return [_duplicates(why, taken) or _failure(error, why, len(taken)) or Bystander() for taken, why in own]
+        return [Committed(each.head, len(each.arrivals)) for each in commits]
 
     def correct(
         self,
@@ -188,47 +132,81 @@ class Counting:
 
         The events to void must stand as of `head`. `also` gives the writes that record how many were taken.
         """
-        batch = _Batch.of(head, events, readers, claiming=False, voided_by=voided_by)
-        after, writes = self._writes(head, batch, now)
+        batch = Batch.of(head, events, readers, claiming=False, voided_by=voided_by)
+        after, writes = self._writes(_after(head, batch), batch, now + _FOLLOW_UP_WITHIN)
         try:
             self._client.transact_write_items(TransactItems=[*also(batch.events), *writes])
         except ClientError as error:
-            return _failure(error, batch.events)
+            return _failure(error, _reasons(error), batch.events) or Contended(frozenset())
         return Committed(after, batch.events)
 
-    def _writes(self, head: Head, batch: _Batch, now: datetime) -> tuple[Head, list[Write]]:
-        sampled = {key: marks for key, marks in batch.sampled.items() if key in batch.counted}
-        changed = replace(head, events=head.events + batch.sign * batch.events, counted=batch.counted, sampled=sampled)
-        after, step = self._heads.step(changed, batch.hours, now + _FOLLOW_UP_WITHIN)
-        return after, [
-            *(
-                self._counters.add(head.partition, key, group, after.seq, counter)
-                for (key, group), counter in batch.counters.items()
-                if key in batch.counted
-            ),
-            *(
-                self._log.append(head.partition, Segment(hour, after.seq, events, batch.voided_by))
-                for hour, events in batch.hours.items()
-            ),
-            step,
-        ]
+    def _writes(self, head: Head, batch: Batch, due_at: datetime) -> tuple[Head, list[Write]]:
+        head, counters = self._with_counters(due_no_later_than(head, due_at), batch)
+        head, segments = self._with_rows(head, batch)
+        return head, [*counters, *segments, self._heads.put(head)]
+
+    def _with_counters(self, head: Head, batch: Batch) -> tuple[Head, list[Write]]:
+        counters = {name: counter for name, counter in batch.buffered.counters.items() if name[0] in batch.counted}
+        if len(counters) <= MAX_BUFFERED_COUNTERS:
+            buffered = BufferedCounters(batch.buffered.written, counters).dump()
+            if len(buffered) <= _MAX_BUFFERED_COUNTER_BYTES:
+                return replace(head, buffered_counters=buffered), []
+        return head, [self._counters.add(head.partition, *name, head.seq, each) for name, each in counters.items()]
+
+    def _with_rows(self, head: Head, batch: Batch) -> tuple[Head, list[Write]]:
+        partition, log = head.partition, self._log
+        if not batch.claiming:
+            segments = (Segment(hour, head.seq, events, batch.voided_by) for hour, events in batch.hours.items())
+            return head, [
+                *log.append(partition, batch.rows),
+                *(log.append_correction(partition, each) for each in segments),
+            ]
+        rows = [*batch.rows, *(CountedRows(hour, head.seq, to_rows(events)) for hour, events in batch.hours.items())]
+        if batch.events <= MAX_BUFFERED_EVENTS and len(buffered := compressed(rows)) <= room_for_rows(head):
+            return replace(head, buffered_rows=buffered), []
+        return head, list(log.append(partition, rows))
 
 
-def _duplicates(error: ClientError, arrivals: Sequence[Arrival]) -> Duplicates | None:
-    """Only a failed condition on a claim means "duplicate". Throttles and conflicts cancel a transaction too."""
+def _after(head: Head, batch: Batch) -> Head:
+    """With empty buffers."""
+    totals = None if head.totals is None else dict(head.totals)
+    if totals is not None:
+        totals |= {key: EXACT.add(totals.get(key, ZERO), gain) for key, gain in batch.gains.items()}
+    return replace(
+        stepped(head, batch.hours),
+        events=head.events + batch.sign * batch.events,
+        counted=batch.counted,
+        sampled={key: marks for key, marks in batch.sampled.items() if key in batch.counted},
+        totals=totals and {key: total for key, total in totals.items() if key in batch.counted},
+        buffered_rows=b"",
+        buffered_counters=b"",
+    )
+
+
+def _reasons(error: ClientError) -> list[Any]:
+    """One for each action, or none for a request that is invalid as a whole. Any other error is raised again."""
     reasons: list[Any] = error.response.get("CancellationReasons", [])
+    if not any(map(_blamed, reasons)) and error.response["Error"]["Code"] != "ValidationException":
+        raise error
+    return reasons
+
+
+def _blamed(reason: Any) -> bool:
+    return bool(reason.get("Code", "None") != "None")
+
+
+def _duplicates(reasons: Sequence[Any], arrivals: Sequence[Arrival]) -> Duplicates | None:
+    """Only a failed condition on a claim means "duplicate". Throttles and conflicts cancel a transaction too."""
     duplicates = {
-        position: held_fingerprint(reasons[position].get("Item", {})) not in (None, arrival.fingerprint)
-        for position, (arrival, code) in enumerate(zip(arrivals, cancellation_codes(error), strict=False))
-        if code == "ConditionalCheckFailed"
+        position: held_fingerprint(reason.get("Item", {})) not in (None, arrival.fingerprint)
+        for position, (arrival, reason) in enumerate(zip(arrivals, reasons, strict=False))
+        if reason.get("Code") == "ConditionalCheckFailed"
     }
     return Duplicates(duplicates) if duplicates else None
 
 
-def _failure(error: ClientError, events: int) -> Refused | Contended:
-    codes = cancellation_codes(error)
-    if "ValidationError" in codes or error.response["Error"]["Code"] == "ValidationException":
+def _failure(error: ClientError, reasons: Sequence[Any], events: int) -> Refused | Contended | None:
+    codes = frozenset(reason["Code"] for reason in reasons if _blamed(reason))
+    if "ValidationError" in codes or not reasons:
         return Refused(events, str(error))
-    if codes:
-        return Contended(frozenset(codes) - {"None"})
-    raise error
+    return Contended(codes) if codes else None

@@ -1,8 +1,10 @@
 """An event as a compact JSON row, in stream records and in the log. Its customer is kept beside the rows."""
 
 import json
+import zlib
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 
 from meterwell.base.instants import from_micros, to_micros
 from meterwell.metering.events import Event
@@ -35,3 +37,11 @@ def from_adjustment_rows(customer: str, rows: Iterable[tuple[str, Row] | tuple[s
 
 def compact(document: object) -> bytes:
     return _ENCODER.encode(document).encode()
+
+
+def compressed(document: object) -> bytes:
+    return zlib.compress(compact(document))
+
+
+def decompressed(content: bytes) -> Any:
+    return json.loads(zlib.decompress(content))

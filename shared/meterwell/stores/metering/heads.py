@@ -1,19 +1,30 @@
 """The head of each (customer, UTC day, lane) of the log. Every commit to that partition of the log steps it.
 
 head#CUSTOMER  DAY#LANE
+
+A write is charged by the started KB, so the head fills the rest of its own with the newest rows of the log (`rows`) and
+with what the counters have yet to be given (`counters`). Most commits then write no other item. Format 1 has neither,
+and no `totals`.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
 from meterwell.base.instants import hour_start
 from meterwell.base.records import Record
-from meterwell.stores.aws.due_index import due_attributes
-from meterwell.stores.aws.items import Item, checked, key, new_item, number, text
+from meterwell.stores.aws.due_index import due_no_later
+from meterwell.stores.aws.items import Item, checked, key, latest_item, number, size_of, text
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.table import TableStore, Write, at_edition
+
+_WRITE_UNIT_BYTES = 1024
+_SPARE_BYTES = 16
+_LEAST_ROOM_BYTES = 200
+"""With less room for rows than this, another write unit costs less than the segments that it saves."""
 
 
 class LogPartition(NamedTuple):
@@ -42,6 +53,12 @@ class Head:
     """For an alias: the sequence number up to which its events have been claimed for its customer."""
     due: Item | None = None
     """Its place in the due index, while nothing has followed up its last change."""
+    totals: Mapping[str, Decimal] | None = field(default_factory=dict)
+    """The day's quantity of each counted meter that has any. None if the day began under format 1."""
+    buffered_rows: bytes = b""
+    """The commits that are in no segment yet. `log` reads them."""
+    buffered_counters: bytes = b""
+    """What is in no counter's item yet. `counters` reads it."""
 
 
 class Sequences(Record):
@@ -66,28 +83,21 @@ def refresh_job(row: Item) -> Job:
 
 class Heads(TableStore):
     def get(self, partitions: Sequence[LogPartition]) -> list[Head]:
+        return [read() for read in self.find(partitions)]
+
+    def find(self, partitions: Sequence[LogPartition]) -> list[Callable[[], Head]]:
+        """A way to read each, so that one that is damaged hides no other."""
         items = self._table.get_many([_key(partition) for partition in partitions])
-        return [_head(item) if item else Head(partition) for partition, item in zip(partitions, items, strict=True)]
+        return [
+            partial(_head, item) if item else partial(Head, each) for each, item in zip(partitions, items, strict=True)
+        ]
 
     def between(self, customer: str, first: date = date.min, last: date = date.max) -> list[Head]:
         return [_head(item) for item in self._table.query(f"head#{customer}", f"{first}", f"{last}$")]
 
-    def step(self, head: Head, hours: Iterable[int], due_at: datetime) -> tuple[Head, Write]:
-        """The next head, and the write that holds only if this one's sequence number is still the latest."""
-        seq = head.seq + 1
-        due = head.due or due_attributes(head.partition.customer, due_at)
-        after = replace(head, seq=seq, hours={**head.hours, **dict.fromkeys(hours, seq)}, due=due)
-        item = new_item(
-            _key(head.partition),
-            seq=number(seq),
-            events=number(after.events),
-            hours={"M": {str(hour): number(last) for hour, last in after.hours.items()}},
-            counted={"M": {meter: number(count) for meter, count in head.counted.items()}},
-            sampled={"M": {meter: text(" ".join(sorted(marks))) for meter, marks in head.sampled.items()}},
-            adopted=number(head.adopted),
-            **due,
-        )
-        return after, self._table.put(item, **at_edition(head.seq, "seq"))
+    def put(self, head: Head) -> Write:
+        """Of a head that has been stepped. It holds only if the one before is still the latest."""
+        return self._table.put(_item(head), **at_edition(head.seq - 1, "seq"))
 
     def followed_up(self, head: Head) -> None:
         """Take a head out of the due index. If it has been stepped since, it rightly stays due."""
@@ -104,6 +114,38 @@ class Heads(TableStore):
                 _key(head.partition), UpdateExpression="SET adopted = :seq", ExpressionAttributeValues=values
             )
         )
+
+
+def stepped(head: Head, hours: Iterable[int] = ()) -> Head:
+    """The head after one more commit, to these hours."""
+    return replace(head, seq=head.seq + 1, hours={**head.hours, **dict.fromkeys(hours, head.seq + 1)})
+
+
+def due_no_later_than(head: Head, instant: datetime) -> Head:
+    return replace(head, due=due_no_later(head.due, head.partition.customer, instant))
+
+
+def room_for_rows(head: Head) -> int:
+    """In bytes, for a head that has none."""
+    size = size_of(_item(head)) + _SPARE_BYTES
+    return -(-(size + _LEAST_ROOM_BYTES) // _WRITE_UNIT_BYTES) * _WRITE_UNIT_BYTES - size
+
+
+def _item(head: Head) -> Item:
+    item = latest_item(
+        _key(head.partition),
+        seq=number(head.seq),
+        events=number(head.events),
+        hours={"M": {str(hour): number(last) for hour, last in head.hours.items()}},
+        counted={"M": {meter: number(count) for meter, count in head.counted.items()}},
+        sampled={"M": {meter: text(" ".join(sorted(marks))) for meter, marks in head.sampled.items()}},
+        adopted=number(head.adopted),
+        **(head.due or {}),
+    )
+    if head.totals is not None:
+        item["totals"] = {"M": {meter: text(f"{total:f}") for meter, total in head.totals.items()}}
+    buffers = {"rows": head.buffered_rows, "counters": head.buffered_counters}
+    return item | {name: {"B": content} for name, content in buffers.items() if content}
 
 
 def _key(partition: LogPartition) -> Item:
@@ -125,4 +167,7 @@ def _head(item: Item) -> Head:
         sampled={meter: frozenset(marks["S"].split()) for meter, marks in item["sampled"]["M"].items()},
         adopted=int(item["adopted"]["N"]),
         due={name: item[name] for name in ("due_shard", "due_at")} if "due_at" in item else None,
+        totals={meter: Decimal(each["S"]) for meter, each in item["totals"]["M"].items()} if "totals" in item else None,
+        buffered_rows=bytes(item["rows"]["B"]) if "rows" in item else b"",
+        buffered_counters=bytes(item["counters"]["B"]) if "counters" in item else b"",
     )

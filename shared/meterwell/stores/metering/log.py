@@ -1,25 +1,31 @@
 """The append-only log of counted events: the source of truth for all usage.
 
-log#LANE#CUSTOMER  DAYThh#SEQ   a segment: one commit's events in one hour, as compressed rows
+log#LANE#CUSTOMER  DAYThh#SEQ   the segments of one hour, up to that sequence number, as compressed rows
 
-A segment holds `rows` that were counted, or `voided` rows with their `correction`, or `adjustments`. A void repeats
-its events whole, and follows them in the same hour and lane. An adjustment follows the event that it takes from in the
-same way, and that event's void repeats it too, under `adjustments`.
+A segment is one commit's events in one hour. The newest wait in the head, and leave it all together, for one item an
+hour. An item holds such `commits`, or one segment: `rows` that format 1 counted, `voided` rows with their `correction`,
+or `adjustments`. A void repeats its events whole, and follows them in the same hour and lane. An adjustment follows the
+event that it takes from in the same way, and that event's void repeats it too, under `adjustments`.
 """
 
 import heapq
-import json
-import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from meterwell.base.errors import Conflict
 from meterwell.metering.events import Event
-from meterwell.stores.aws.items import Item, checked, key, new_item, text
+from meterwell.stores.aws.items import Item, checked, key, latest_item, new_item, text
 from meterwell.stores.aws.table import TableStore, Write
-from meterwell.stores.metering.event_rows import compact, from_adjustment_rows, from_rows, to_adjustment_rows, to_rows
+from meterwell.stores.metering.event_rows import (
+    compressed,
+    decompressed,
+    from_adjustment_rows,
+    from_rows,
+    to_adjustment_rows,
+    to_rows,
+)
 from meterwell.stores.metering.heads import Head, LogPartition
 
 
@@ -29,6 +35,19 @@ class Segment(NamedTuple):
     events: list[Event]
     voided_by: str | None = None
     """If set, this correction takes the events out of the log."""
+
+
+class CountedRows(NamedTuple):
+    """A segment of counted events, as it is stored."""
+
+    hour: int
+    seq: int
+    rows: list[Any]
+
+
+def buffered_rows(head: Head) -> list[CountedRows]:
+    """In the order of their commits, all of which come after those that the items hold."""
+    return [CountedRows(*each) for each in decompressed(head.buffered_rows)] if head.buffered_rows else []
 
 
 def segment_name(partition: LogPartition, hour: int, seq: int) -> str:
@@ -51,7 +70,13 @@ def not_voided(segments: Iterable[Segment]) -> list[Event]:
 
 
 class Log(TableStore):
-    def append(self, partition: LogPartition, segment: Segment) -> Write:
+    def append(self, partition: LogPartition, counted: Sequence[CountedRows]) -> Iterator[Write]:
+        for hour, segments in groupby(sorted(counted, key=attrgetter("hour")), attrgetter("hour")):
+            commits = [(each.seq, each.rows) for each in segments]
+            place = key(_partition(partition), segment_name(partition, hour, commits[-1][0]))
+            yield self._table.put(latest_item(place, commits={"B": compressed(commits)}))
+
+    def append_correction(self, partition: LogPartition, segment: Segment) -> Write:
         name = segment_name(partition, segment.hour, segment.seq)
         return self._table.put(new_item(key(_partition(partition), name), **_content(segment)))
 
@@ -59,11 +84,9 @@ class Log(TableStore):
         """The segments of each given hour that come after the given sequence number, up to this head."""
         wanted = {hour: seq for hour, seq in after.items() if head.hours.get(hour, 0) > seq}
         reached = {}
-        for item in self._items(head, wanted):
-            hour, seq = int(item["sk"]["S"][11:13]), int(item["sk"]["S"][14:])
-            if seq <= head.seq:
-                reached[hour] = seq
-                yield Segment(hour, seq, _events(head.partition.customer, item), item.get("correction", {}).get("S"))
+        for segment in self._segments(head, wanted) if wanted else ():
+            reached[segment.hour] = segment.seq
+            yield segment
         # A query can see a transaction's head a moment before its segment.
         if any(reached.get(hour) != head.hours[hour] for hour in wanted):
             raise Conflict(f"the log of {head.partition} does not reach sequence {head.seq}")
@@ -80,6 +103,16 @@ class Log(TableStore):
         for hour, written in groupby(segments, lambda segment: segment.hour):
             if events := not_voided(each for each in written if seq is None or each.seq <= seq):
                 yield hour, events
+
+    def _segments(self, head: Head, wanted: Mapping[int, int]) -> Iterator[Segment]:
+        """By hour. Rows that this head still holds may have reached an item since, and are taken from the head."""
+        customer, buffered = head.partition.customer, buffered_rows(head)
+        last_stored = buffered[0].seq - 1 if buffered else head.seq
+        items = self._items(head, {hour: seq for hour, seq in wanted.items() if seq < last_stored})
+        stored = (each for item in items for each in _stored(customer, item) if each.seq <= last_stored)
+        held = (Segment(hour, seq, from_rows(customer, rows)) for hour, seq, rows in sorted(buffered) if hour in wanted)
+        merged = heapq.merge(stored, held, key=attrgetter("hour"))
+        return (each for each in merged if each.seq > wanted.get(each.hour, head.seq))
 
     def _items(self, head: Head, wanted: Mapping[int, int]) -> Iterator[Item]:
         """Neighbouring hours that are wanted whole share one query."""
@@ -101,27 +134,26 @@ class Log(TableStore):
 def _content(segment: Segment) -> Item:
     content: Item = {"correction": text(segment.voided_by)} if segment.voided_by else {}
     if events := [each for each in segment.events if not each.adjusts]:
-        content["voided" if segment.voided_by else "rows"] = _packed(to_rows(events))
+        content["voided"] = {"B": compressed(to_rows(events))}
     if adjustments := [each for each in segment.events if each.adjusts]:
-        content["adjustments"] = _packed(to_adjustment_rows(adjustments))
+        content["adjustments"] = {"B": compressed(to_adjustment_rows(adjustments))}
     return content
+
+
+def _stored(customer: str, item: Item) -> list[Segment]:
+    hour, seq = int(checked(item)["sk"]["S"][11:13]), int(item["sk"]["S"][14:])
+    if "commits" in item:
+        return [Segment(hour, each, from_rows(customer, rows)) for each, rows in decompressed(item["commits"]["B"])]
+    return [Segment(hour, seq, _events(customer, item), item.get("correction", {}).get("S"))]
 
 
 def _events(customer: str, item: Item) -> list[Event]:
     adjustments = (
-        from_adjustment_rows(customer, _unpacked(item["adjustments"])) if "adjustments" in checked(item) else []
+        from_adjustment_rows(customer, decompressed(item["adjustments"]["B"])) if "adjustments" in item else []
     )
     if "correction" in item:
-        return from_rows(customer, _unpacked(item["voided"])) + adjustments
-    return adjustments or from_rows(customer, _unpacked(item["rows"]))
-
-
-def _packed(rows: list[object]) -> Item:
-    return {"B": zlib.compress(compact(rows))}
-
-
-def _unpacked(attribute: Item) -> Any:
-    return json.loads(zlib.decompress(attribute["B"]))
+        return from_rows(customer, decompressed(item["voided"]["B"])) + adjustments
+    return adjustments or from_rows(customer, decompressed(item["rows"]["B"]))
 
 
 def _partition(partition: LogPartition) -> str:

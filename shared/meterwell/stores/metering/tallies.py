@@ -10,7 +10,7 @@ from meterwell.base.errors import Conflict
 from meterwell.metering.aggregators import Aggregator, Group, Tally
 from meterwell.metering.levels import OutOfOrder
 from meterwell.metering.summaries import Total
-from meterwell.stores.metering.counters import Counter, Counters
+from meterwell.stores.metering.counters import BufferedCounters, Counter, Counters
 from meterwell.stores.metering.heads import Head, Heads
 from meterwell.stores.metering.log import Log
 from meterwell.stores.metering.summaries import DaySummary, HourSummary, Summaries
@@ -39,15 +39,15 @@ class Tallies:
         whole: dict[date, Hours] = {
             day: {} for day, heads in days.items() if all(key in head.counted for head in heads)
         }
-        busy = [head for day in whole for head in days[day] if head.counted[key]]
+        busy = [(head, BufferedCounters.of(head)) for day in whole for head in days[day] if head.counted[key]]
         lanes = {
             lane: self.counters.read(customer, lane, key, min(whole), max(whole))
-            for lane in {head.partition.lane for head in busy}
+            for lane in {head.partition.lane for head, buffered in busy if buffered.written}
         }
         torn = set()
-        for head in busy:
-            counters = lanes[head.partition.lane].get(head.partition.day, {})
-            self.rewind(aggregator, head, counters)
+        for head, buffered in busy:
+            counters = lanes[head.partition.lane].get(head.partition.day, {}) if buffered.written else {}
+            self.bring_to(aggregator, head, buffered, counters)
             if sum(counter.events for counter in counters.values()) != head.counted[key]:
                 torn.add(head.partition.day)
             for group, counter in counters.items():
@@ -55,7 +55,16 @@ class Tallies:
                     whole[head.partition.day].setdefault(hour, {}).setdefault(group, Total()).merge(Total(value))
         return {day: hours for day, hours in whole.items() if day not in torn}
 
-    def rewind(self, aggregator: Aggregator, head: Head, counters: Mapping[Group, Counter]) -> None:
+    def bring_to(
+        self, aggregator: Aggregator, head: Head, buffered: BufferedCounters, counters: dict[Group, Counter]
+    ) -> None:
+        """Make counters, as their items have them, exact for a head. An item that is ahead has had its buffer."""
+        for (meter_key, group), held in buffered.counters.items():
+            if meter_key == aggregator.key and counters.setdefault(group, Counter()).seq <= head.seq:
+                counters[group].merge(held)
+        self._rewind(aggregator, head, counters)
+
+    def _rewind(self, aggregator: Aggregator, head: Head, counters: Mapping[Group, Counter]) -> None:
         """Undo what was committed between our reading the head and reading the counters."""
         if all(counter.seq <= head.seq for counter in counters.values()):
             return

@@ -18,8 +18,8 @@ from meterwell.metering.events import Event
 from meterwell.stores.aws.corruption import CORRUPTION, Drift, describe_corruption
 from meterwell.stores.aws.items import FORMAT, Item, number, text
 from meterwell.stores.aws.table import Table
-from meterwell.stores.metering.counters import Counter, counter_key, read_counter
-from meterwell.stores.metering.heads import Head, LogPartition
+from meterwell.stores.metering.counters import BufferedCounters, Counter, counter_key, read_counter
+from meterwell.stores.metering.heads import Head, LogPartition, due_no_later_than, stepped
 from meterwell.stores.metering.tallies import Tallies
 
 _HOURS = range(24)
@@ -48,6 +48,8 @@ class CounterAudit:
                 expected.setdefault(group, Counter()).add(hour, value)
         if not (expected or head.counted.get(aggregator.key)):
             return []
+        if not BufferedCounters.of(head).written:
+            return list(self._drifts(aggregator, head, expected, (), hours))
         items = list(self.tallies.counters.items(head.partition, aggregator.key))
         if not any(self._drifts(aggregator, head, expected, items, hours)):
             return []
@@ -75,7 +77,8 @@ class CounterAudit:
             detail = "the day's head has the wrong number of events for the meter"
             yield Drift(_where(partition), f"{logged} events", f"{counted} events", detail, retire)
             return
-        self.tallies.rewind(aggregator, head, stored.counters)
+        buffered = BufferedCounters.of(head)
+        self.tallies.bring_to(aggregator, head, buffered, stored.counters)
         for group in sorted({*expected, *stored.counters}, key=str):
             wanted, found = expected.get(group, Counter()), stored.counters.get(group, Counter())
             gaps = {
@@ -84,9 +87,14 @@ class CounterAudit:
             }
             gap = Counter(wanted.events - found.events if hours is None else 0, {h: by for h, by in gaps.items() if by})
             if gap.events or gap.hours:
-                add = partial(self._add, head, aggregator.key, group, gap, stored.repairs.get(group))
+                add = partial(
+                    self._add, partition, buffered.written, aggregator.key, group, gap, stored.repairs.get(group)
+                )
+                repair = add if buffered.written else retire  # until there are items, no reader looks for any
                 figures = (_spelt(each, gap) for each in (wanted, found))
-                yield Drift(_where(partition, group), next(figures), next(figures), "the counter is not the log's", add)
+                yield Drift(
+                    _where(partition, group), next(figures), next(figures), "the counter is not the log's", repair
+                )
 
     def _stored(self, aggregator: Aggregator, head: Head, items: Sequence[Item]) -> _Stored:
         stored, latest = _Stored(), head
@@ -103,14 +111,16 @@ class CounterAudit:
                 stored.damaged.append((item, describe_corruption(error)))
         return stored
 
-    def _add(self, head: Head, meter_key: str, group: Group, gap: Counter, repair: Item | None) -> None:
+    def _add(
+        self, partition: LogPartition, seq: int, meter_key: str, group: Group, gap: Counter, repair: Item | None
+    ) -> None:
         """Adding commutes with traffic, and of all who saw the counter with one `repair`, only one can add."""
         added = {"n": Decimal(gap.events), **{f"h{hour}": by for hour, by in gap.hours.items()}}
-        values = {"v": number(FORMAT), "seq": number(head.seq), "grp": text(json.dumps(group))}
+        values = {"v": number(FORMAT), "seq": number(seq), "grp": text(json.dumps(group))}
         values |= {"repair": text(uuid.uuid4().hex), **{name: number(f"{by:f}") for name, by in added.items()}}
         values |= {"seen": repair} if repair else {}
         update = self.table.update(
-            counter_key(head.partition, meter_key, group),
+            counter_key(partition, meter_key, group),
             UpdateExpression="SET v = :v, grp = :grp, seq = if_not_exists(seq, :seq), repair = :repair "
             f"ADD {', '.join(f'{name} :{name}' for name in added)}",
             ExpressionAttributeValues={f":{name}": value for name, value in values.items()},
@@ -123,8 +133,8 @@ class CounterAudit:
         (head,) = self.tallies.heads.get([partition])
         if meter_key in head.counted:
             counted = {key: events for key, events in head.counted.items() if key != meter_key}
-            _, step = self.tallies.heads.step(replace(head, counted=counted), (), self.now)
-            if not self.table.attempt(step):
+            after = due_no_later_than(stepped(replace(head, counted=counted)), self.now)
+            if not self.table.attempt(self.tallies.heads.put(after)):
                 raise Conflict(f"traffic stepped the head of {partition} first")
         for key in damaged:
             self.table.attempt(self.table.delete(key))

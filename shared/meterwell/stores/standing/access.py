@@ -1,23 +1,61 @@
 """Each customer's access, which a refresh commits with its standing.
 
 access#CUSTOMER  -  with the edition of the profile that it was worked out from, or that made it out of date
+
+A refresh adds the `headroom`, and what else it was `rated` from. Format 1 has neither, nor has one that is out of date.
 """
 
+from collections.abc import Collection
+from typing import NamedTuple, TypeVar
+
+from pydantic import ValidationError
+
 from meterwell.base.instants import EPOCH
+from meterwell.base.records import Instant, Record
+from meterwell.base.telemetry import log
 from meterwell.standing.access import Access
-from meterwell.stores.aws.items import Item, key, number, pack, unpack
+from meterwell.stores.aws.items import Item, key, number, pack, text, unpack
 from meterwell.stores.aws.table import TableStore, Write
+from meterwell.stores.metering.headroom import StoredHeadroom
+
+R = TypeVar("R", bound=Record)
+
+
+class RatedFrom(Record):
+    """Enough to tell whether, with no new usage, another rating could come out differently."""
+
+    as_of: Instant
+    account_edition: int
+    preferences_edition: int
+    again_at: Instant | None
+
+
+class StoredAccess(NamedTuple):
+    access: Access
+    headroom: StoredHeadroom | None
 
 
 class AccessStore(TableStore):
-    def find(self, customer: str) -> Access | None:
-        item = self._table.get(key(f"access#{customer}"))
-        return unpack(item, Access) if item else None
+    def find(self, customer: str) -> StoredAccess | None:
+        item = self._table.get(_key(customer))
+        return StoredAccess(unpack(item, Access), _beside(item, "headroom", StoredHeadroom)) if item else None
 
-    def put(self, access: Access, profile_edition: int) -> Write:
+    def headrooms(self, customers: Collection[str], *, consistent: bool) -> dict[str, StoredHeadroom]:
+        return self._of_each(customers, "headroom", StoredHeadroom, consistent=consistent)
+
+    def rated_from(self, customers: Collection[str]) -> dict[str, RatedFrom]:
+        return self._of_each(customers, "rated", RatedFrom, consistent=False)
+
+    def _of_each(self, customers: Collection[str], name: str, kind: type[R], *, consistent: bool) -> dict[str, R]:
+        items = self._table.get_many([_key(each) for each in customers], consistent=consistent)
+        found = ((each, _beside(item, name, kind)) for each, item in zip(customers, items, strict=True) if item)
+        return {customer: record for customer, record in found if record}
+
+    def put(self, access: Access, profile_edition: int, headroom: StoredHeadroom, rated: RatedFrom) -> Write:
         """It fails if the profile has changed since, so that a slow refresh cannot bring back an old answer."""
+        beside = {"headroom": text(headroom.model_dump_json()), "rated": text(rated.model_dump_json())}
         return self._table.put(
-            _item(access, profile_edition),
+            _item(access, profile_edition) | beside,
             ConditionExpression="attribute_not_exists(profile_edition) OR profile_edition <= :read",
             ExpressionAttributeValues={":read": number(profile_edition)},
         )
@@ -28,5 +66,18 @@ class AccessStore(TableStore):
         return self._table.put(_item(covering_nothing, profile_edition))
 
 
+def _key(customer: str) -> Item:
+    return key(f"access#{customer}")
+
+
 def _item(access: Access, profile_edition: int) -> Item:
-    return pack(key(f"access#{access.customer}"), access, profile_edition=number(profile_edition))
+    return pack(_key(access.customer), access, profile_edition=number(profile_edition))
+
+
+def _beside(item: Item, name: str, kind: type[R]) -> R | None:
+    """Doing without only brings the next rating forward, and that replaces it."""
+    try:
+        return kind.model_validate_json(item[name]["S"]) if name in item else None
+    except ValidationError:
+        log.exception("part of a customer's access cannot be read", extra={"item": item["pk"]["S"], "part": name})
+        return None

@@ -3,6 +3,8 @@
 preferences#CUSTOMER  -
 """
 
+from collections.abc import Sequence
+
 from meterwell.standing.preferences import Preferences
 from meterwell.stores.aws.items import key, number, pack, unpack
 from meterwell.stores.aws.table import TableStore, Write, at_edition
@@ -12,6 +14,9 @@ class PreferenceStore(TableStore):
     def get(self, customer: str) -> Preferences:
         item = self._table.get(key(f"preferences#{customer}"))
         return unpack(item, Preferences) if item else Preferences(customer=customer)
+
+    def editions(self, customers: Sequence[str]) -> list[int]:
+        return self._table.editions([key(f"preferences#{customer}") for customer in customers])
 
     def put(self, preferences: Preferences) -> Write:
         edition = preferences.edition + 1

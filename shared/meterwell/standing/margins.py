@@ -1,0 +1,35 @@
+"""How far each thing that is watched may yet move before it calls for an alert, a denial or an invoice."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from meterwell.catalog.alerts import AlertRule
+from meterwell.standing.access import Access
+from meterwell.standing.alert_thresholds import AlertReading, distance_to
+
+
+class Margin(NamedTuple):
+    left: Fraction
+    meter: str | None = None
+    """The meter whose units it is in. Without one, it is money that usage may cost."""
+    projected: bool = False
+
+
+def alert_margins(readings: Iterable[tuple[AlertRule, AlertReading]]) -> Iterator[Margin]:
+    """One for each threshold that has not been reached."""
+    for alert, level in readings:
+        distances = (distance_to(alert, level, percent) for percent in alert.at_percent)
+        yield from (Margin(each, level.meter, alert.kind == "projected_spend") for each in distances if each > 0)
+
+
+def limit_margins(access: Access) -> Iterator[Margin]:
+    """A check shows what has been spent of a cap, and only a rating can work that out, so a cap leaves no margin."""
+    for window in access.under_way:
+        for each in (each for each in window.entitlements if each.enabled):
+            if each.meter and each.limit is not None and window.used[each.meter] < each.limit:
+                yield Margin(Fraction(each.limit) - Fraction(window.used[each.meter]), each.meter)
+            if each.prepaid and window.credit_left and window.credit_left > 0:
+                yield Margin(Fraction(window.credit_left))
+            if each.spend_cap is not None:
+                yield Margin(Fraction())

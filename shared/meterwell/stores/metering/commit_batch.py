@@ -1,0 +1,129 @@
+"""Takes as many of a partition's events as fit one transaction, and adds up what they give each counter."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.records import digest
+from meterwell.catalog.meters import Meter
+from meterwell.metering.aggregators import Aggregator, Group
+from meterwell.metering.events import Event
+from meterwell.stores.aws.table import MAX_ACTIONS
+from meterwell.stores.metering.counters import BufferedCounters, Counter
+from meterwell.stores.metering.heads import Head
+from meterwell.stores.metering.log import CountedRows, buffered_rows
+
+_MAX_CHARACTERS = 80_000  # at four bytes each, a segment still fits an item
+MAX_ROWS = 2000
+_MAX_OTHER_WRITES = 4
+_MAX_GROUP_CHARACTERS = 1000
+# A head lists one group in 64, so 16 of them stand for about 1,000 counters. Past that the meter is left to the log.
+_SAMPLE_ONE_IN = 64
+_MAX_SAMPLED = 16
+_MAX_COUNTERS_PER_TYPE = 32
+
+Reader = Callable[[Event], tuple[Group, Decimal] | None]
+
+
+class CountedMeters:
+    """The meters to keep counters for. Any other meter is worked out from the log, so leaving one out is safe."""
+
+    def __init__(self, meters: Sequence[Meter]) -> None:
+        self.by_type: dict[str, dict[str, Reader]] = defaultdict(dict)
+        for meter in meters:
+            if meter.additive and len(self.by_type[meter.event]) < _MAX_COUNTERS_PER_TYPE:
+                self.by_type[meter.event][meter.key] = Aggregator(meter).read
+        self.keys = {key for readers in self.by_type.values() for key in readers}
+
+
+NO_COUNTERS = CountedMeters(())
+
+
+@dataclass
+class Batch:
+    """It leaves actions for writing out all that the head holds, whether or not that turns out to be needed."""
+
+    counted: dict[str, int]
+    sampled: dict[str, frozenset[str]]
+    claiming: bool
+    voided_by: str | None
+    rows: list[CountedRows]
+    """Those that the head held."""
+    buffered: BufferedCounters
+    """With this batch added."""
+    touched: set[int]
+    """The hours of `rows` and of this batch."""
+    events: int = 0
+    hours: dict[int, list[Event]] = field(default_factory=dict)
+    gains: dict[str, Decimal] = field(default_factory=dict)
+    lowered: set[str] = field(default_factory=set)
+    """The meter keys for which an event's value is below zero."""
+    characters: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        head: Head,
+        events: Iterable[Event],
+        readers: CountedMeters,
+        *,
+        claiming: bool,
+        voided_by: str | None = None,
+    ) -> "Batch":
+        # A counter is whole only if every commit of the day has added to it.
+        counted = {key: head.counted.get(key, 0) for key in readers.keys if not head.seq or key in head.counted}
+        rows, buffered = buffered_rows(head), BufferedCounters.of(head)
+        batch = cls(counted, dict(head.sampled), claiming, voided_by, rows, buffered, {each.hour for each in rows})
+        for event in events:
+            if not batch.take(event, readers.by_type.get(event.type, {})):
+                break
+        return batch
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.voided_by else 1
+
+    def take(self, event: Event, readers: Mapping[str, Reader]) -> bool:
+        hour, counters = event.time.hour, self.buffered.counters
+        values = {
+            (key, found[0]): found[1] for key, read in readers.items() if key in self.counted and (found := read(event))
+        }
+        new = [counter for counter in values if counter not in counters]
+        if self.claiming:
+            others = self.events + 1 + len(self.touched) + (hour not in self.touched)
+        else:  # a correction's segments are items of their own
+            others = _MAX_OTHER_WRITES + len(self.touched) + len(self.hours) + (hour not in self.hours)
+        actions = 1 + others + len(counters) + len(new)
+        texts = (event.id, event.type, event.taken_from, *event.properties, *event.properties.values())
+        self.characters += sum(map(len, texts))
+        full = actions > MAX_ACTIONS or self.characters > _MAX_CHARACTERS or self.events >= MAX_ROWS
+        # A void never parts an event from its adjustments, which follow it and need no action of their own.
+        if self.events and full and not (self.voided_by and event.adjusts):
+            return False
+        self.events += 1
+        self.hours.setdefault(hour, []).append(event)
+        if self.claiming:
+            self.touched.add(hour)
+        for counter in new:
+            counters[counter] = Counter()
+        for counter, value in values.items():
+            key, signed = counter[0], EXACT.minus(value) if self.voided_by else value
+            self.counted[key] += self.sign
+            self.gains[key] = EXACT.add(self.gains.get(key, ZERO), signed)
+            counters[counter].add(hour, signed, self.sign)
+            if signed < 0:
+                self.lowered.add(key)
+        for key, group in new:
+            if group and self._runs_away(key, group):
+                del self.counted[key]
+        return True
+
+    def _runs_away(self, key: str, group: Group) -> bool:
+        mark = zlib.crc32(digest(group).encode())
+        if mark % _SAMPLE_ONE_IN == 0:
+            self.sampled[key] = self.sampled.get(key, frozenset()) | {f"{mark >> 8:x}"}
+        too_long = sum(len(value or "") for value in group) > _MAX_GROUP_CHARACTERS
+        return too_long or len(self.sampled.get(key, ())) > _MAX_SAMPLED
