@@ -1,7 +1,7 @@
 """AWS calls for each customer when a month ends, from the close to the payment's posting, as the customer ages."""
 
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 
 from bench import workloads
@@ -19,7 +19,7 @@ def month_ends(count, months):
         for month in range(1, max(months) + 1):
             runtime.clock.set(_day(month, 21))
             send(runtime, workloads.events(count, customers, month, runtime.clock.now()))
-            runtime.advance()
+            runtime.advance(_day(month, 21) + timedelta(hours=22))  # that usage is rated, but not checked or exported
             runtime.clock.set(_day(month + 1, 1))
             with counting_capacity(runtime) as meter:
                 runtime.advance()

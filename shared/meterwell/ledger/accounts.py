@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Self
 
 from meterwell.base.decimals import EXACT, ZERO, total
-from meterwell.base.records import Figure, Instant, Record
+from meterwell.base.records import Figure, Instant, Record, digest
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.one_off_charges import OneOff
@@ -86,9 +86,11 @@ class Account(Record):
         """The ids of the debts in whose currency there is a balance."""
         return [id for id, currency in self.debts.items() if self.wallet.balances.get(currency, ZERO) > 0]
 
-    def apart_from_debts(self) -> Self:
-        """Without what every payment changes. No standing, entitlement or alert reads any of that."""
-        return self.but(edition=0, entries=0, balances=(), unsettled=(), debts={})
+    @property
+    def rating_digest(self) -> str:
+        """Of all but what every payment and month end changes, which no standing, entitlement or alert reads."""
+        unread = {"edition", "entries", "balances", "unsettled", "debts", "recognized_through"}
+        return digest(self.model_dump(mode="json", exclude=unread))
 
     def advanced(self, subscription: str, progress: BillingProgress) -> Self:
         return self.but(progress=self.progress | {subscription: progress}, holds=self._other_holds(subscription))

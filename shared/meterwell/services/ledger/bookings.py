@@ -139,7 +139,7 @@ def _transaction(
         *_correction_writes(stores, before, booking),
         *(open_month(stores, customer, month_of(booking.now)) if unbilled else []),
     ]
-    only_paid = booking.payments and booking.account.apart_from_debts() == before.apart_from_debts()
+    only_paid = booking.payments and booking.account.rating_digest == before.rating_digest
     refresh = [] if only_paid else [Job(kind="refresh", customer=customer)]
     return writes, [*map(notify_job, booking.notifications), *due, *with_payloads, *refresh]
 

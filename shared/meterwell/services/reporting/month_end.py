@@ -14,10 +14,17 @@ from meterwell.reporting.revenue_recognition import Cutoff, positions
 from meterwell.services.billing.books import open_books
 from meterwell.services.catalog.open_months import AFTER_INVOICES, closes_at, open_month
 from meterwell.stores.aws.due_work import Work
+from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.backend import BaseStores, BillingStores, BookkeepingStores, MeteringStores
 
 _LONGEST_WAIT = timedelta(hours=7)
+
+
+def recognize_reads(stores: BillingStores, job: Job) -> list[Place]:
+    history = stores.ledger.history_place(job.customer)  # for the adjustments so far, and to post the new ones
+    return [stores.profiles.place(job.customer), stores.ledger.place(job.customer), history, history]
 
 
 def recognize(stores: BillingStores, work: Work) -> datetime | None:

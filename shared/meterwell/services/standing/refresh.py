@@ -77,6 +77,7 @@ def _store(
     rated = RatedFrom(
         as_of=now,
         account_edition=books.account.edition,
+        account_digest=books.account.rating_digest,
         preferences_edition=preferences.edition,
         again_at=now if raised.unfinished else watched.rate_again_at,
     )

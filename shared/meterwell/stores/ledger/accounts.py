@@ -8,6 +8,7 @@ history#CUSTOMER  -       the journal's totals by month
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import reduce
+from typing import NamedTuple
 
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page, digest
@@ -15,9 +16,15 @@ from meterwell.ledger.accounts import Account
 from meterwell.ledger.journal import Entry
 from meterwell.ledger.months import History
 from meterwell.stores.aws.corruption import CORRUPTION, describe_corruption
-from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
+from meterwell.stores.aws.items import Item, key, listed, number, pack, text, unpack
 from meterwell.stores.aws.snapshots import Place
 from meterwell.stores.aws.table import TableStore, Write, absent, at_edition, span_of
+
+
+class AccountMark(NamedTuple):
+    edition: int
+    rating_digest: str | None
+    """None if an earlier release stored it."""
 
 
 class Ledger(TableStore):
@@ -34,8 +41,12 @@ class Ledger(TableStore):
         items = self._table.get_many([_account_key(customer) for customer in customers])
         return {customer: _account(customer, item) for customer, item in zip(customers, items, strict=True)}
 
-    def editions(self, customers: Sequence[str]) -> list[int]:
-        return self._table.editions([_account_key(customer) for customer in customers])
+    def marks(self, customers: Sequence[str]) -> list[AccountMark]:
+        """It reads no document, so one that is damaged hides no other."""
+        items = (each or {} for each in self._table.get_many([_account_key(customer) for customer in customers]))
+        return [
+            AccountMark(int(each.get("edition", number(0))["N"]), each.get("rating", {}).get("S")) for each in items
+        ]
 
     def account_page(self, cursor: str | None, limit: int) -> Page[Account]:
         return self._table.listing("accounts", cursor, limit, lambda item: unpack(item, Account))
@@ -92,7 +103,7 @@ class Ledger(TableStore):
             position = listed("journal", f"{sortable(entry.time)}#{digest(customer)}#{serial}")
             writes.append(self._table.put(pack(key(f"journal#{customer}", serial), entry, **position), **absent()))
         edition = account.edition + 1
-        attributes = {"edition": number(edition), **listed("accounts", customer)}
+        attributes = {"edition": number(edition), "rating": text(account.rating_digest), **listed("accounts", customer)}
         item = pack(_account_key(customer), account.but(edition=edition), **attributes)
         return [*writes, self._table.put(item, **at_edition(account.edition))]
 

@@ -26,6 +26,7 @@ class RatedFrom(Record):
 
     as_of: Instant
     account_edition: int
+    account_digest: str = ""
     preferences_edition: int
     again_at: Instant | None
 
