@@ -63,7 +63,7 @@ soak-counting: install
 	$(BIN)/python -m soak --counting $(SEEDS)
 
 test-mutants: install
-	$(BIN)/pytest -n 2 -m mutants tests/soak
+	$(BIN)/pytest -n 2 -m mutants tests/soak tests/standing
 
 docs: install
 	$(BIN)/meterwell schema > configuration.schema.json

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 from bench.workloads import NOW
+from meterwell.stores.aws.queues import Job
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.function import LocalFunction
 from meterwell_infra.settings import Settings
@@ -93,7 +94,8 @@ def _reads(call, reply):
         return 0
     found = [item for items in reply["Responses"].values() for item in items]
     asked = sum(len(each["Keys"]) for each in call.params["RequestItems"].values())
-    return sum(_read_units([item], True) for item in found) + asked - len(found)
+    consistent = all(each.get("ConsistentRead") for each in call.params["RequestItems"].values())
+    return (sum(_read_units([item], True) for item in found) + asked - len(found)) * (1 if consistent else 0.5)
 
 
 def weighted(*parts):
@@ -140,6 +142,11 @@ def system(configuration, stripe=False):
         runtime.drain()
         yield runtime
         assert runtime.failures == [], runtime.failures[0]
+
+
+def refresh(runtime, customer):
+    runtime.backend.queues.send([Job(kind="refresh", customer=customer, subject=str(runtime.clock.now().date()))])
+    runtime.drain()
 
 
 def send(runtime, events, per_request=1000):

@@ -44,7 +44,7 @@ def _counts(events):
         runtime.clock.set(workloads.NOW + timedelta(seconds=10))
         with runtime.intercept(refresh):
             send(runtime, workloads.events(1, ["acme"], seed=1, end=runtime.clock.now(), over=timedelta(seconds=1)))
-            runtime.drain()
+            refresh(runtime, "acme")
         runtime.advance(_FEBRUARY)  # the daily reconciliation has seen every day
         runtime.take(RATE)
         with runtime.intercept(close):

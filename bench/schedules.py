@@ -5,7 +5,7 @@ from datetime import timedelta
 from functools import cache
 
 from bench import workloads
-from bench.capacity import counting_capacity, send, system
+from bench.capacity import counting_capacity, refresh, send, system
 from bench.results import Row
 from meterwell_infra.topology import EVENTS, RATE
 
@@ -73,9 +73,9 @@ def _refresh_reads(days):
         send(runtime, workloads.events(1 + 24 * days, ["acme"], over=days * _DAY + _HOUR))
         runtime.drain()
         runtime.clock.set(workloads.NOW + timedelta(seconds=10))
+        send(runtime, workloads.events(1, ["acme"], seed=1))
         with counting_capacity(runtime, "rate") as meter:
-            send(runtime, workloads.events(1, ["acme"], seed=1))
-            runtime.drain()
+            refresh(runtime, "acme")
     return meter.total["reads"]
 
 

@@ -37,13 +37,21 @@ def with_tokens(traffic):
     return traffic
 
 
+def with_resends(traffic, share, seconds_later=15):
+    """Too late to be dropped within their own batch."""
+    dice = Random(0)
+    for earlier, later in zip(traffic, traffic[seconds_later:], strict=False):
+        later[0] += [event for event in events_of([earlier]) if dice.random() < share]
+    return traffic
+
+
 def heavy(seconds, share):
     """100 million a day from 20 senders. A share of it keeps each customer's rate and each request's size."""
     rate, customers = round(share * 100e6 / 86_400), workloads.names(round(share * CUSTOMERS))
     return _flushed(Random(0).choices(customers, k=rate * seconds), rate, senders=round(share * 20))
 
 
-def spaced(requests, events_each, customers, seconds_apart=10):
+def spaced(requests, events_each, customers, seconds_apart=20):
     traffic = []
     for n in range(requests):
         own = [customers[(n * events_each + each) % len(customers)] for each in range(events_each)]

@@ -55,6 +55,8 @@ class Evidence:
     emails: Sequence[Document]
     voided: Collection[str] = ()
     """The ids of the events whose void was acknowledged."""
+    unsubscribed: Sequence[str] = ()
+    """Other customers, whose usage is only counted and watched."""
 
     def within(self, customer: str, period: Period, *, even_voided: bool = False) -> list[Acknowledged]:
         firsts = {each.id: each for each in reversed(self.events) if each.customer == customer}
@@ -75,6 +77,9 @@ def audit(evidence: Evidence) -> list[str]:
         findings += _balanced(evidence, customer, invoices)
         findings += _alerted(evidence, customer)
         findings += _emailed(evidence, invoices)
+    for customer in evidence.unsubscribed:
+        findings += _counted(evidence, customer)
+        findings += _alerted(evidence, customer)
     findings += _posted(evidence)
     return findings + [f"charged: {id} was never issued" for id, _ in evidence.charges if id not in issued]
 
@@ -87,7 +92,8 @@ def _differs(what: str, found: object, expected: object) -> Iterator[str]:
 def _counted(evidence: Evidence, customer: str) -> Iterator[str]:
     for start, end in evidence.terms.periods:
         sizes = [each.quantity for each in evidence.within(customer, (start, end))]
-        for meter, expected in (("units", sum(sizes)), ("calls", len(sizes)), ("sizes", len(set(sizes)))):
+        quantities = {"units": sum(sizes), "traced": sum(sizes), "calls": len(sizes), "sizes": len(set(sizes))}
+        for meter, expected in quantities.items():
             usage = evidence.get(f"/v1/customers/{customer}/usage", {"meter": meter, "from": start, "to": end})
             yield from _differs(f"counted: {meter} of {customer} from {start}", Fraction(usage["quantity"]), expected)
 

@@ -29,8 +29,11 @@ TERMS = Terms(
 )
 _CUSTOMERS = ("acme", "initech")
 """They have different webhook senders. In one, the endpoint's random id would order those that are due together."""
+_CROWD = tuple(f"small-{n}" for n in range(8))
+"""They share the others' batches and transactions. They have an alert and no subscription, so they close nothing."""
 _ALIAS, _ALIASED = "acme-old", "acme"
 _BURSTS_A_MONTH = 3
+_CROWD_EVENTS = 14
 _MOST_TRIES = 100
 
 
@@ -82,16 +85,22 @@ def _configuration() -> Document:
         "meters": [
             {"id": "units", "event": "call", "aggregation": "sum"},
             {"id": "sizes", "event": "call", "aggregation": "unique_count"},
+            {
+                "id": "traced",
+                "event": "call",
+                "aggregation": "sum",
+                "group_by": ["trace"],
+            },  # it fills a head's counters
         ],
         "credits": [
             {"id": id, "customer": id, "amount": TERMS.prepaid, "currency": "USD", "paid": True} for id in _CUSTOMERS
         ],
         "plans": [plan],
-        "customers": [_customer(id) for id in _CUSTOMERS],
+        "customers": [_customer(id) for id in (*_CUSTOMERS, *_CROWD)],
         "subscriptions": [
             {"id": id, "customer": id, "plan": "pro", "start": _JANUARY, "end": _MARCH} for id in _CUSTOMERS
         ],
-        "alerts": [{"id": f"{id}-budget", "customer": id, **alert} for id in _CUSTOMERS],
+        "alerts": [{"id": f"{id}-budget", "customer": id, **alert} for id in (*_CUSTOMERS, *_CROWD)],
     }
 
 
@@ -106,6 +115,7 @@ class _Run:
         self.webhooks: list[Document] = []
         self._sent: list[Document] = []
         self._acknowledged: list[Acknowledged] = []
+        self._last_of_the_crowd: list[Document] = []
         self._voided: set[str] = set()
         self._has_alias = False
 
@@ -122,7 +132,10 @@ class _Run:
                 days = sorted(random.sample(range(2, 22), _BURSTS_A_MONTH))
                 for burst, day in enumerate(days, month * _BURSTS_A_MONTH):
                     self._clock.set(start + timedelta(days=day, hours=12))
+                    self._send_from_the_crowd()
+                    self._delivery.deliver()
                     self._send_burst(start)
+                    self._send_from_the_crowd()
                     self._reshard()
                     self._void_one(start)
                     self._reconfigure(meter=burst == meter_at, alias=burst == alias_at)
@@ -151,7 +164,9 @@ class _Run:
         delivered = self._runtime.notifications()
         copies = list(copied.values())
         told = self.webhooks, self._runtime.emails()
-        return Evidence(TERMS, _CUSTOMERS, self._acknowledged, get, copies, charges, delivered, *told, self._voided)
+        return Evidence(
+            TERMS, _CUSTOMERS, self._acknowledged, get, copies, charges, delivered, *told, self._voided, _CROWD
+        )
 
     def _post(self, path: str, body: object) -> None:
         """Sends it again after a server's error, as a client must."""
@@ -177,6 +192,19 @@ class _Run:
         recent = [each for each in self._sent if now - datetime.fromisoformat(each["time"]) < timedelta(days=34)]
         self._post("/v1/events", fresh + [each for each in recent if self.faults.strikes(0.08, "resend", each["id"])])
         self._sent += fresh
+
+    def _send_from_the_crowd(self) -> None:
+        """Current usage, most of it the first few's, long enough to fill their heads, and with some sent twice."""
+        random, stamp = self._random, f"{self._clock.now():%Y-%m-%dT%H:%M:%SZ}"
+        names = random.choices(_CROWD, [1 / rank**1.5 for rank in range(1, len(_CROWD) + 1)], k=_CROWD_EVENTS)
+        again = [each for each in self._last_of_the_crowd if self.faults.strikes(0.08, "resend", each["id"])]
+        self._last_of_the_crowd = []
+        for name in names:
+            id, quantity = f"c{len(self._acknowledged)}", random.randint(1, 3)
+            event = {"id": id, "customer": name, "type": "call", "time": stamp, "quantity": quantity}
+            self._last_of_the_crowd.append(event | {"properties": {"trace": random.randbytes(24).hex()}})
+            self._acknowledged.append(Acknowledged(name, id, stamp, quantity, prompt=True))
+        self._post("/v1/events", self._last_of_the_crowd + again)
 
     def _reshard(self) -> None:
         """Runs while the last burst is still on the shards that close."""

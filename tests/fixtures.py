@@ -7,6 +7,7 @@ from itertools import count
 
 import pytest
 
+from meterwell.stores.metering import counting
 from meterwell_cli.main import main
 from meterwell_infra.local import LocalRuntime
 from tests.driver import Driver, at
@@ -35,6 +36,13 @@ def system(start):
     driver = start()
     yield driver
     assert [str(each) for each in driver.runtime.failures] == []
+
+
+@pytest.fixture
+def unbuffered(monkeypatch):
+    """Every commit writes its segments and counters as items, as a full head does, so that a test can look at them."""
+    monkeypatch.setattr(counting, "MAX_BUFFERED_EVENTS", 0)
+    monkeypatch.setattr(counting, "MAX_BUFFERED_COUNTERS", 0)
 
 
 @pytest.fixture(scope="module")

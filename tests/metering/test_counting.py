@@ -44,6 +44,7 @@ def test_the_first_event_with_an_id_wins_whatever_the_second_says(system):
     assert (system.metric("Duplicates"), system.metric("ReusedIds")) == (3, 2)
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_claims_counters_segments_and_head_share_one_transaction(system):
     system.apply(configuration())
     seen = []
@@ -184,6 +185,7 @@ def test_an_event_that_can_never_be_written_is_set_aside_and_its_neighbours_coun
     assert system.usage() == 110111
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_lanes_spread_the_keys_and_change_no_result(system):
     system.apply(configuration(customer={"lanes": 4}))
     for start in range(0, 300, 20):
@@ -211,6 +213,7 @@ def test_any_range_is_exact(system, first, last):
     )
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_a_reading_ignores_what_is_committed_while_it_reads(system):
     system.apply(configuration())
     system.send(event(1, 1))
@@ -227,6 +230,7 @@ def test_a_reading_ignores_what_is_committed_while_it_reads(system):
     assert (racing.fired, system.usage(), usage_items(system, "summary#")) == (True, 111, [])
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_a_counter_that_lags_its_head_is_passed_over_for_the_log(system):
     system.apply(configuration())
     system.send(event(1, 1))

@@ -88,6 +88,7 @@ def reads(system, action):
 
 
 @pytest.mark.parametrize("name", ["max", "latest", "unique", "levels", "deltas"])
+@pytest.mark.usefixtures("unbuffered")
 def test_a_reading_takes_only_the_segments_that_are_new_to_it(system, name):
     system.apply(meters(name))
     for id in range(4):

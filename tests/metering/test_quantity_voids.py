@@ -9,7 +9,7 @@ import pytest
 from meterwell.catalog.meters import Meter
 from meterwell.metering.events import Event
 from meterwell.services.metering import void_usage as voiding
-from meterwell.stores.metering import counting
+from meterwell.stores.metering import commit_batch
 from meterwell.stores.metering.commit_batch import CountedMeters
 from meterwell_infra.local.function import InvocationFailed
 from meterwell_infra.topology import EVENTS, RATE
@@ -122,7 +122,7 @@ def test_voiding_an_event_undoes_its_adjustments_and_each_invoice_explains_itsel
     void(system, "acme", "more", quantity=less(50))
     assert system.usage() == 40
     billed()
-    monkeypatch.setattr(counting, "MAX_ROWS", 1)
+    monkeypatch.setattr(commit_batch, "MAX_ROWS", 1)
     assert counts(void(system, "acme", void=["0"])) == ("done", 1, 0, 0, 0)
     assert system.usage() == system.usage(end=day(6)) == 40
     assert counts(void(system, "acme", "rest", filter=ALL_JANUARY)) == ("done", 1, 1, 0, 0)
@@ -172,7 +172,7 @@ def test_a_void_by_id_that_a_quantity_overtakes_takes_the_new_adjustment_with_it
 
 def test_a_large_void_goes_on_across_lanes_and_invocations_and_beside_itself(february, monkeypatch):
     monkeypatch.setattr(voiding, "_COMMITS_PER_JOB", 1)
-    monkeypatch.setattr(counting, "MAX_ROWS", 2)
+    monkeypatch.setattr(commit_batch, "MAX_ROWS", 2)
     id, times = customer(february, "lanes", lanes=4), [day(10, f"09:{n:02d}:00") for n in range(8)]
     for n, time in enumerate(times):
         february.accept(event(n, 10, time, id))

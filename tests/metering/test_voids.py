@@ -33,6 +33,7 @@ def counted(system, id):
     return counter.events, sum(counter.hours.values())
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_an_event_is_voided_once_and_its_resend_stays_a_duplicate(february):
     id = customer(february, "once", event(1, 1), event(2, 10), event(3, 100))
     assert february.usage("max", customer=id) == 100
@@ -112,6 +113,7 @@ def test_a_void_reaches_every_lane_and_the_events_of_a_new_alias(february):
     )
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_counters_are_wound_back_over_the_voids_that_follow_a_reading_of_the_head(february):
     id, backend, day = customer(february, "wound", event(1, 1), event(2, 10)), february.runtime.backend, at(NOON).date()
     (head,), aggregator = backend.heads.between(id), Aggregator(Meter(**METER))
@@ -123,6 +125,7 @@ def test_counters_are_wound_back_over_the_voids_that_follow_a_reading_of_the_hea
     assert (counters[()].events, counters[()].hours) == (2, {12: 11})
 
 
+@pytest.mark.usefixtures("unbuffered")
 def test_a_void_overtaken_by_traffic_and_by_another_void_takes_each_event_once(february):
     id, runtime = customer(february, "race", event(1, 1), event(2, 10), event(3, 100)), february.runtime
     ask(february, id, "rival", void=["1"])

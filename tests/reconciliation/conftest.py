@@ -14,6 +14,11 @@ def started(stripe=False):
         assert [str(each) for each in runtime.failures if "not authorized" in str(each)] == []
 
 
+@pytest.fixture(autouse=True)
+def items_to_damage(unbuffered):
+    """Damage within a head is tested with the buffers."""
+
+
 @pytest.fixture(scope="module")
 def rig():
     """Its clock stays on 20 January."""

@@ -20,7 +20,7 @@ LINES = [
 INVOICE = {"id": "i", "number": "N-1", "status": "paid", "total": "105.00", "amount_due": "105.00", "lines": LINES}
 RECEIVABLE = {"account": "accounts_receivable", "debit": "105", "credit": "105"}
 RIGHT = {
-    "usage": {"units": "30", "calls": "1", "sizes": "1"},
+    "usage": {"units": "30", "traced": "30", "calls": "1", "sizes": "1"},
     "invoices": [INVOICE],
     "balances": [RECEIVABLE],
     "copies": ["i"],
@@ -50,7 +50,7 @@ def test_a_resent_event_and_a_repeated_delivery_are_no_finding():
 @pytest.mark.parametrize(
     ("promise", "changes"),
     [
-        ("counted", {"usage": {"units": "60", "calls": "2", "sizes": "1"}}),
+        ("counted", {"usage": {"units": "60", "traced": "60", "calls": "2", "sizes": "1"}}),
         ("invoiced", {"invoices": [INVOICE | {"amount_due": "100.00"}]}),
         ("invoiced", {"invoices": []}),
         ("invoiced", {"invoices": [INVOICE, INVOICE | {"id": "j"}]}),

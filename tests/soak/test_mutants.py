@@ -5,7 +5,7 @@ import re
 import pytest
 
 from meterwell.services.collection import collect
-from meterwell.stores.metering import claims, counting
+from meterwell.stores.metering import claims, counters, counting
 from soak.simulator import simulate
 from tests.soak.mutation import mutated
 
@@ -21,6 +21,21 @@ MUTANTS = {
     "every cancellation is a duplicate": (
         counting._duplicates,
         {'reason.get("Code") == "ConditionalCheckFailed"': "_blamed(reason)"},
+        "counted",
+    ),
+    "another's failure is taken for a commit": (
+        counting.Counting.commit,
+        {"or Bystander()": "or Committed(commits[0].head, len(taken))"},
+        "counted",
+    ),
+    "a full head drops the rows that it held": (
+        counting.Counting._with_rows,
+        {"return head, list(log.append(partition, rows))": "return head, list(log.append(partition, rows[-1:]))"},
+        "counted|settled",
+    ),
+    "a head's counters start again with each commit": (
+        counters.Counter.add,
+        {"self.hours.get(hour, ZERO)": "ZERO"},
         "counted",
     ),
     "a second Stripe invoice replaces the first": (

@@ -113,14 +113,17 @@ def test_dunning_suspends_and_payment_restores(start):
     assert check(system, "sso") == (True,)
 
 
-def test_a_check_is_two_reads_however_much_usage_there_is(system):
+def test_a_check_is_three_reads_however_much_usage_there_is(system):
     entitled(system, customer={"aliases": ["a1"]}).send(
         *(event(id, time=f"2026-01-{id:02d}T00:00:00Z") for id in range(1, 20))
     )
     calls = []
     with system.runtime.intercept(lambda call, proceed: (calls.append(call.operation), proceed())[1]):
         assert check(system, "api", "used") == (True, "19")
-    assert (calls, check(system, "api", "used", customer="a1")) == (["GetItem", "GetItem"], (True, "19"))
+    assert (calls, check(system, "api", "used", customer="a1")) == (["GetItem", "GetItem", "Query"], (True, "19"))
+    with system.runtime.intercept(lambda call, proceed: (calls.append(call.operation), proceed())[1]):
+        check(system, "api", "used", customer="a1")
+    assert calls[3:] == calls[:3]
 
 
 def test_a_new_customer_is_answered_before_its_first_refresh(system):

@@ -1,6 +1,5 @@
 from itertools import chain
 
-from meterwell.services.standing import refresh
 from meterwell_infra.topology import RATE
 from tests.driver import METER, Once, at, configuration, deaths, event
 
@@ -20,13 +19,6 @@ def test_new_usage_promptly_shows_in_the_standing(start):
     assert stored == system.get("/v1/customers/acme/standing")
     # 49 + 100 + 50 x 0.80, and at twice the usage 49 + 100 + 200 x 0.80
     assert (stored["usage"], stored["cost"], stored["projected_cost"]) == ({"calls": "150"}, "189.00", "309.00")
-
-
-def test_the_hourly_schedule_refreshes_every_customer_a_page_at_a_time(system, monkeypatch):
-    monkeypatch.setattr(refresh, "_PAGE", 2)
-    system.apply({"customers": [{"id": f"c{n}"} for n in range(5)]})
-    system.advance("2026-01-20T01:00:00Z")
-    assert {system.get(f"/v1/customers/c{n}/standing")["as_of"] for n in range(5)} == {"2026-01-20T01:00:00Z"}
 
 
 def test_the_standing_starts_again_at_the_periods_end_without_waiting_for_a_job(system):
