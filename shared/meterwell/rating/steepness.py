@@ -42,7 +42,10 @@ def _of_price(price: Price, *, may_fall: bool) -> Steepness:
     for bound in (0, *(tier.up_to for tier in getattr(price, "tiers", ()) if tier.up_to)):
         at, past, further = (_cost(price, Fraction(bound) + n * _SLIVER) for n in range(3))
         jump = (past - at) - (further - past)
-        per_unit, jumps = max(per_unit, (further - past) / _SLIVER), jumps + (abs(jump) if may_fall else max(jump, 0))
+        per_unit, jumps = (
+            max(per_unit, (further - past) / _SLIVER),
+            jumps + (abs(jump) if may_fall else max(jump, Fraction())),
+        )
     return Steepness(per_unit, jumps)
 
 
