@@ -147,15 +147,15 @@ def test_an_old_invoice_that_changes_is_exported_again_and_its_neighbours_are_no
         system.advance("2026-07-01T02:00:00Z")
         first, *later = system.invoices(name)
         for each in later:
-            system.post(f"/v1/invoices/{each['id']}/payments", {"id": each["id"], "amount": "100"}, 201)
+            system.post(f"/v1/invoices/{each['id']}/payments", {"id": each["id"], "amount": "100"})
         system.export(name)
-        system.post(f"/v1/invoices/{first['id']}/payments", {"id": "late", "amount": "100"}, 201)
+        system.post(f"/v1/invoices/{first['id']}/payments", {"id": "late", "amount": "100"})
 
         with runtime.intercept(lambda call, proceed: (read.append(reply := proceed()), reply)[1]):
             system.export(name)
 
         assert system.column("invoice_lines", "status", name) == ["paid"] * (1 + len(later))
-        assert str(read).count("'pk': {'S': 'invoices#") == 4 < len(later)
+        assert str(read).count("'list_pk': {'S': 'invoices'}") == 4 < len(later)
 
 
 def test_a_job_that_dies_at_any_write_loses_and_doubles_nothing(rig):
