@@ -17,9 +17,15 @@ CALLS_PER_SECOND: dict[Caller, int] = {"sync": 6, "invoice": 1, "reconcile": 1}
 """For each invocation. Times each function's concurrency, they stay under the 25 of a sandbox or a live endpoint."""
 
 
-def stripe_client(stores: BaseStores, service: str = "stripe", caller: Caller = "sync") -> "StripeClient | None":
-    """`service` names the circuit breaker. `caller` is the function whose share of the rate limit is used."""
-    if (api_key := StripeKeys.parse(stores.stripe_secret.read()).api_key) is None:
+def stripe_client(
+    stores: BaseStores, service: str = "stripe", caller: Caller = "sync", *, recent_key: bool = False
+) -> "StripeClient | None":
+    """`service` names the circuit breaker. `caller` is the function whose share of the rate limit is used.
+
+    A `recent_key` may be a minute old. That there is none is never taken from memory.
+    """
+    secrets = stores.stripe_secret.recent(stores.clock.now()) if recent_key else [stores.stripe_secret.read()]
+    if (api_key := next(filter(None, (StripeKeys.parse(each).api_key for each in secrets)), None)) is None:
         return None
     from meterwell.payments.stripe_client import StripeClient
 
@@ -33,8 +39,8 @@ def required_stripe(stores: BaseStores, service: str = "stripe", caller: Caller 
     raise Unavailable("the Stripe secret has no api_key")
 
 
-def payment_provider(stores: BaseStores, caller: Caller = "sync") -> Provider | None:
-    if (client := stripe_client(stores, caller=caller)) is None:
+def payment_provider(stores: BaseStores, caller: Caller = "sync", *, recent_key: bool = False) -> Provider | None:
+    if (client := stripe_client(stores, caller=caller, recent_key=recent_key)) is None:
         return None
     from meterwell.payments.stripe_provider import StripeProvider
 

@@ -87,7 +87,7 @@ def _reconcile(stores: VerifyStores, job: Job, reader: InvoiceReader) -> tuple[C
         with checks.isolated("ledger"):
             checks.changed_books()
         at_stripe = dict(STRIPE_CHECKS)
-        at_stripe["stripe_invoices"] = partial(check_invoices, reader=reader)
+        at_stripe["stripe_invoices"] = partial(check_invoices, reader=reader, recent_key=True)
         for check, run in at_stripe.items():
             with checks.isolated(check):
                 checks.other(check, partial(run, stores))

@@ -42,9 +42,11 @@ class _Records(NamedTuple):
     watched: list[tuple[Invoice, Collection]]
 
 
-def check_invoices(stores: PaymentStores, customer: str, reader: InvoiceReader | None = None) -> list[Finding]:
+def check_invoices(
+    stores: PaymentStores, customer: str, reader: InvoiceReader | None = None, *, recent_key: bool = False
+) -> list[Finding]:
     """Nothing if there is no key. Raises Unavailable if Stripe is down."""
-    if (provider := payment_provider(stores, "reconcile")) is None:
+    if (provider := payment_provider(stores, "reconcile", recent_key=recent_key)) is None:
         return []
     profile = stores.profiles.find(customer)
     ids = {profile.customer.stripe_customer if profile else None, stores.payers.id(customer, provider.name)}
