@@ -172,6 +172,8 @@ class Function:
     """A lean bundle holds boto3, Powertools, pydantic, iso4217 and tzdata. A full one adds the heavy libraries."""
     makes_links: bool = False
     """It has no request to take a host from, so it is told the deployment's in `PUBLIC_URL_VARIABLE`."""
+    wave: Literal[1, 2, 3] = 2
+    """A deployment updates it only after every function of an earlier wave."""
 
     @property
     def handler(self) -> str:

@@ -1,6 +1,9 @@
 """Every resource, trigger and permission, declared once for both CDK and the local runtime.
 
 A stateful resource's logical id is derived from its kind and name, so neither may ever change.
+
+A release may store what the one before it cannot read, so functions are updated in waves. First come those that an app
+waits for, which write nothing that another function needs. Last is `aggregate`, which soon rewrites every busy head.
 """
 
 from datetime import timedelta
@@ -100,6 +103,9 @@ _COUNT_DEAD_LETTERS = _may("GetQueueAttributes", *DEAD_LETTERS)
 _CALL_STRIPE = _may("GetSecretValue", STRIPE)
 _SIGN_TOKENS = _may("GetSecretValue", SIGNING)
 
+# A role and an environment change before their function's code, so a grant stays for one release after its last use.
+_WEBHOOK_OF_THE_LAST_RELEASE = _may("BatchGetItem DeleteItem", BOOKS) + _may("SendMessage", RATE, INVOICE)
+
 FUNCTIONS: tuple[Function, ...] = (
     Function(
         "ingest",
@@ -113,6 +119,7 @@ FUNCTIONS: tuple[Function, ...] = (
             Route("POST /v1/meter"),
         ),
         _may("GetItem BatchGetItem", CATALOG) + _may("PutRecords", EVENTS) + _SET_EVENTS_ASIDE,
+        wave=1,
     ),
     Function(
         "aggregate",
@@ -120,6 +127,7 @@ FUNCTIONS: tuple[Function, ...] = (
         (StreamSource(EVENTS, batch_size=500, max_record_age=timedelta(days=3), on_failure=SET_ASIDE),),
         _BATCH_READ_CATALOG + _COUNT_EVENTS + _may("SendMessage", RATE),
         timeout=_JOB_TIMEOUT,
+        wave=3,
     ),
     Function(
         "api",
@@ -142,6 +150,7 @@ FUNCTIONS: tuple[Function, ...] = (
         "Says whether a customer may use a feature",
         (Route("GET /v1/customers/{id}/entitlements/{feature}"),),
         _BATCH_READ_CATALOG + _may("GetItem Query", BOOKS) + _READ_USAGE,
+        wave=1,
     ),
     Function(
         "portal",
@@ -232,7 +241,7 @@ FUNCTIONS: tuple[Function, ...] = (
         "Checks a customer's counters, ratings and books, compares them with Stripe's, and exports them",
         (QueueSource(RECONCILE, batch_size=1, max_concurrency=2),),
         (
-            *(_BATCH_READ_CATALOG + _LIST_CATALOG + _READ_USAGE + _POST_TO_BOOKS + _UPDATE_DUE_WORK),
+            *(_BATCH_READ_CATALOG + _LIST_CATALOG + _READ_USAGE + _POST_TO_BOOKS + _LIST_BOOKS + _UPDATE_DUE_WORK),
             *(_QUEUE_ANY_JOB + _CALL_STRIPE + _may("GetObject PutObject", ANALYTICS)),
         ),
         timeout=_JOB_TIMEOUT,
@@ -245,7 +254,8 @@ FUNCTIONS: tuple[Function, ...] = (
         _may("GetItem BatchGetItem", CATALOG)
         + _may("GetItem PutItem", BOOKS)
         + _may("SendMessage", SYNC, NOTIFY)
-        + _CALL_STRIPE,
+        + _CALL_STRIPE
+        + _WEBHOOK_OF_THE_LAST_RELEASE,
         bundle="full",
     ),
     Function(

@@ -14,7 +14,7 @@ from meterwell_infra.aws.api import add_route, build_api
 from meterwell_infra.aws.dashboard import build_dashboard, dashboard_url
 from meterwell_infra.aws.domain import build_domain
 from meterwell_infra.aws.email import deliver_email_events
-from meterwell_infra.aws.functions import build_function, bundled_code
+from meterwell_infra.aws.functions import build_function, bundled_code, update_in_waves
 from meterwell_infra.aws.logical_ids import fix_logical_ids
 from meterwell_infra.aws.resources import Resources
 from meterwell_infra.aws.triggers import read_queue, read_stream, run_on_schedule
@@ -58,6 +58,7 @@ class Meterwell(Construct):
             self.functions[declared.name] = function
             self._connect(declared, function)
             self._alarms.watch_function(declared.name, function)
+        update_in_waves({declared: self.functions[declared.name] for declared in topology.FUNCTIONS})
         for queue, dead_letters in self.resources.dead_letters.items():
             self._alarms.watch_dead_letters(queue.name, dead_letters)
         self._alarms.watch_api(self.api)

@@ -1,6 +1,8 @@
 """The Lambda functions, each with a role and a log group of its own."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
 from aws_cdk import Annotations, Duration, Stage
 from aws_cdk import aws_lambda as lambda_
@@ -58,3 +60,11 @@ def build_function(
     )
     suppress_rule(function, "L1", "The bundle's wheels and bytecode are built for this one version of Python.")
     return function
+
+
+def update_in_waves(functions: Mapping[Function, lambda_.Function]) -> None:
+    """Only the functions wait for each other. Their roles, and the resources that they name, are ready before them."""
+    resources = {declared: cast(lambda_.CfnFunction, built.node.default_child) for declared, built in functions.items()}
+    for later, resource in resources.items():
+        for earlier in (each for each in resources if each.wave < later.wave):
+            resource.add_dependency(resources[earlier])

@@ -98,6 +98,26 @@ class TestPermissions:
         assert all(text(each["SourceArn"]).endswith(":MeterwellHttpApi/*") for each in permissions)
 
 
+class TestUpdating:
+    @staticmethod
+    def waits_for(template, name):
+        return set(listed(template.document["Resources"][name].get("DependsOn", [])))
+
+    def test_what_an_app_calls_is_updated_first_and_aggregate_last(self, template):
+        everyone = set(template.of_type("Lambda::Function"))
+        first, last = {"MeterwellIngestFunction", "MeterwellEntitleFunction"}, "MeterwellAggregateFunction"
+        assert {name: self.waits_for(template, name) & everyone for name in everyone} == (
+            dict.fromkeys(everyone, first) | {name: set() for name in first} | {last: everyone - {last}}
+        )
+
+    @each_function
+    def test_a_function_waits_for_its_role_which_holds_its_grants_itself(self, template, function):
+        role = text(template[function_id(function)]["Role"])
+        assert role in self.waits_for(template, function_id(function))
+        assert template.permissions(role)
+        assert self.waits_for(template, role) == set()
+
+
 class TestWiring:
     @each_function
     def test_a_function_gets_the_settings_and_its_own_resources_addresses(self, template, function):
