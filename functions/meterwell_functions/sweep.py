@@ -1,4 +1,4 @@
-"""The schedules: each minute for due work, each hour for standings, and each day to reconcile and export."""
+"""The schedules: each minute for due work, each hour for standings and old findings, and each day to reconcile and export."""
 
 from typing import Any
 
@@ -25,9 +25,9 @@ def _run(backend: Backend, schedule: str, context: Context) -> int:
         case "due":
             return sweep(backend, with_seconds_left(context, 10))
         case "hourly":
-            backend.queues.send([Job(kind="refresh_all")])
+            backend.queues.send([Job(kind="refresh_all"), Job(kind="recheck")])
             backend.metrics(OverdueCloses=overdue_closes(backend))
-            return 1
+            return 2
         case "daily":
             backend.queues.send([Job(kind="reconcile_all"), Job(kind="export_all")])
             return 2

@@ -31,6 +31,13 @@ def reconcile_all(stores: CatalogStores, job: Job) -> None:
     stores.queues.send([*jobs, *([Job(kind="reconcile_all", subject=page.next)] if page.next else [])])
 
 
+def recheck(stores: VerifyStores, job: Job) -> None:
+    """An earlier release reports what this one stores as damage, so none of its findings waits for the next day."""
+    page = stores.reconciliations.of_earlier_releases(job.subject or None, _PAGE)
+    jobs = [Job(kind="reconcile", customer=each) for each in page.data]
+    stores.queues.send([*jobs, *([job.but(subject=page.next)] if page.next else [])])
+
+
 def reconcile(stores: VerifyStores, job: Job) -> None:
     """The job's subject, if it has one, is where an earlier invocation stopped."""
     if rest := retrying(stores.clock, lambda: _reconcile(stores, job)):
