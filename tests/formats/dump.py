@@ -25,6 +25,14 @@ DECODED = {
     "gzip": lambda text: gzip.compress(text.encode()),
     "zlib": lambda document: zlib.compress(compact(document).encode()),
 }
+APP_URL = "http://127.0.0.1:PORT"
+"""Stands for the server that takes webhooks, which each run starts for itself."""
+AT_STRIPE = {
+    "complete_checkout": lambda account, session: account.methods.complete(session),
+    "dispute": lambda account, invoice: account.disputes.open(account.invoices[invoice].payments[0]),
+    "pay_part": lambda account, invoice, cents: account.pay_part(invoice, cents),
+}
+"""What happens at Stripe by no request of Meterwell's."""
 
 
 def compact(document):
@@ -87,6 +95,9 @@ def _replay_stripe(runtime, requests):
     with httpx.Client(base_url=runtime.stripe.url, headers=key, trust_env=False) as stripe:
         for each in requests:
             runtime.clock.set(at(each["time"]))
+            if "act" in each:
+                AT_STRIPE[each["act"]](runtime.stripe.account, *each["arguments"])
+                continue
             answer = stripe.post(each["path"], content=each["form"], headers={"idempotency-key": each["key"]})
             assert answer.status_code == each["status"], answer.text
     runtime.stripe.take_webhooks()

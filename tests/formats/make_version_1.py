@@ -1,23 +1,16 @@
-"""Made `version_1.json`, by `python -m tests.formats.make_version_1`.
+"""The story that made `version_1.json`, and with which each later dump begins.
 
-Never run it again once version 1 is released: the file stands for what deployments already hold. It lives through
-January 2026 and stops on 10 February, with records on the stream and messages in the queues.
+That file is never made again: it stands for what deployments already hold. The story lives through January 2026 and
+stops on 10 February, with records on the stream and messages in the queues.
 """
 
 import json
-import re
-import sys
-from pathlib import Path
 from unittest.mock import patch
 
-import meterwell.stores
 from meterwell_infra import topology
-from meterwell_infra.local import LocalRuntime
-from meterwell_infra.local.stripe import StripeStandIn
 from meterwell_infra.local.stripe.messages import Refusal
-from tests.driver import JANUARY, METER, PLAN, Driver, at, event
-from tests.formats import dump
-from tests.formats.version_1 import ADMIN_KEY, DUMP, EMAIL, PHONE, prepare_stripe
+from tests.driver import JANUARY, METER, PLAN, event
+from tests.formats.version_1 import EMAIL, PHONE
 from tests.invoicing.desk import USE, WHY
 from tests.metering import voiding
 
@@ -158,40 +151,3 @@ def leave_waiting(system):
     put(system, json.dumps(event("direct", 10, ninth)))
     for job in ("due", "hourly", "daily"):
         system.runtime.invoke("sweep", {"job": job})
-
-
-def missing_kinds(made):
-    """The partition keys that the stores make, of which the dump has none."""
-    sources = "".join(path.read_text() for path in Path(meterwell.stores.__file__).parent.rglob("*.py"))
-    known = set(re.findall(r'(?:\bkey\(|\.query\(|\.page\()f?"([a-z_]+)[#"]', sources))
-    return sorted(known - {each["item"]["pk"]["S"].partition("#")[0] for each in made["items"]})
-
-
-def main():
-    requests, answer = [], StripeStandIn._answer
-
-    def recorded(stripe, request):
-        response = answer(stripe, request)
-        if request.method == "POST" and response.status < 500:
-            sent = {"path": request.path, "form": request.form, "key": request.idempotency_key}
-            requests.append({"time": runtime.clock.now().isoformat(), **sent, "status": response.status})
-        return response
-
-    with (
-        patch.object(StripeStandIn, "_answer", recorded),
-        LocalRuntime(at("2026-01-20T00:00:00Z"), ADMIN_KEY) as runtime,
-    ):
-        system = Driver(runtime)
-        prepare_stripe(runtime.stripe)
-        for step in (january, sundries, february, leave_waiting):
-            step(system)
-        link = system.post("/v1/customers/acme/portal_link", None)["url"]
-        made = dump.take(runtime) | {"portal_link": link, "stripe_requests": requests}
-    if missing := missing_kinds(made):
-        sys.exit(f"The story leaves no item of these kinds: {', '.join(missing)}")
-    DUMP.write_text(dump.written(made), encoding="utf-8")
-    print(f"Wrote {len(made['items'])} items to {DUMP.name}, in {DUMP.stat().st_size:,} bytes.")
-
-
-if __name__ == "__main__":
-    main()

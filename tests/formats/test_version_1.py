@@ -1,17 +1,17 @@
 """Every release must carry on from what version 1 stored. `make_version_1.py` tells the story behind the amounts."""
 
-import json
 from decimal import Decimal
 
 import pytest
 
 from meterwell.invoicing.tax_filings import next_filing
 from meterwell.stores.aws.queues import Job
-from meterwell_infra.local import LocalRuntime
+from meterwell_infra import topology
 from tests.collection.stripe_rig import batch_of
-from tests.driver import FEBRUARY, MARCH, Driver, at, event
-from tests.formats import dump
-from tests.formats.version_1 import ADMIN_KEY, DUMP, EMAIL, PHONE, prepare_stripe
+from tests.driver import FEBRUARY, MARCH, event
+from tests.formats import version_2
+from tests.formats.carrying_on import findings, restored, totals
+from tests.formats.version_1 import DUMP, EMAIL, PHONE
 from tests.metering import voiding
 
 CUSTOMERS = ("acme", "euro", "held", "late", "market", "pushed", "taxed")
@@ -22,35 +22,19 @@ LISTS = """alerts audit coupons credit_notes credits customers dunning exchange_
     customers/taxed/tax_filings invoices/acme-0001/payments invoices/acme-0002/lines/0/events"""
 
 
-@pytest.fixture
-def stored():
-    return json.loads(DUMP.read_text(encoding="utf-8"))
+also_in_later_dumps = pytest.mark.parametrize(
+    "system", [DUMP, pytest.param(version_2.DUMP, marks=pytest.mark.api)], ids=lambda path: path.stem, indirect=True
+)
 
 
 @pytest.fixture
-def system(stored):
-    with LocalRuntime(at(stored["time"])) as runtime:
-        prepare_stripe(runtime.stripe)
-        dump.load(runtime, stored)
-        runtime.http.headers["authorization"] = f"Bearer {ADMIN_KEY}"
-        yield Driver(runtime)
-        assert [str(each) for each in runtime.failures] == []
+def system(request):
+    with restored(getattr(request, "param", DUMP)) as running:
+        yield running
 
 
-def totals(system):
-    found = {name: [(each["status"], each["total"]) for each in system.invoices(name)] for name in CUSTOMERS}
-    return {name: each for name, each in found.items() if each}
-
-
-def findings(system):
-    shares = [system.post("/v1/verify", None)]
-    while shares[-1]["next"]:
-        shares.append(system.post("/v1/verify", None, cursor=shares[-1]["next"]))
-    assert {each["customer"] for each in shares} == set(CUSTOMERS)
-    return [each for share in shares for each in (*share["findings"], *share["unchecked"].items())]
-
-
-def test_all_that_version_1_stored_can_be_read(system, stored):
+@also_in_later_dumps
+def test_all_that_version_1_stored_can_be_read(system):
     assert [path for path in LISTS.split() if not system.get(f"/v1/{path}")["data"]] == []
     for path in ("health", "settings", "doctor", "experiments/trial/report", "customers/acme/events/voided"):
         system.get(f"/v1/{path}")
@@ -63,8 +47,8 @@ def test_all_that_version_1_stored_can_be_read(system, stored):
     assert system.usage() == 150 + 20 + 30 - 30 - 10
     assert [system.usage(each, FEBRUARY, MARCH) for each in ("calls", "users", "storage")] == [40 + 25, 2, 10]
     assert system.get("/v1/customers/acme/entitlements/api")["allowed"]
-    assert "Äcme GmbH" in system.http.get(stored["portal_link"], follow_redirects=True).text
-    assert totals(system) == {
+    assert "Äcme GmbH" in system.http.get(system.stored["portal_link"], follow_redirects=True).text
+    assert totals(system, CUSTOMERS) == {
         # 100 less 10%, and 19%. Then (148 + 3 * 2 + 10 * 3 + 100) less 10%, less 20 of credit, and 19%.
         "acme": [("paid", "107.10"), ("paid", "280.36")],
         "euro": [("paid", "9.00"), ("paid", "27.00")],
@@ -93,9 +77,38 @@ def test_its_void_by_quantity_and_its_tax_filings_are_carried_on_from(system):
     assert (voiding.read(system, "acme", "rest")["quantity_voided"], system.usage()) == ("160", 0)
 
 
+def test_its_days_are_counted_on_in_their_own_partitions_and_its_events_stay_duplicates(system):
+    def heads():
+        return {head.partition.name: head.seq for head in system.runtime.backend.usage("acme").heads()}
+
+    def february():
+        return [system.usage(each, FEBRUARY, MARCH) for each in ("calls", "users")]
+
+    for queue in topology.QUEUES:  # what waits there is another test's
+        system.runtime.take(queue)
+    system.runtime.take(topology.EVENTS)
+    before, fifth = heads(), "2026-02-05T12:00:00Z"
+    claimed = [event("counted", 40, fifth), event("to-void", 25, fifth), event("kept", 150), event("voided", 30)]
+    new = [event(f"new-{n}", 1, f"2026-02-05T{11 + n % 3}:30:00Z") for n in range(6)]
+    new += [event(f"new-{user}", 1, fifth, type="login", user=user) for user in "ae"]
+    for each in new:  # a request's first id chooses its lane
+        system.accept(each, *claimed[:2])
+        for batch in system.runtime.take(topology.EVENTS):
+            assert system.runtime.invoke("aggregate", batch) == {"batchItemFailures": []}
+    system.send(*claimed, *new)
+
+    assert [name for name, seq in heads().items() if seq > before[name]] == ["2026-02-05#00", "2026-02-05#01"]
+    assert (system.metric("Counted"), system.metric("Duplicates"), system.metric("ReusedIds")) == (8, 16 + 12, 0)
+    assert (system.usage(), february()) == (160, [40 + 25 + 6, 3])
+    assert voiding.void(system, "acme", "both", void=["counted", "new-1"])["voided"] == 2
+    assert february() == [25 + 5, 3]
+    assert system.post("/v1/verify", None, customer="acme")["findings"] == []
+
+
 @pytest.mark.api
+@also_in_later_dumps
 def test_what_version_1_left_waiting_is_counted_once_and_billed(system):
-    before = totals(system)
+    before = totals(system, CUSTOMERS)
     system.runtime.drain()
     system.send(event("kept", 150), event("voided", 30), event("by-alias", 20, customer="acme-old"))
     assert (system.metric("Counted"), system.metric("Duplicates"), system.metric("ReusedIds")) == (3, 3, 0)
@@ -108,7 +121,7 @@ def test_what_version_1_left_waiting_is_counted_once_and_billed(system):
     # 2 users; 5 late calls at 0.80; storage; the waiting charge; March's fee; 100 calls at 1 and 20 at 0.80.
     assert undiscounted == [4, 4, 30, 50, 100, 116]
     assert (
-        totals(system)
+        totals(system, CUSTOMERS)
         == before
         | {
             "acme": [*before["acme"], ("paid", "331.53")],  # (254 less 10%, and 50) and 19%
