@@ -1,4 +1,4 @@
-"""The schedules: each minute for due work, each hour for standings and old findings, and each day to reconcile and export."""
+"""The schedules: each minute for due work, each hour to rate and recheck, and each day to reconcile and export."""
 
 from typing import Any
 

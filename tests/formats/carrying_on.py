@@ -3,6 +3,7 @@
 import json
 from contextlib import contextmanager
 
+from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
 from tests.driver import Driver, at
 from tests.formats import dump
@@ -11,9 +12,9 @@ from tests.messaging.webhooks.receiving import Receiver
 
 
 class Restored(Driver):
-    def __init__(self, runtime, stored, app):
+    def __init__(self, runtime, path, stored, app):
         super().__init__(runtime)
-        self.stored, self.app = stored, app
+        self.path, self.stored, self.app = path, stored, app
 
 
 @contextmanager
@@ -26,7 +27,7 @@ def restored(path):
                 prepare_stripe(runtime.stripe)
                 dump.load(runtime, stored)
                 runtime.http.headers["authorization"] = f"Bearer {ADMIN_KEY}"
-                yield Restored(runtime, stored, app)
+                yield Restored(runtime, path, stored, app)
                 assert [str(each) for each in runtime.failures] == []
         finally:
             app.shutdown()
@@ -43,3 +44,14 @@ def findings(system):
         shares.append(system.post("/v1/verify", None, cursor=shares[-1]["next"]))
     assert {each["customer"] for each in shares} == {each["id"] for each in system.get("/v1/customers")["data"]}
     return [each for share in shares for each in (*share["findings"], *share["unchecked"].items())]
+
+
+def deliver(system, batches):
+    for batch in batches:
+        assert system.runtime.invoke("aggregate", batch) == {"batchItemFailures": []}
+
+
+def count(system, *events):
+    """Nothing runs but `ingest` and `aggregate`."""
+    system.accept(*events)
+    deliver(system, system.runtime.take(topology.EVENTS))

@@ -86,13 +86,15 @@ class Fleet(Driver):
         self.old.difference_update(names)
 
     @contextmanager
-    def still_running(self, name):
-        """Within this, the function is an instance that has not yet gone."""
-        self.old.add(name)
+    def running_old(self, name, old):
+        """Within this, the function's invocations go to an old instance that has not yet gone, or to a new one."""
+        before = self.old & {name}
+        (self.old.add if old else self.old.discard)(name)
         try:
             yield
         finally:
             self.old.discard(name)
+            self.old |= before
 
 
 @contextmanager

@@ -97,11 +97,27 @@ def collecting(system):
 
 
 def counting(system):
-    for each in CHATTY:
+    for each in CHATTY[:40]:
+        system.send(each)
+    # So many groups that all the head's counters spill into their items.
+    system.send(*(event(f"sale-{n}", 1, CHATTY[0]["time"], "chatty", "sale", shop=f"s{n}") for n in range(30)))
+    for each in CHATTY[40:]:
         system.send(each)
     voiding.void(system, "chatty", "first", void=[CHATTY[0]["id"]])
     system.send(event("newest", 2, "2026-02-09T12:59:00Z", "chatty"))
 
 
+def upgraded_in_mid_day(system):
+    """A head whose day began under format 1 has no totals."""
+    key = {"pk": {"S": "head#acme"}, "sk": {"S": "2026-02-05#01"}}
+    system.runtime.client("dynamodb").update_item(
+        TableName=system.runtime.address(topology.USAGE),
+        Key=key,
+        UpdateExpression="REMOVE totals",
+        ConditionExpression="attribute_exists(totals)",
+    )
+
+
 if __name__ == "__main__":
-    make(DUMP, (january, sundries, signing_up, set_aside, february, invoicing, collecting, counting, leave_waiting))
+    since_february = invoicing, collecting, counting, upgraded_in_mid_day
+    make(DUMP, (january, sundries, signing_up, set_aside, february, *since_february, leave_waiting))

@@ -45,7 +45,7 @@ class Host:
         try:
             with journal.recording(), using(self._backends[instance]):
                 result = pkgutil.resolve_name(spec.handler)(event, context)
-        except Exception as error:
+        except Exception as error:  # noqa: BLE001 (the parent raises it)
             return "raised", repr(error), list(journal.lines)
         return "returned", json.loads(json.dumps(result)), list(journal.lines)
 

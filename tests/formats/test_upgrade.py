@@ -11,9 +11,10 @@ import pytest
 from meterwell_infra import topology
 from meterwell_infra.local import InvocationFailed
 from tests.driver import JANUARY, METER, PLAN, Once, event
-from tests.formats.carrying_on import findings
+from tests.formats.carrying_on import deliver, findings
 from tests.formats.fleet import deployed, last_release
 from tests.metering import voiding
+from tests.operations import mishaps
 
 pytestmark = pytest.mark.api
 
@@ -98,37 +99,29 @@ class Business:
         self._requests = [each for each, status in answers if status == 500]
 
 
-def deliver(fleet, batches):
-    for batch in batches:
-        assert fleet.runtime.invoke("aggregate", batch) == {"batchItemFailures": []}
+def overlap(fleet, business, name, *, old_wins):
+    """Both releases count one customer's events, some the same. One commits between the other's read and commit."""
 
+    def record(quantity):
+        business.use([name], quantity)
+        return fleet.runtime.take(topology.EVENTS)[0]["Records"]
 
-def overlap(fleet, business, *, old_reads_first):
-    """Both releases count events of one customer, some the same. One commits between the other's read and its commit."""
-    name = BUSY[-1 if old_reads_first else -2]
-    business.use([name], 0)
-    shared = fleet.runtime.take(topology.EVENTS)
-    business.use([name], 0)
-    only_old = fleet.runtime.take(topology.EVENTS)
+    shared, finished = record(1), []
+    for_old, for_new = ({"Records": shared + record(quantity)} for quantity in (2, 4))
 
     def old():
-        with fleet.still_running("aggregate"):
-            for batch in (*shared, *only_old):
-                try:
-                    fleet.runtime.invoke("aggregate", batch)
-                except InvocationFailed as error:
-                    assert "UnreadableFormat" in str(error)  # noqa: PT017 (it may as well succeed)
+        with fleet.running_old("aggregate", True):
+            finished.append(fleet.runtime.invoke("aggregate", for_old) == {"batchItemFailures": []})
 
     def new():
-        fleet.update("aggregate")
-        deliver(fleet, shared)
+        with fleet.running_old("aggregate", False):
+            deliver(fleet, [for_new])
 
-    first, second = (old, new) if old_reads_first else (new, old)
-    between = Once("aggregate", "TransactWriteItems", lambda call, proceed: (second(), proceed())[1])
-    with fleet.runtime.intercept(between):
-        first()
-    assert between.fired
-    deliver(fleet, (*shared, *only_old))  # Lambda does so with whatever did not finish
+    slow, fast = (new, old) if old_wins else (old, new)
+    with fleet.runtime.intercept(Once("aggregate", "TransactWriteItems", lambda call, proceed: fast() or proceed())):
+        slow()
+    assert finished == [old_wins]
+    deliver(fleet, [] if old_wins else [for_old])  # as Lambda would
 
 
 def nothing_is_left(fleet):
@@ -150,8 +143,11 @@ def test_the_last_release_keeps_its_grants(release):
         assert permissions(grants) - kept == set(), name
 
 
-@pytest.mark.parametrize("order", [list, reversed], ids=["api_first", "api_last"])
-def test_an_upgrade_in_mid_day_under_traffic_loses_and_doubles_nothing(release, order):
+# A void makes a head that the old `aggregate` cannot read. Without one, it goes on counting beside the new `rate`.
+@pytest.mark.parametrize(
+    ("order", "voids_at"), [(list, ("api", "rate")), (reversed, ("api",))], ids=["api_first", "api_last"]
+)
+def test_an_upgrade_in_mid_day_under_traffic_loses_and_doubles_nothing(release, order, voids_at):
     with deployed(release, "2026-01-20T12:00:00Z") as fleet:
         runtime, business = fleet.runtime, Business(fleet)
         fleet.apply(CONFIGURATION)
@@ -162,24 +158,24 @@ def test_an_upgrade_in_mid_day_under_traffic_loses_and_doubles_nothing(release, 
 
         fleet.update(*fleet.wave(1))
         business.minute()
-        to_void = iter(BUSY[:-2])
+        to_void = iter(BUSY[:4])
         for name in order(fleet.wave(2)):  # CloudFormation keeps to no order within a wave
-            if name in ("api", "rate"):
+            if name in voids_at:
                 business.void(next(to_void), "e0")
             for job in ("hourly", "daily") if name in ("rate", "reconcile") else ():
                 with suppress(InvocationFailed):  # the old one fails on due work of a new kind
                     runtime.invoke("sweep", {"job": job})
             fleet.update(name)
-            if name in ("api", "rate"):
+            if name in voids_at:
                 business.void(next(to_void), "e0")
             business.minute()
 
         assert fleet.wave(3) == ["aggregate"]
         waiting = runtime.take(topology.EVENTS)
-        for old_reads_first in (True, False):
-            overlap(fleet, business, old_reads_first=old_reads_first)
+        fleet.update("aggregate")
+        overlap(fleet, business, BUSY[4], old_wins=True)
+        overlap(fleet, business, BUSY[6], old_wins=False)
         deliver(fleet, waiting)
-        assert not fleet.old
 
         business.use(["quiet"], 20)  # all that is stored about it is still the last release's
         for _ in range(4):
@@ -190,7 +186,7 @@ def test_an_upgrade_in_mid_day_under_traffic_loses_and_doubles_nothing(release, 
         assert alerts == dict.fromkeys(ALERT_AT, 1)
 
         fleet.advance("2026-01-20T13:00:00Z")
-        assert any("this release reads 1" in each.cause for each in runtime.failures), "the old code read everything"
+        assert any("this release reads 1" in each for each in runtime.logs), "the old code read everything"
         nothing_is_left(fleet)
         failures = len(runtime.failures)
         for name in ALERT_AT:
@@ -233,3 +229,27 @@ def test_what_the_last_release_takes_for_damage_clears_by_itself_within_the_hour
         fleet.advance("2026-02-01T02:00:00Z")
         nothing_is_left(fleet)
         assert [(each["status"], each["total"]) for each in fleet.invoices(names[0])][1:] == [("paid", "32.00")]
+
+
+def test_a_rollback_only_delays_usage_until_the_release_is_deployed_again(release):
+    with deployed(release, "2026-01-20T12:00:00Z") as fleet:
+        business, everything = Business(fleet), set(fleet.old)
+        fleet.apply(CONFIGURATION)
+        business.use(BUSY)
+        fleet.update(*everything)
+        business.use(BUSY)
+        fleet.runtime.drain()
+
+        fleet.old |= everything
+        business.use(BUSY)
+        assert fleet.http.get(f"/v1/customers/{BUSY[0]}/entitlements/api").status_code == 500
+        fleet.runtime.drain()
+        mishaps.expire(fleet)
+
+        fleet.update(*everything)
+        assert fleet.post("/v1/redrive", None)["counted"] == len(BUSY)
+        business.resend("e0")
+        fleet.advance()
+        assert [fleet.usage(customer=name) for name in BUSY] == [30] * len(BUSY)
+        assert findings(fleet) == []
+        nothing_is_left(fleet)

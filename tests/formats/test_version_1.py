@@ -10,7 +10,7 @@ from meterwell_infra import topology
 from tests.collection.stripe_rig import batch_of
 from tests.driver import FEBRUARY, MARCH, event
 from tests.formats import version_2
-from tests.formats.carrying_on import findings, restored, totals
+from tests.formats.carrying_on import count, findings, restored, totals
 from tests.formats.version_1 import DUMP, EMAIL, PHONE
 from tests.metering import voiding
 
@@ -21,6 +21,12 @@ LISTS = """alerts audit coupons credit_notes credits customers dunning exchange_
     customers/acme/charges customers/acme/corrections customers/pushed/pushes customers/pushed/pushes/rejected
     customers/taxed/tax_filings invoices/acme-0001/payments invoices/acme-0002/lines/0/events"""
 
+
+LATE = {
+    # It was downgraded for 11 days of 31, and then had its plan back for 1 day of 28: too little to charge.
+    DUMP: [("void", "10.00"), ("paid", "-3.55"), ("open", "10.00"), ("open", "0.36")],
+    version_2.DUMP: [("void", "10.00"), *[("open", "10.00")] * 3],  # a downgrade no longer changes the price
+}
 
 also_in_later_dumps = pytest.mark.parametrize(
     "system", [DUMP, pytest.param(version_2.DUMP, marks=pytest.mark.api)], ids=lambda path: path.stem, indirect=True
@@ -52,7 +58,7 @@ def test_all_that_version_1_stored_can_be_read(system):
         # 100 less 10%, and 19%. Then (148 + 3 * 2 + 10 * 3 + 100) less 10%, less 20 of credit, and 19%.
         "acme": [("paid", "107.10"), ("paid", "280.36")],
         "euro": [("paid", "9.00"), ("paid", "27.00")],
-        "late": [("void", "10.00"), ("paid", "-3.55"), ("open", "10.00")],  # downgraded for 11 days of 31
+        "late": LATE[system.path][:3],
         "market": [("paid", "150.00"), ("paid", "5.00"), ("open", "8.00")],
         "taxed": [("paid", "48.00"), ("paid", "25.00")],
     }
@@ -92,9 +98,7 @@ def test_its_days_are_counted_on_in_their_own_partitions_and_its_events_stay_dup
     new = [event(f"new-{n}", 1, f"2026-02-05T{11 + n % 3}:30:00Z") for n in range(6)]
     new += [event(f"new-{user}", 1, fifth, type="login", user=user) for user in "ae"]
     for each in new:  # a request's first id chooses its lane
-        system.accept(each, *claimed[:2])
-        for batch in system.runtime.take(topology.EVENTS):
-            assert system.runtime.invoke("aggregate", batch) == {"batchItemFailures": []}
+        count(system, each, *claimed[:2])
     system.send(*claimed, *new)
 
     assert [name for name, seq in heads().items() if seq > before[name]] == ["2026-02-05#00", "2026-02-05#01"]
@@ -126,7 +130,7 @@ def test_what_version_1_left_waiting_is_counted_once_and_billed(system):
         | {
             "acme": [*before["acme"], ("paid", "331.53")],  # (254 less 10%, and 50) and 19%
             "euro": [*before["euro"], ("paid", "27.00")],
-            "late": [*before["late"], ("open", "0.36")],  # it had its plan back for 1 day of 28: too little to charge
+            "late": LATE[system.path],
             "market": [*before["market"][:2], ("paid", "8.00"), ("paid", "0.00")],
         }
     )

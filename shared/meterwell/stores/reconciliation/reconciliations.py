@@ -7,7 +7,7 @@ from meterwell.base.records import Instant, Page, Record
 from meterwell.base.telemetry import log
 from meterwell.reconciliation.findings import Check, Finding, Report
 from meterwell.stores.aws.corruption import CORRUPTION
-from meterwell.stores.aws.items import FORMAT, Item, key, listed, number, pack, unpack
+from meterwell.stores.aws.items import LATEST_FORMAT, Item, key, listed, number, pack, unpack
 from meterwell.stores.aws.table import TableStore, Write, at_edition
 from meterwell.stores.metering.heads import Sequences
 
@@ -56,7 +56,7 @@ class Reconciliations(TableStore):
     def of_earlier_releases(self, cursor: str | None, limit: int) -> Page[str]:
         """The customers whose findings were stored in an earlier format. A page may be short."""
         page = self._table.listing("drift", cursor, limit, lambda item: item)
-        earlier = [item for item in page.data if item.get("v") != number(FORMAT)]
+        earlier = [item for item in page.data if item.get("v") != number(LATEST_FORMAT)]
         return Page(data=[item["list_sk"]["S"] for item in earlier], next=page.next)
 
     def put(self, state: ReconciliationState) -> Write:
