@@ -59,11 +59,11 @@ def test_all_that_version_2_added_can_be_read_and_counted_on(system):
 
     for waiting in (topology.EVENTS, topology.RATE):  # what waits there is another test's
         system.runtime.take(waiting)
-    count(system, event("within-the-headroom", 5, system.stored["time"], "chatty"))
+    count(system, event("within-the-headroom", 1, system.stored["time"], "chatty"))
     assert system.runtime.take(topology.RATE) == []
-    assert system.get("/v1/customers/chatty/entitlements/api")["remaining"] == "55"
+    assert system.get("/v1/customers/chatty/entitlements/api")["remaining"] == "59"
     count(system, *CHATTY, event("one-more", 3, NINTH, "chatty"))
-    assert (system.metric("Counted"), system.metric("Duplicates"), chatted(system)) == (2, 70, 148)
+    assert (system.metric("Counted"), system.metric("Duplicates"), chatted(system)) == (2, 70, 144)
     assert system.post("/v1/verify", None, customer="chatty")["findings"] == []
 
 
