@@ -67,4 +67,4 @@ def update_in_waves(functions: Mapping[Function, lambda_.Function]) -> None:
     resources = {declared: cast(lambda_.CfnFunction, built.node.default_child) for declared, built in functions.items()}
     for later, resource in resources.items():
         for earlier in (each for each in resources if each.wave < later.wave):
-            resource.add_dependency(resources[earlier])
+            resource.node.add_dependency(resources[earlier])
