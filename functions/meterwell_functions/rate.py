@@ -24,7 +24,7 @@ def _timed_refresh(backend: Backend, job: Job) -> None:
 
 def _hourly(backend: Backend, job: Job) -> None:
     refresh_all(backend, job)
-    if not job.subject:  # the first page
+    if not (job.subject or job.caused_at):  # the first page, and not after an edit of the catalog
         backend.metrics(HeldCloses=held_closes(backend))
 
 

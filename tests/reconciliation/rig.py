@@ -3,7 +3,9 @@
 import json
 import zlib
 from itertools import count
+from unittest.mock import patch
 
+from meterwell.stores.metering import counting
 from meterwell_infra import topology
 from tests.driver import JANUARY, METER, PLAN, Driver, event
 
@@ -38,10 +40,11 @@ class Rig(Driver):
         return event(next(self._serial), quantity, time, customer, **properties)
 
     def with_calls(self, plan="pro", **subscription):
-        """A customer with 150 calls on 10 January, in two commits."""
+        """A customer with 150 calls on 10 January, in two commits that write their counters and segments as items."""
         name = self.customer(plan, **subscription)
-        self.count(self.call(name, 100))
-        self.send(self.call(name, 50))
+        with patch.multiple(counting, MAX_BUFFERED_EVENTS=0, MAX_BUFFERED_COUNTERS=0):
+            self.count(self.call(name, 100))
+            self.send(self.call(name, 50))
         return name
 
     def count(self, *events):

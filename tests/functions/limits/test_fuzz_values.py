@@ -4,7 +4,7 @@ import base64
 import gzip
 import json
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
 from types import SimpleNamespace
@@ -21,10 +21,11 @@ from meterwell.base.errors import BadInput, UnreadableFormat
 from meterwell.base.instants import parse_instant, to_micros
 from meterwell.metering.events import BadEvent, Event, parse_event
 from meterwell.stores.aws.corruption import CORRUPTION
-from meterwell.stores.aws.items import key, new_item
 from meterwell.stores.aws.queues import Job, Kind
-from meterwell.stores.aws.table import all_pages, page_of
+from meterwell.stores.aws.table import Table, all_pages, page_of
 from meterwell.stores.metering import log
+from meterwell.stores.metering.event_rows import to_rows
+from meterwell.stores.metering.heads import LogPartition
 from meterwell.stores.metering.stream import EventBatch, pack_batch, read_record
 from meterwell_functions.pages.signing import BadToken, sign, verify
 from meterwell_functions.web.messages import Problem, Request
@@ -170,11 +171,14 @@ def test_a_queue_message_survives_or_is_refused(job, data):
 @given(events, st.sampled_from(["counted", "voided", "adjusted"]), st.data())
 def test_a_log_segment_survives_or_shows_as_damaged(events, kind, data):
     events = [each._replace(adjusts="meter" if kind == "adjusted" else "") for each in events]
-    item = new_item(key("log"), **log._content(log.Segment(0, 1, events, "why" if kind == "voided" else None)))
-    assert log._events("acme", item) == events
+    store, partition = log.Log(Table(None, "usage", None)), LogPartition("acme", date(2026, 1, 1), 0)
+    segment = log.Segment(0, 1, events, "why" if kind == "voided" else None)
+    counted = store.append(partition, [log.CountedRows(0, 1, to_rows(events))])
+    item = (next(counted) if kind == "counted" else store.append_correction(partition, segment))["Put"]["Item"]
+    assert log._stored("acme", item) == [segment]
     (packed,) = (each for each in item.values() if "B" in each)
     packed["B"] = data.draw(damaged(st.just(packed["B"])))
-    assert outcome(log._events, CORRUPTION, "acme", item) in (None, [events])
+    assert outcome(log._stored, CORRUPTION, "acme", item) in (None, [[segment]])
 
 
 @fuzzed
