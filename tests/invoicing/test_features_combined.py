@@ -549,10 +549,10 @@ def an_invoice_can_be_settled_again_after_a_note_and_a_reversal(new):
     assert (acme.invoice()["status"], acme.books()["customer_balance"]) == ("paid", -10)
 
 
-def _run(system):
+def run_stories(system, stories):
     """Each story's failure, or None."""
     outcomes, waiting = {}, []
-    for name, tell in STORIES.items():
+    for name, tell in stories.items():
         heappush(waiting, (APRIL, name, tell(lambda name=name, **options: Customer(system, name[:60], **options))))
     while waiting:
         instant, name, steps = heappop(waiting)
@@ -572,7 +572,7 @@ def told():
     with LocalRuntime(at(APRIL), stripe=False) as runtime:
         system = Driver(runtime)
         system.apply(SHARED)
-        yield system, _run(system)
+        yield system, run_stories(system, STORIES)
 
 
 @pytest.mark.parametrize("name", STORIES)

@@ -33,11 +33,23 @@ def buy(
         datetime | None, typer.Option(parser=instant, metavar="INSTANT", help="Never, by default.")
     ] = None,
     priority: Annotated[int | None, typer.Option(metavar="N", help="The lowest is used first. 50 by default.")] = None,
+    applies_to: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="A fee or charge that it pays for, and no others. Repeat it for more."),
+    ] = None,
     request_id: RequestId = None,
     as_json: AsJson = False,
 ) -> None:
     """Issue an invoice for credit, which the customer gets when it is paid."""
-    sold = api().buy_credit(customer, amount, currency, expires=expires, priority=priority, request_id=request_id)
+    sold = api().buy_credit(
+        customer,
+        amount,
+        currency,
+        expires=expires,
+        priority=priority,
+        applies_to=applies_to or (),
+        request_id=request_id,
+    )
     show(sold, as_json, invoice_state)
 
 

@@ -89,8 +89,8 @@ def _totals(invoice: Invoice, formats: Formats) -> Iterator[Total]:
     def money(amount: Decimal) -> str:
         return formats.money(amount, invoice.currency)
 
-    yield Total("Subtotal", money(invoice.subtotal))
-    for tax in invoice.taxes:
+    yield Total("Subtotal", money(invoice.price))
+    for tax in (each for each in invoice.taxes if not each.included):
         yield Total(f"{tax.name} ({formats.percent(tax.percent)} of {money(tax.taxable)})", money(tax.amount))
     yield Total("Total", money(invoice.total), strong=True)
     deductions = {
@@ -111,6 +111,9 @@ def _forgiven(invoice: Invoice) -> Decimal:
 
 
 def _statements(invoice: Invoice, formats: Formats) -> Iterator[str]:
+    for tax in (each for each in invoice.taxes if each.included):
+        amount, base = (formats.money(each, invoice.currency) for each in (tax.amount, tax.taxable))
+        yield f"The total includes {amount} of {tax.name} ({formats.percent(tax.percent)} of {base})."
     yield from tax_notes(invoice.tax_status, taxed=bool(invoice.taxes))
     if invoice.void_reason:
         yield f"Reason for voiding: {invoice.void_reason}"
@@ -128,6 +131,6 @@ def _notes(invoice: Invoice) -> Iterator[str]:
         yield "A true-up corrects an earlier period: what that period costs now, less what was already invoiced."
     if any(line.kind == "credit" and line.amount > 0 for line in invoice.lines):
         yield "Credit is returned when a cost that it paid has fallen or moved, and can then pay other costs."
-    if any(line.amount != line.exact_amount for line in invoice.lines):
+    if any(line.price != line.exact_price for line in invoice.lines):
         yield "The subtotal is rounded once, and each line is rounded up or down so that the lines add up to it."
     yield f"Dates are in the {invoice.timezone} time zone."

@@ -1,4 +1,4 @@
-"""An invoice's lines as a reader is shown them. They add up to the same, and the stored invoice keeps every figure."""
+"""An invoice's lines as a reader is shown them. They add up to its price, and the stored invoice keeps every figure."""
 
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +13,12 @@ _GIVEN_AGAIN = "A cost that had fallen has risen again, so its credit note count
 
 def readable_lines(lines: Sequence[Line], formats: Formats) -> list[Line]:
     shown = [each for each in lines if not corrects_nothing(each)] or lines
-    return [_worded(each, formats) for each in _with_credit_netted(shown)]
+    return [_worded(each, formats) for each in _with_credit_netted([*map(_gross, shown)])]
+
+
+def _gross(line: Line) -> Line:
+    """A price that includes tax is shown with it."""
+    return line.but(amount=line.price, exact_amount=line.exact_price)
 
 
 def corrects_nothing(line: Line) -> bool:

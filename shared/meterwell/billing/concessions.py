@@ -119,7 +119,7 @@ def _given(note: CreditNote, invoice: Invoice, subscription: str, then: Mapping[
         item = item_of(invoice.lines[piece.line], slot)
         weights = {each: own.get(slot, NONE) for each, own in then.items()}
         weights = {item: Fraction(1)} if item and item in then else weights
-        for each, amount in allocate(Fraction(piece.amount), weights).items():
+        for each, amount in allocate(Fraction(piece.price), weights).items():
             given[each].append((slot, amount))
     return {item: sum_by_key(pairs) for item, pairs in given.items()}
 

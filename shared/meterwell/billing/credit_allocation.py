@@ -70,7 +70,7 @@ def _went_without(invoice: Invoice, credit: CreditBalance, wallet: Wallet) -> bo
     """Whether something paid an invoice that the credit would have come before."""
     at, balance = invoice.draws_at, any(use.kind == "balance" and use.amount > 0 for use in invoice.credits)
     later = (each for each in wallet.of_kind(credit.kind, credit.currency) if each.rank_at(at) > credit.rank_at(at))
-    unpaid = (invoice.amount_due > 0 or balance) if credit.paid else invoice.subtotal > 0
+    unpaid = (invoice.amount_due > 0 or balance) if credit.paid else invoice.price > 0
     return unpaid or any(invoice.used_of(each) > 0 for each in later)
 
 
@@ -114,12 +114,18 @@ class CreditAllocator:
             return whole if at == closing.at else {slot: costs.incurred(slot, each, at) for slot, each in whole.items()}
 
         payable, weights, arose = arisen(costs.payable), arisen(costs.weights), self._history.arose
-        for grant in grants:
+        for n, grant in enumerate(grants):
             own = payable
             if at != closing.at:
                 # A fee that is taken up again later is only for the credits that could have paid it at first.
                 own = {slot: each for slot, each in payable.items() if slot.start <= at or grant.start <= arose(slot)}
-            self._pay(grant, own, weights, self._cash_returned(grant, at, closing))
+            reserved, item = self._cash_returned(grant, at, closing), self._history.item_of
+            # It pays first what the credits that follow it cannot.
+            if named := {id for each in grants[n + 1 :] for id in each.credit.applies_to}:
+                self._pay(
+                    grant, {slot: each for slot, each in own.items() if item(slot) not in named}, weights, reserved
+                )
+            self._pay(grant, own, weights, reserved)
         if at == closing.at:
             self._spare[closing] = sum((each.left for each in grants), NONE)
 
@@ -184,6 +190,7 @@ class CreditAllocator:
         self, grant: Grant, payable: Amounts, weights: Amounts, reserved: Fraction = NONE, most: Fraction | None = None
     ) -> None:
         """As much as the credit can of what is unpaid, less an amount that money has paid or will."""
+        payable = {slot: each for slot, each in payable.items() if grant.credit.pays_for(self._history.item_of(slot))}
         room = {slot: max(self._whole_units(each) - self._paid[slot], NONE) for slot, each in payable.items()}
         amount = min(grant.left, sum(room.values(), NONE) - self._whole_units(reserved))
         if (amount := amount if most is None else min(amount, most)) > 0:

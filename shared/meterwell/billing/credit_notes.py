@@ -22,7 +22,7 @@ from meterwell.catalog.fields import Id, Positive, Text, Whole
 from meterwell.catalog.policies import Party, Seller
 
 Limit = Callable[[LinePart], tuple[Hashable, Fraction] | None]
-"""The group that a part of a line belongs to, and the most that a note may give up on that group, before tax."""
+"""The group that a part of a line belongs to, and the most that a note may give up on that group, before added tax."""
 
 
 class CreditNoteRequest(Record):
@@ -67,6 +67,11 @@ class CreditNote(Record, IssuedDocument):
     """Its refund failed after it had been posted as made."""
     invoices_before: int | None = None
     """How many invoices its customer had."""
+
+    @property
+    def price(self) -> Decimal:
+        """The sum of its pieces as the buyer is shown them: with any tax that was included."""
+        return total((each.tax for each in self.pieces if each.slot.tax_included), self.subtotal)
 
 
 def credit_note_id(customer: str, serial: int) -> str:
@@ -171,7 +176,9 @@ def _creditable(
 
 def _within(left: dict[LinePart, Fraction], limit: Limit) -> dict[LinePart, Fraction]:
     groups = {part: limit(part) for part in left}
-    wanted = sum_by_key((groups[part], each) for part, each in left.items() if not part.is_tax)
+    wanted = sum_by_key(
+        (groups[part], each) for part, each in left.items() if part.slot.tax_included or not part.is_tax
+    )
     scales = {
         group: max(group[1], Fraction()) / each
         for group, each in wanted.items()

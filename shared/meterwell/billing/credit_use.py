@@ -4,7 +4,7 @@ The last invoice of each history here is the one that is being made.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
@@ -14,6 +14,7 @@ from meterwell.base.decimals import EXACT, ZERO, total
 from meterwell.base.instants import EPOCH
 from meterwell.base.money import minor_unit, round_money
 from meterwell.billing.credit_allocation import NONE, Allocation, Costs, CreditAllocator, grant_of, in_whole_units
+from meterwell.billing.credit_by_item import payments_by_item
 from meterwell.billing.exact_lines import ExactLine, allocate, plain_line, sum_by_key
 from meterwell.billing.history import Amounts, BillingHistory, netted
 from meterwell.billing.invoices import CONCESSION, CreditUse, Line, Piece, Slot
@@ -32,7 +33,12 @@ def promotion_lines(history: BillingHistory, wallet: Wallet, tax_class: Callable
     ).allocation()
     held = costs.held
     change = {key: each for key in (*wanted, *held) if (each := wanted.get(key, NONE) - held.get(key, NONE))}
-    if not any(each.expires for each in wallet.of_kind("paid", draft.currency)):  # or else where it lies matters
+    # With other credit that expires, or that pays for only some costs, where it lies matters.
+    if not any(
+        each.applies_to or (each.paid and each.expires)
+        for each in wallet.credits.values()
+        if each.currency == draft.currency
+    ):
         least = _without_idle_moves(change, tax_class, draft.currency)
         after = sum_by_key((slot, amount) for (_, slot), amount in (*held.items(), *least.items()))
         change = least if all(amount <= costs.payable.get(slot, NONE) for slot, amount in after.items()) else change
@@ -49,22 +55,24 @@ def promotion_lines(history: BillingHistory, wallet: Wallet, tax_class: Callable
 
 
 def paid_credit_uses(history: BillingHistory, wallet: Wallet) -> list[CreditUse]:
-    """A credit with an expiry first takes what is its due, then any credit in effect pays, and then the balance.
+    """A credit with an expiry or `applies_to` first takes its due, then any other in effect pays, then the balance.
 
     What a paid credit has paid never goes back to it: it was bought with money, and comes back as balance.
     """
     draft = history.invoices[-1]
-    uses = list(_due_from_expiring(_for_credit(history), wallet))
 
     # An invoice that closes before a credit's expiry may be issued after its write-off.
     for credit in (each for each in wallet.of_kind("paid", draft.currency) if each.written_off):
         wallet = wallet.with_credit(credit.but(remaining=EXACT.add(credit.remaining, credit.written_off)))
+    uses = list(_due_by_cost(_for_credit(history), wallet))
 
     def rest() -> Decimal:
         return EXACT.subtract(draft.total, total(each.amount for each in uses))
 
-    for last in (draft.closed_at, draft.issued_at):  # a top-up in the grace time pays too, but last
-        uses += list(wallet.after(uses).draws("paid", draft.currency, rest(), draft.closed_at, last))
+    uses += list(wallet.after(uses).draws("paid", draft.currency, rest(), draft.closed_at, draft.closed_at))
+    # A top-up in the grace time pays too, but last.
+    uses += list(_from_the_grace_time(history, wallet, uses, rest()))
+    uses += list(wallet.after(uses).draws("paid", draft.currency, rest(), draft.closed_at, draft.issued_at))
     if balance := min(rest(), wallet.balances.get(draft.currency, ZERO)):
         uses.append(CreditUse(credit=draft.currency, kind="balance", amount=balance))
     merged = sum_by_key(((each.credit, each.kind), Fraction(each.amount)) for each in uses)
@@ -74,17 +82,36 @@ def paid_credit_uses(history: BillingHistory, wallet: Wallet) -> list[CreditUse]
     ]
 
 
-def _due_from_expiring(history: BillingHistory, wallet: Wallet) -> Iterator[CreditUse]:
+def _due_by_cost(history: BillingHistory, wallet: Wallet) -> Iterator[CreditUse]:
+    """From the credits for which it matters what a cost is for, or when it arose."""
     draft = history.invoices[-1]
     credits = wallet.of_kind("paid", draft.currency)
-    if history.whole and any(each.expires for each in credits):
+    if particular := [each for each in credits if each.applies_to or (history.whole and each.expires)]:
         grants, costs = [grant_of(each, wallet, history) for each in credits], _costs_after_tax(history, wallet)
         allocation = CreditAllocator(history, grants, costs, draft.currency).allocation()
         wanted = sum_by_key((id, amount) for (id, _), amount in allocation.items())
-        for credit in sorted(credits, key=lambda each: each.rank_at(draft.draws_at)):
+        for credit in sorted(particular, key=lambda each: each.rank_at(draft.draws_at)):
             due = wanted.get(credit.id, NONE) - Fraction(total(each.used_of(credit) for each in history.standing))
-            if credit.expires and due > 0:
+            if (due := due if credit.expires else min(due, Fraction(credit.remaining))) > 0:
                 yield CreditUse(credit=credit.id, kind="paid", amount=round_money(due, draft.currency))
+
+
+def _from_the_grace_time(
+    history: BillingHistory, wallet: Wallet, uses: Sequence[CreditUse], most: Decimal
+) -> Iterator[CreditUse]:
+    """From credits with `applies_to` that came between the invoice's closing and its issue."""
+    draft = history.invoices[-1]
+    named = (each for each in wallet.after(uses).of_kind("paid", draft.currency) if each.applies_to)
+    if late := [each for each in named if draft.draws_at < (each.effective or EPOCH) <= draft.issued_at]:
+        costs = sum_by_key((history.item_of(piece.slot), _with_tax(line, piece)) for line, piece in draft.pieces())
+        drawn = [(wallet.credits[each.credit], Fraction(each.amount)) for each in uses]
+        ranked = [
+            (each, Fraction(each.remaining)) for each in sorted(late, key=lambda each: each.rank_at(draft.issued_at))
+        ]
+        for credit, paid in zip(ranked, payments_by_item([*drawn, *ranked], costs)[len(drawn) :], strict=True):
+            if (amount := min(round_money(sum(paid.values(), NONE), draft.currency), most)) > 0:
+                yield CreditUse(credit=credit[0].id, kind="paid", amount=amount)
+                most = EXACT.subtract(most, amount)
 
 
 def _for_credit(history: BillingHistory) -> BillingHistory:
@@ -93,7 +120,7 @@ def _for_credit(history: BillingHistory) -> BillingHistory:
 
 
 def _amount(line: Line, piece: Piece) -> Fraction:
-    return NONE if piece.slot.stream == "prepaid" else Fraction(piece.amount)
+    return NONE if piece.slot.stream == "prepaid" else Fraction(piece.price)
 
 
 def _before_promotions(line: Line, piece: Piece) -> Fraction:
@@ -101,11 +128,11 @@ def _before_promotions(line: Line, piece: Piece) -> Fraction:
 
 
 def _conceded(line: Line, piece: Piece) -> Fraction:
-    return Fraction(piece.amount) if line.key == CONCESSION else NONE
+    return Fraction(piece.price) if line.key == CONCESSION else NONE
 
 
 def _with_tax(line: Line, piece: Piece) -> Fraction:
-    return _amount(line, piece) + Fraction(piece.tax)
+    return _amount(line, piece) + (NONE if piece.slot.tax_included else Fraction(piece.tax))
 
 
 def _costs_before_tax(history: BillingHistory) -> Costs:
@@ -134,7 +161,7 @@ def _costs_after_tax(history: BillingHistory, wallet: Wallet) -> Costs:
 
 def _promotions(history: BillingHistory) -> Allocation:
     return sum_by_key(
-        ((line.item, invoice.placed(piece.slot)), -Fraction(piece.amount))
+        ((line.item, invoice.placed(piece.slot)), -Fraction(piece.price))
         for invoice in history.standing
         for line, piece in invoice.pieces()
         if line.kind == "credit"

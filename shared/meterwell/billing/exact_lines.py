@@ -45,8 +45,8 @@ class ExactLine:
 
 
 def exact_line(line: Line) -> ExactLine:
-    """A line of an invoice, as it was before it was rounded."""
-    pieces = {piece.slot: Fraction(piece.exact_amount) for piece in line.pieces}
+    """A line of an invoice, as it was before it was rounded and any tax was taken out of it."""
+    pieces = {piece.slot: Fraction(piece.exact_price) for piece in line.pieces}
     heading = line.kind, line.item, line.description, line.start, line.end, line.key
     return ExactLine(*heading, line.working, pieces, Fraction(line.quantity), line.period, line.corrects)
 

@@ -112,4 +112,5 @@ class FeeTerm:
             term_start=self._first.start,
             tax_date=self._first.start if self._fee.timing == "advance" else None,
             tax_code=self._fee.tax_code,
+            gl_code=self._fee.gl_code,
         )

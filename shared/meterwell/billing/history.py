@@ -61,11 +61,15 @@ class BillingHistory:
         pairs = [(each.placed(piece.slot), measure(line, piece)) for each in invoices for line, piece in each.pieces()]
         by_id = {each.id: each for each in invoices} if less_notes else {}
         for note in (each for each in self.notes if each.invoice in by_id):
-            pairs += [(by_id[note.invoice].placed(piece.slot), -Fraction(piece.amount)) for piece in note.pieces]
+            pairs += [(by_id[note.invoice].placed(piece.slot), -Fraction(piece.price)) for piece in note.pieces]
         return sum_by_key(pairs)
 
     def period_of(self, slot: Slot) -> int | None:
         return self._periods.get(slot)
+
+    def item_of(self, slot: Slot) -> str | None:
+        """The fee or charge that a slot belongs to, if it is known."""
+        return slot.item or self._fees.get(slot.source)
 
     def due(self, slot: Slot) -> Closing:
         """The closing that bills a slot on time. Until that has come, the latest invoice stands in for it."""
@@ -83,10 +87,15 @@ class BillingHistory:
         return cost if (self.arose(slot) if slot.in_advance else slot.end) <= at else Fraction()
 
     @cached_property
+    def _fees(self) -> dict[str, str]:
+        pieces = (pair for each in self.invoices for pair in each.pieces())
+        return {piece.slot.source: line.item for line, piece in pieces if line.base_kind == "fee"}
+
+    @cached_property
     def _periods(self) -> dict[Slot, int]:
         """An amendment can renumber the periods, and then a slot is the one's that still bears it."""
         billed = sum_by_key(
-            ((invoice.placed(piece.slot), line.period), Fraction(piece.exact_amount))
+            ((invoice.placed(piece.slot), line.period), Fraction(piece.exact_price))
             for invoice in self.standing
             for line, piece in invoice.pieces()
         )
@@ -131,7 +140,9 @@ def netted(amounts: Mapping[Slot, Fraction]) -> tuple[Amounts, list[Offset]]:
 
     def offsets(credit: Slot, rest: Fraction) -> Iterator[Offset]:
         own = sources[credit.subscription, credit.source]
-        for cost in sorted(own, key=lambda each: (each.start <= credit.start, each.start), reverse=True):
+        for cost in sorted(
+            own, key=lambda each: (each.item == credit.item, each.start <= credit.start, each.start), reverse=True
+        ):
             if taken := min(rest, costs[cost]):
                 costs[cost], rest = costs[cost] - taken, rest - taken
                 yield Offset(credit, cost, taken)

@@ -13,6 +13,7 @@ from meterwell.base.instants import format_instant
 from meterwell.base.records import Figure, Instant, Record, digest
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.customers import CollectionMethod, TaxStatus
+from meterwell.catalog.fields import is_unset
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.policies import Party, Seller
 from meterwell.catalog.taxes import TaxAddress
@@ -22,6 +23,8 @@ Status = Literal["draft", "open", "paid", "void", "uncollectible"]
 Stream = Literal["fee", "usage", "seller", "other", "prepaid"]
 Cause = Literal["period", "threshold", "change", "correction", "charge", "credit_purchase"]
 CreditKind = Literal["promotional", "paid", "balance"]
+
+_Gross = Annotated[Figure | None, Field(exclude_if=lambda value: value is None)]
 
 CONCESSION = "concession"
 """The key of the line that takes back from a true-up what a credit note has already returned."""
@@ -38,7 +41,7 @@ class WorkingStep(Record):
 
 
 class Working(Record):
-    """The steps are in `currency`. Their sum, times any `exchange_rate`, is the line's `exact_amount`."""
+    """The steps are in `currency`. Their sum, times any `exchange_rate`, is the line's exact price."""
 
     plan: str | None = None
     plan_version: int | None = None
@@ -64,6 +67,11 @@ class Slot(Record):
     seller: str | None = None
     subscription: Annotated[str | None, Field(exclude_if=lambda value: value is None)] = None
     """Set where credit is moved to or from a cost of another subscription than the invoice's."""
+    item: Annotated[str | None, Field(exclude_if=is_unset)] = None
+    """The charge that usage belongs to. It is set only where something applies to some charges and not to others."""
+    gl_code: Annotated[str | None, Field(exclude_if=is_unset)] = None
+    tax_included: Annotated[bool, Field(exclude_if=is_unset)] = False
+    """Its prices are gross."""
 
     @property
     def in_advance(self) -> bool:
@@ -72,7 +80,8 @@ class Slot(Record):
     @property
     def supply(self) -> str:
         """Shared by the slots that are taxed alike, on this invoice and on those that correct it."""
-        return digest(self.source, self.tax_code, self.region, format_instant(self.tax_date))
+        gross = ["gross"] if self.tax_included else []
+        return digest(self.source, self.tax_code, self.region, format_instant(self.tax_date), *gross)
 
 
 class PieceRate(Record):
@@ -80,7 +89,7 @@ class PieceRate(Record):
     name: str
     percent: Figure
     borne: Figure
-    """The percentage of the piece that it came to: less than `percent` if only part was taxable."""
+    """The percentage of the piece's price that it came to: less than `percent` if that is gross, or partly taxable."""
 
 
 class Piece(Record):
@@ -89,6 +98,16 @@ class Piece(Record):
     amount: Figure
     tax: Figure
     rates: tuple[PieceRate, ...] = ()
+    exact_gross: _Gross = None
+
+    @property
+    def price(self) -> Decimal:
+        """In the terms that it was priced in: with its tax, if that is included."""
+        return EXACT.add(self.amount, self.tax) if self.slot.tax_included else self.amount
+
+    @property
+    def exact_price(self) -> Decimal:
+        return self.exact_amount if self.exact_gross is None else self.exact_gross
 
 
 class Line(Record):
@@ -109,6 +128,17 @@ class Line(Record):
     """For a true-up, the kind of line that it corrects."""
     working: Working
     pieces: tuple[Piece, ...]
+    exact_gross: _Gross = None
+    """Where prices include tax, what the working comes to. `exact_amount` and `amount` are always net."""
+
+    @property
+    def price(self) -> Decimal:
+        """As the buyer is shown it: with any tax that is included."""
+        return total((each.tax for each in self.pieces if each.slot.tax_included), self.amount)
+
+    @property
+    def exact_price(self) -> Decimal:
+        return self.exact_amount if self.exact_gross is None else self.exact_gross
 
     @property
     def base_kind(self) -> LineKind:
@@ -121,6 +151,8 @@ class TaxTotal(Record):
     percent: Figure
     taxable: Figure
     amount: Figure
+    included: Annotated[bool, Field(exclude_if=is_unset)] = False
+    """It is part of the prices, and was not added to them."""
 
 
 class CreditUse(Record):
@@ -229,6 +261,13 @@ class Invoice(Record, IssuedDocument):
     """Issued while there was no Stripe key. It is never charged."""
     rules_version: int = 1
     """Of the billing rules that it was made by."""
+    itemized: Annotated[bool, Field(exclude_if=is_unset)] = False
+    """The customer had credit for only some charges, so each charge's usage has slots of its own."""
+
+    @property
+    def price(self) -> Decimal:
+        """The sum of its lines as the buyer is shown them."""
+        return total((each.amount for each in self.taxes if each.included), self.subtotal)
 
     @property
     def serial(self) -> int:

@@ -28,7 +28,7 @@ def term_source(term: Term) -> str:
     return fee_source(cast(Fee, term.item).id, term.start)
 
 
-def pieces_of(rated: RatedLine, period: int, amount: Fraction) -> dict[Slot, Fraction]:
+def pieces_of(rated: RatedLine, period: int, amount: Fraction, *, itemized: bool) -> dict[Slot, Fraction]:
     """Each group takes its share of a usage line by quantity, times the multipliers that hold for it at all hours."""
     if not amount:
         return {}
@@ -39,6 +39,9 @@ def pieces_of(rated: RatedLine, period: int, amount: Fraction) -> dict[Slot, Fra
         end=rated.end,
         tax_date=rated.tax_date or rated.end - TICK,
         tax_code=rated.tax_code,
+        item=rated.item if itemized and not rated.term_start else None,
+        gl_code=rated.charge.gl_code if rated.charge else rated.gl_code,
+        tax_included=rated.plan.tax_included,
     )
     charge, meter = rated.charge, rated.meter
     if not (charge and meter and (charge.delivery or charge.split)):

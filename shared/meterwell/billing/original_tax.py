@@ -66,11 +66,11 @@ def _noted(supply: str, notes: Sequence[CreditNote], invoices: Mapping[str, Invo
         for given in (each for each in note.pieces if each.slot.supply == supply):
             for piece in invoices[note.invoice].lines[given.line].pieces:
                 if piece.slot == given.slot:
-                    yield piece.but(amount=EXACT.minus(given.amount))
+                    yield piece.but(amount=EXACT.minus(given.amount), tax=EXACT.minus(given.tax))
 
 
 def _amount(pieces: Sequence[Piece]) -> Fraction:
-    return sum((Fraction(piece.amount) for piece in pieces), Fraction())
+    return sum((Fraction(piece.price) for piece in pieces), Fraction())
 
 
 def _weighted(change: Fraction, billed: Sequence[Piece], original: Sequence[Piece]) -> list[tuple[Piece, Fraction]]:
@@ -81,11 +81,11 @@ def _weighted(change: Fraction, billed: Sequence[Piece], original: Sequence[Piec
     """
     standing = _amount(billed)
     if change < 0:
-        return [(each, Fraction(each.amount) / max(standing, -change)) for each in billed]
+        return [(each, Fraction(each.price) / max(standing, -change)) for each in billed]
     made_up = min(-standing / change, Fraction(1)) if standing < 0 < change else Fraction()
     return [
-        *((each, made_up * Fraction(each.amount) / standing) for each in billed if made_up),
-        *((each, (1 - made_up) * Fraction(each.amount) / _amount(original)) for each in original),
+        *((each, made_up * Fraction(each.price) / standing) for each in billed if made_up),
+        *((each, (1 - made_up) * Fraction(each.price) / _amount(original)) for each in original),
     ]
 
 
@@ -109,7 +109,7 @@ def returned_supplies(later: Invoice, invoice: Invoice) -> set[str]:
         return set()
     charged, change = (
         sum_by_key(
-            ((each.placed(piece.slot).subscription, piece.slot.supply, with_credit), Fraction(piece.amount))
+            ((each.placed(piece.slot).subscription, piece.slot.supply, with_credit), Fraction(piece.price))
             for line, piece in each.pieces()
             for with_credit in (True, False)
             if with_credit or line.kind != "credit"

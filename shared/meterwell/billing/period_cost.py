@@ -1,4 +1,4 @@
-"""One subscription's cost for a period, billed or not: its rated lines in the billed currency, less its coupons."""
+"""One subscription's cost for a period, billed or not: its rated lines in the billed currency, less its discounts."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import takewhile
 
-from meterwell.base.instants import TICK
+from meterwell.base.instants import FOREVER, TICK
 from meterwell.base.records import digest
 from meterwell.billing.discounts import Discounts
 from meterwell.billing.exact_lines import ExactLine, working_of
@@ -26,16 +26,23 @@ from meterwell.rating.working import RatedLine, Step
 
 class PeriodCosts:
     def __init__(
-        self, profile: Profile, agreement: Agreement, catalog: Catalog, locked_rates: Mapping[str, Decimal]
+        self,
+        profile: Profile,
+        agreement: Agreement,
+        catalog: Catalog,
+        locked_rates: Mapping[str, Decimal],
+        *,
+        itemized: bool = False,
     ) -> None:
-        self._agreement, self._catalog = agreement, catalog
+        """If `itemized`, each charge has slots of its own, even where no discount calls for that."""
+        self._agreement, self._catalog, self._itemized = agreement, catalog, itemized
         self._discounts = Discounts(profile, agreement, catalog)
         self.exchange = Exchange(agreement, catalog, locked_rates)
 
     def due_by(self, period: Period, usage: Usage, instant: datetime) -> list[ExactLine]:
         """What an invoice that closes at an instant can bill of a period that has begun."""
         if instant <= period.start:
-            return self._owed(period, due_at_start(period))
+            return self._owed(period, due_at_start(period), period.start)
         return self.whole(period, usage) if instant >= period.end else self._so_far(period, usage, instant)
 
     def whole(self, period: Period, usage: Usage) -> list[ExactLine]:
@@ -56,13 +63,14 @@ class PeriodCosts:
             ):
                 waiting = [Step("Due at the period's end", -min(idle.amount, rated.amount))] if idle.amount else []
                 lines.append(replace(rated, steps=(*rated.steps, *waiting)))
-        return self._owed(period, lines)
+        return self._owed(period, lines, now)
 
-    def _owed(self, period: Period, lines: Iterable[RatedLine]) -> list[ExactLine]:
-        cost = self._converted(period, lines)
-        return (
-            cost + self._discounts.lines(period, cost, lambda: self._earlier_fees(period)) if self._discounts else cost
-        )
+    def _owed(self, period: Period, lines: Iterable[RatedLine], as_of: datetime = FOREVER) -> list[ExactLine]:
+        def rate(of: Period, currency: str) -> Fraction:
+            return Fraction(self.exchange.of_period(currency, of, as_of) or 1)
+
+        cost = self._converted(period, lines, as_of)
+        return cost + self._discounts.lines(period, cost, lambda: self._earlier_fees(period), rate)
 
     def _earlier_fees(self, period: Period) -> list[tuple[Period, list[ExactLine]]]:
         before = takewhile(lambda each: each.number < period.number, periods(self._agreement, self._catalog))
@@ -72,16 +80,16 @@ class PeriodCosts:
             if each.end > period.reaches_back_to
         ]
 
-    def _converted(self, period: Period, lines: Iterable[RatedLine]) -> list[ExactLine]:
-        return [self._line(period, rated) for rated in lines]
+    def _converted(self, period: Period, lines: Iterable[RatedLine], as_of: datetime = FOREVER) -> list[ExactLine]:
+        itemized = self._itemized or self._discounts.names_items(period)
+        return [self._line(period, rated, self.exchange.of_line(rated, period, as_of), itemized) for rated in lines]
 
-    def _line(self, period: Period, rated: RatedLine) -> ExactLine:
-        rate = self.exchange.rate(rated.plan.currency, rated.priced_at or period.start)
+    def _line(self, period: Period, rated: RatedLine, rate: Decimal | None, itemized: bool) -> ExactLine:
         key = digest(
             period.number, rated.kind, rated.item, rated.variant, (rated.start - period.start) // TICK, length=12
         )
         working = working_of(rated).but(exchange_rate=rate)
-        pieces = pieces_of(rated, period.number, rated.amount * Fraction(rate or 1))
+        pieces = pieces_of(rated, period.number, rated.amount * Fraction(rate or 1), itemized=itemized)
         return ExactLine(
             rated.kind,
             rated.item,

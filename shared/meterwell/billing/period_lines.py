@@ -1,6 +1,6 @@
 """What a period costs: the lines due at its start, and those due at its end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 from itertools import takewhile
 
@@ -51,15 +51,16 @@ def _paid_in_this_period(sub_period: SubPeriod, id: str) -> bool:
     return bool(term and term.paid) and sub_period is not sub_period.parts[0]
 
 
-def _spent(parts: Sequence[SubPeriod], rated: Sequence[Rating]) -> Fraction:
-    """The fees and usage that belong to some of one period's parts."""
+def _spent(parts: Sequence[SubPeriod], rated: Sequence[Rating], only: Collection[str] = ()) -> Fraction:
+    """The fees and usage that belong to some of one period's parts: all, or `only` those with these ids."""
     fees = (
         FeeTerm(term.item, term).accrued()
         for part in parts
         for id, term in part.terms.items()
-        if isinstance(term.item, Fee) and not _paid_in_this_period(part, id)
+        if isinstance(term.item, Fee) and not _paid_in_this_period(part, id) and (not only or id in only)
     )
-    return sum(fees, NONE) + sum(each.cost_in(parts) for each in rated)
+    usage = (each.cost_in([one for one in parts if not only or each.rated.ids.get(one) in only]) for each in rated)
+    return sum(fees, NONE) + sum(usage)
 
 
 def _same_minimum(sub_period: SubPeriod) -> list[SubPeriod]:
@@ -110,11 +111,11 @@ def _own_parts(term: Term) -> list[SubPeriod]:
 
 
 def _spent_in_term(term: Term, usage: Usage) -> Fraction:
-    """A top-up to a minimum spend that other parts share counts by days.
+    """A top-up to a minimum spend that other parts share counts by days, unless the commitment names what counts.
 
     What was spent beyond the commitment, before a pause or a new billing day cut it short, counts too.
     """
-    spent = NONE
+    spent, only = NONE, term.item.applies_to if isinstance(term.item, TermCommitment) else ()
     if term.carries:
         counted, committed = term_progress(term.carries, usage)
         spent += max(counted - committed, NONE)
@@ -122,8 +123,8 @@ def _spent_in_term(term: Term, usage: Usage) -> Fraction:
         later = part.parts[part.parts.index(part) + 1 :]
         own = [part, *takewhile(lambda each: _paid_in_this_period(each, ""), later)]
         rated = ratings(part.parts, usage)
-        spent += _spent(own, rated)
-        if part.plan.minimum_spend:
+        spent += _spent(own, rated, only)
+        if part.plan.minimum_spend and not only:
             spent += _minimum(part, rated).amount * share_by_days(own, _same_minimum(part))
     return spent
 

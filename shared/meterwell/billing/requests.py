@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from meterwell.base.decimals import ONE
 from meterwell.base.records import Instant, Record
 from meterwell.catalog.credits import check_payable
-from meterwell.catalog.fields import Currency, Id, Positive, Text, Whole
+from meterwell.catalog.fields import Currency, Id, ItemIds, Positive, Text, Whole, is_unset
 from meterwell.catalog.one_off_charges import OneOff
 
 
@@ -53,6 +53,9 @@ class PurchaseRequest(Record):
     currency: Currency = Field(description="It pays only invoices in this currency.")
     expires: Instant | None = Field(default=None, description="Never, if left out.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
+    applies_to: ItemIds = Field(
+        default=(), exclude_if=is_unset, description="The only fees and charges that it pays for."
+    )
 
     @model_validator(mode="after")
     def _is_payable(self) -> Self:

@@ -27,7 +27,8 @@ class TaxRequest:
     details: Callable[[Slot], TaxDetails]
     currency: str
     amounts: Mapping[Slot, Fraction]
-    """As printed, after coupons and promotional credit. One is negative where money is returned.
+    """As printed, after coupons and promotional credit. One is negative where money is returned, and gross
+    where its slot has `tax_included`.
 
     Of a customer who is exempt or reverse-charged, only those that were taxed before.
     """
@@ -71,15 +72,28 @@ def configured_tax(rates: Callable[[], Sequence[TaxRate]]) -> TaxProvider:
         if original := request.original_taxes.get(slot.supply):
             yield from at_original_rates(original, slot, amount)
         elif slot.region or request.details(slot).address:
-            for rate in rates_for(rates(), slot, request.details(slot)):
-                yield TaxAmount(
-                    slot, rate.id, rate.name or rate.id, rate.percent, amount * Fraction(rate.percent) / 100
-                )
+            yield from at_rates(rates_for(rates(), slot, request.details(slot)), slot, amount)
 
     return lambda request: TaxCalculation(
         "configured",
         [tax_amount for slot, amount in request.amounts.items() for tax_amount in tax_amounts(request, slot, amount)],
     )
+
+
+def at_rates(rates: Sequence[TaxRate], slot: Slot, amount: Fraction) -> list[TaxAmount]:
+    """A gross amount holds all of the rates together."""
+    whole = 100 + sum(Fraction(each.percent) for each in rates if slot.tax_included)
+    return [
+        TaxAmount(slot, each.id, each.name or each.id, each.percent, amount * Fraction(each.percent) / whole)
+        for each in rates
+    ]
+
+
+def included_share(rates: Callable[[], Sequence[TaxRate]], slot: Slot, details: TaxDetails) -> Fraction:
+    """How much of a slot's price is tax, by the configured rates."""
+    if not (slot.tax_included and details.status == "taxable" and (slot.region or details.address)):
+        return Fraction()
+    return sum((each.amount for each in at_rates(rates_for(rates(), slot, details), slot, Fraction(1))), Fraction())
 
 
 def at_original_rates(original: OriginalTax, slot: Slot, amount: Fraction) -> list[TaxAmount]:

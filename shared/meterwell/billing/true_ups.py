@@ -70,7 +70,7 @@ def _is_true_up(owed: ExactLine, *, billed: bool, closed: bool, gone: bool) -> b
 
 def _less(owed: ExactLine, billed: Sequence[Line]) -> ExactLine:
     """Amounts are compared before the invoice's rounding, so rounding alone never makes a true-up."""
-    had = sum_by_key((piece.slot, Fraction(piece.exact_amount)) for line in billed for piece in line.pieces)
+    had = sum_by_key((piece.slot, Fraction(piece.exact_price)) for line in billed for piece in line.pieces)
     now = {slot: owed.pieces.get(slot, Fraction()) for slot in (*owed.pieces, *had)}
     pieces = {
         slot: amount - had.get(slot, 0)

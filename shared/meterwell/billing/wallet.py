@@ -66,8 +66,9 @@ class Wallet(Record):
     def draws(
         self, kind: Literal["paid", "promotional"], currency: str, wanted: Decimal, first: datetime, last: datetime
     ) -> Iterator[CreditUse]:
-        """From the credits in effect at some time in a range."""
+        """From the credits that pay for anything, and are in effect at some time in a range."""
         fitting = (each for each in self.of_kind(kind, currency) if each.usable_at(first, max(first, last)))
+        fitting = (each for each in fitting if not each.applies_to)
         ordered = sorted(fitting, key=lambda each: each.rank_at(max(first, last)))
         offers = [CreditUse(credit=each.id, kind=kind, amount=each.remaining) for each in ordered]
         for offer in offers:

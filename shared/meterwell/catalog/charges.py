@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from meterwell.base.decimals import ZERO
 from meterwell.base.records import Record
-from meterwell.catalog.fields import Id, Name, Number, Percent, Positive, PropertyValue, Text, refuse_repeats
+from meterwell.catalog.fields import Id, Name, Number, Percent, Positive, PropertyValue, Text, is_unset, refuse_repeats
 from meterwell.catalog.prices import Percentage, Price
 from meterwell.catalog.taxes import Jurisdiction
 
@@ -102,6 +102,9 @@ class Charge(Record):
     minimum: Number = Field(default=ZERO, description="The least that all its lines cost in a period.")
     maximum: Number | None = Field(default=None, description="The most. It cuts each line in proportion.")
     tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
+    gl_code: Id | None = Field(
+        default=None, exclude_if=is_unset, description="Your general ledger's code for its revenue."
+    )
     delivery: Delivery | None = Field(default=None, description="Tax by the place of delivery.")
     split: Split | None = Field(default=None, description="Marketplace sellers' shares.")
 

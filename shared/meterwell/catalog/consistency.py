@@ -103,6 +103,7 @@ def override_faults(place: str, overrides: Overrides, plan: Plan, catalog: Catal
                 yield Fault(f"{place}.{section}[{each.id}]", cause)
     overridden = overrides.applied_to(plan)
     yield from _refusal(place, overridden.refuse_unclear_term)
+    yield from _refusal(place, overridden.refuse_unknown_items)
     for original, charge in zip(plan.charges, overridden.charges, strict=True):
         where = f"{place}.charges[{charge.id}]"
         inherited = set(_charge_faults(where, original, catalog))

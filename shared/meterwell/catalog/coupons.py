@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from meterwell.base.records import Instant, Record
-from meterwell.catalog.fields import Currency, Id, Name, Positive, Text, Whole
+from meterwell.catalog.fields import Currency, Id, ItemIds, Name, Positive, Text, Whole, is_unset
 
 
 class Coupon(Record):
@@ -17,6 +17,16 @@ class Coupon(Record):
     currency: Currency | None = Field(default=None, description="Only for subscriptions billed in this currency.")
     subscription: Id | None = Field(default=None, description="Only for this subscription.")
     periods: Whole | None = Field(default=None, ge=1, le=10_000, description="For ever if left out.")
+    months: Whole | None = Field(
+        default=None,
+        ge=1,
+        le=1200,
+        exclude_if=is_unset,
+        description="It covers this much time, and a share of each line.",
+    )
+    applies_to: ItemIds = Field(
+        default=(), exclude_if=is_unset, description="The only fees and charges that it comes off."
+    )
     effective: Instant | None = Field(default=None, description="It starts with the period that holds this instant.")
     expires: Instant | None = Field(default=None, description="No period that starts at or after this has it.")
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from meterwell.base.money import minor_places, round_money
 from meterwell.base.records import Instant, Record
-from meterwell.catalog.fields import Currency, Id, Name, Number, Positive, Text, Whole
+from meterwell.catalog.fields import Currency, Id, ItemIds, Name, Number, Positive, Text, Whole, is_unset
 
 BOUGHT = "bought-"
 """Starts the id of a credit that an invoice sold."""
@@ -28,6 +28,13 @@ class Credit(Record):
     effective: Instant | None = Field(default=None, description="When it is applied, if left out.")
     expires: Instant | None = Field(default=None, description="It pays invoices that close up to and at this instant.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
+    applies_to: ItemIds = Field(
+        default=(), exclude_if=is_unset, description="The only fees and charges that it pays for."
+    )
+
+    def pays_for(self, item: str | None) -> bool:
+        """None stands for a cost that is no fee's or charge's, such as a one-off charge."""
+        return not self.applies_to or item in self.applies_to
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
@@ -47,6 +54,9 @@ class TopUp(Record):
     amount: Number = Field(description="Bought as many times over as it takes to get back to `below`.")
     expires_after_days: Whole | None = Field(
         default=None, ge=1, le=36_500, description="The credit expires at the first period's end this far off."
+    )
+    applies_to: ItemIds = Field(
+        default=(), exclude_if=is_unset, description="The only fees and charges that the credit pays for."
     )
 
     @model_validator(mode="after")

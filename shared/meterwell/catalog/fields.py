@@ -99,6 +99,11 @@ def _day(value: object) -> date:
         raise ValueError(f"must be a date such as 2026-01-05, not {quoted(value)}") from None
 
 
+def is_unset(value: object) -> bool:
+    """For `exclude_if`, so that a record which does not use a newer key is stored and digested as it always was."""
+    return not value
+
+
 def refuse_repeats(what: str, names: Iterable[str]) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{what} {', '.join(map(quoted, repeated))} is used more than once")
@@ -107,6 +112,8 @@ def refuse_repeats(what: str, names: Iterable[str]) -> None:
 Id = Annotated[str, Field(min_length=1, max_length=128), BeforeValidator(_name)]
 Name = Annotated[str, Field(min_length=1, max_length=256), BeforeValidator(_name)]
 """Something that events name too: a customer, an event type or a property."""
+ItemIds = Annotated[tuple[Id, ...], Field(max_length=200)]
+"""Of fees and charges."""
 Text = Annotated[str, Field(min_length=1, max_length=500)]
 PropertyValue = Annotated[
     str, Field(max_length=1024), BeforeValidator(as_text, json_schema_input_type=str | int | bool)

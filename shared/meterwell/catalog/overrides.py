@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from meterwell.base.records import Record
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Multiplier, Rate
 from meterwell.catalog.fields import Id, Number, refuse_repeats
-from meterwell.catalog.plans import Fee, Plan, TermCommitment
+from meterwell.catalog.plans import Fee, Plan, TermCommitment, UsageCredit
 from meterwell.catalog.prices import Price
 
 P = TypeVar("P", bound=Plan)
@@ -35,6 +35,9 @@ class ChargeOverride(Record):
 class Overrides(Record):
     minimum_spend: Number | None = Field(default=None, description="Replaces the plan's.")
     term_commitment: TermCommitment | None = Field(default=None, description="Replaces the plan's.")
+    usage_credits: tuple[UsageCredit, ...] | None = Field(
+        default=None, max_length=50, exclude_if=lambda value: value is None, description="Replaces all the plan's."
+    )
     fees: tuple[FeeOverride, ...] = Field(default=(), description="Other amounts for the plan's fees.")
     charges: tuple[ChargeOverride, ...] = Field(default=(), description="Other terms for the plan's charges.")
 

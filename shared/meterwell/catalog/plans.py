@@ -7,10 +7,22 @@ from pydantic import Field, model_validator
 from meterwell.base.decimals import ZERO
 from meterwell.base.money import Rounding
 from meterwell.base.records import Record
+from meterwell.base.spelling import suggestion
 from meterwell.catalog.alerts import AlertRules
 from meterwell.catalog.charges import Charge
 from meterwell.catalog.entitlements import Entitlements
-from meterwell.catalog.fields import Currency, Id, Number, Positive, Text, TrialDays, Whole, refuse_repeats
+from meterwell.catalog.fields import (
+    Currency,
+    Id,
+    ItemIds,
+    Number,
+    Positive,
+    Text,
+    TrialDays,
+    Whole,
+    is_unset,
+    refuse_repeats,
+)
 
 Interval = Literal["day", "week", "month", "quarter", "year"]
 Proration = Literal["day", "second", "none"]
@@ -24,6 +36,9 @@ class Fee(Record):
     amount: Number = Field(description="In major units.")
     timing: Literal["advance", "arrears"] = Field(default="advance", description="Billed at the start, or at the end.")
     tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
+    gl_code: Id | None = Field(
+        default=None, exclude_if=is_unset, description="Your general ledger's code for its revenue."
+    )
     per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
     every: Whole = Field(default=1, ge=1, le=366, description="The number of periods that `amount` pays for.")
     once: bool = Field(default=False, description="Billed in full on first joining the plan, and never given back.")
@@ -43,6 +58,21 @@ class TermCommitment(Record):
 
     amount: Positive = Field(description="The least that a term costs.")
     periods: Whole = Field(default=12, ge=1, le=366, description="Its length. Required unless the plan is monthly.")
+    applies_to: ItemIds = Field(
+        default=(), exclude_if=is_unset, description="The only fees and charges that count towards it."
+    )
+
+
+class UsageCredit(Record):
+    """Up to `amount` comes off some charges in each period, before coupons. What is not used is lost."""
+
+    id: Id = Field(description="The `item` of its discount line.")
+    name: Text | None = Field(default=None, description="Shown on invoices.")
+    amount: Positive = Field(description="For each period, in the plan's currency.")
+    applies_to: ItemIds = Field(
+        default=(), exclude_if=is_unset, description="The charges or fees that it comes off. Every charge, if left out."
+    )
+    per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
 
 
 class Plan(Record):
@@ -58,6 +88,12 @@ class Plan(Record):
     trial_days: TrialDays = Field(default=0, description="The trial of each new subscription that starts on it.")
     minimum_spend: Number = Field(default=ZERO, description="The least that a period's fees and usage cost together.")
     term_commitment: TermCommitment | None = Field(default=None, description="A minimum over several periods.")
+    usage_credits: tuple[UsageCredit, ...] = Field(
+        default=(), max_length=50, exclude_if=is_unset, description="Money off some charges in each period."
+    )
+    tax_included: bool = Field(
+        default=False, exclude_if=is_unset, description="Its prices are gross: tax is part of them."
+    )
     fees: tuple[Fee, ...] = Field(default=(), description="Fixed amounts.")
     charges: tuple[Charge, ...] = Field(default=(), description="Each prices one meter's usage.")
     entitlements: Entitlements = Field(default=(), description="The features that it gives, and their limits.")
@@ -69,7 +105,23 @@ class Plan(Record):
         if _LONGEST_DAYS[self.interval] * self.interval_count * max([1, *(fee.every for fee in self.fees)]) > 100 * 372:
             raise ValueError("a period, or a fee's run of periods, may last at most 100 years")
         self.refuse_unclear_term()
+        self.refuse_unknown_items()
         return self
+
+    def refuse_unknown_items(self) -> None:
+        """Raises ValueError for an `applies_to` that names none of its fees and charges."""
+        refuse_repeats("the usage credit id", (each.id for each in self.usage_credits))
+        named = {f"usage_credits[{each.id}]": each.applies_to for each in self.usage_credits}
+        named["term_commitment"] = self.term_commitment.applies_to if self.term_commitment else ()
+        for place, ids in named.items():
+            for id in (each for each in ids if each not in self.items):
+                cause = f"the plan has no fee or charge {id!r}{suggestion(id, self.items)}"
+                raise ValueError(f"`{place}.applies_to`: {cause}")
+
+    @property
+    def items(self) -> set[str]:
+        """The ids of its fees and charges."""
+        return {fee.id for fee in self.fees} | {charge.id for charge in self.charges}
 
     def refuse_unclear_term(self) -> None:
         """Raises ValueError. The default of 12 periods is a year only if a period is a month."""

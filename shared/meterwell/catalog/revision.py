@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from meterwell.base.errors import BadInput, Fault, NotFound
 from meterwell.base.records import Record
+from meterwell.catalog.applies_to import unknown_items
 from meterwell.catalog.cleared_keys import clearing_warning
 from meterwell.catalog.configuration import Configuration, OwnedRow
 from meterwell.catalog.consistency import alert_faults, broken_override_faults, plan_faults, profile_faults
@@ -234,7 +235,18 @@ class Revision:
             faults = alert_faults(row, profile, self.catalog)
         if self._differs(section, row.id, old, row, written):
             self._faults += faults
+            if not isinstance(row, Alert):
+                self._check_items(f"{section}[{row.id}].applies_to", row, profile)
             self._profiles[row.customer] = profile.but(**{section: _with(getattr(profile, section), row)})
+
+    def _check_items(self, place: str, row: Coupon | Credit | TopUp, profile: Profile) -> None:
+        """What is not tied to a subscription may be meant for one that is yet to come."""
+        subscription = row.subscription if isinstance(row, Coupon) else None
+        unknown = unknown_items(place, row.applies_to, profile, self.catalog, subscription)
+        if subscription:
+            self._faults += unknown
+        else:
+            self.notes += [f"{where}: {cause}" for where, cause in unknown]
 
 
 def _extended(history: Callable[[str], Sequence[V]], new: Mapping[str, V]) -> Callable[[str], Sequence[V]]:

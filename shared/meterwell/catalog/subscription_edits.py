@@ -19,6 +19,7 @@ _FIXED_ONCE_INVOICED = (
     "trial_days",
     "currency",
     "exchange_rate",
+    "exchange_rate_date",
     "experiment",
     "billed_by",
 )

@@ -52,6 +52,11 @@ class _Terms(Record):
     seats: Whole = Field(default=1, description="What a `per_seat` fee is multiplied by.")
     overrides: Overrides | None = Field(default=None, description="Its own prices, until its plan changes.")
     exchange_rate: Positive | None = Field(default=None, description="A contracted rate, instead of the table's.")
+    exchange_rate_date: Literal["period_start", "invoice"] = Field(
+        default="period_start",
+        exclude_if=lambda value: value == "period_start",
+        description="Take the table's rate on a period's first day, or on the day that its invoice closes.",
+    )
     entitlements: Entitlements = Field(default=(), description="They replace the plan's, feature by feature.")
     invoice_threshold: Positive | None = Field(default=None, description="Invoice when unbilled usage reaches this.")
     invoice_apart: bool = Field(default=False, description="Put fees and usage on separate invoices.")

@@ -1,6 +1,6 @@
 """Calls about invoices, payments, credit notes and one-off sales. An invoice or a note is named by id or number."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from uuid import uuid4
@@ -134,10 +134,18 @@ class InvoiceCalls(Connection):
         *,
         expires: datetime | None = None,
         priority: int | None = None,
+        applies_to: Sequence[str] = (),
         request_id: str | None = None,
     ) -> Invoice:
         """The credit is granted when this invoice is paid."""
-        body = _body(request_id, amount=amount, currency=currency, expires=expires, priority=priority)
+        body = _body(
+            request_id,
+            amount=amount,
+            currency=currency,
+            expires=expires,
+            priority=priority,
+            applies_to=list(applies_to) or None,
+        )
         return self.call(Invoice, "POST", f"/v1/customers/{part(customer)}/credit_purchases", body=body)
 
 

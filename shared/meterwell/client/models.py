@@ -42,7 +42,7 @@ from meterwell.catalog.number_series import InvoiceNumbers
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.overrides import ChargeOverride, FeeOverride, Overrides
 from meterwell.catalog.pauses import Pause
-from meterwell.catalog.plans import Fee, Plan, TermCommitment
+from meterwell.catalog.plans import Fee, Plan, TermCommitment, UsageCredit
 from meterwell.catalog.policies import Party, Policies, Review, Seller, StripeMeters, TaxPolicy
 from meterwell.catalog.prices import (
     Graduated,
@@ -119,7 +119,7 @@ __all__ = [
     "RedriveItem", "RedrivePage", "RejectedBatch", "RejectedEvent", "RejectedUsage", "Rejection", "Report", "Revenue",
     "Review", "Revocation", "Scope", "Seller", "SellerBalance", "SellerLine", "SequencedNotification", "Side", "Slot",
     "Split", "Standing", "StripeMeter", "StripeMeters", "Subscription", "TakeRate", "TaxAddress", "TaxPolicy",
-    "TaxRate", "TaxTotal", "TermCommitment", "Tier", "TopUp", "UnbilledEvents", "VariantResult", "Verdict",
-    "VerifyPage", "Volume", "Wallet", "WebhookAnswer", "WebhookDelivery", "WebhookEndpoint",
+    "TaxRate", "TaxTotal", "TermCommitment", "Tier", "TopUp", "UnbilledEvents", "UsageCredit", "VariantResult",
+    "Verdict", "VerifyPage", "Volume", "Wallet", "WebhookAnswer", "WebhookDelivery", "WebhookEndpoint",
     "WebhookEndpointWithSecret", "WebhookReplay", "Working", "WorkingStep",
 ]  # fmt: skip

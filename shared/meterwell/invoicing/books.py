@@ -59,6 +59,8 @@ class Books:
     """The earliest usage that has changed since an invoice read the log."""
     tax: TaxProvider | None = None
     """The configured rates, if None."""
+    itemized_as: bool | None = None
+    """Set to work an invoice out again as it was."""
     timelines: dict[str, Timeline] = field(default_factory=dict, repr=False, compare=False)
     """Copies made with `replace` share these, so a run of closings works out each period once."""
 
@@ -69,7 +71,16 @@ class Books:
         return known
 
     def period_costs(self, agreement: Agreement) -> PeriodCosts:
-        return PeriodCosts(self.profile, agreement, self.catalog, self.account.locked_rates.get(agreement.id, {}))
+        locked = self.account.locked_rates.get(agreement.id, {})
+        return PeriodCosts(self.profile, agreement, self.catalog, locked, itemized=self.itemized)
+
+    @property
+    def itemized(self) -> bool:
+        """Whether the customer has, or is to have, credit that pays for only some fees and charges."""
+        if self.itemized_as is not None:
+            return self.itemized_as
+        credits = (*self.profile.credits, *self.account.wallet.credits.values())
+        return any(each.applies_to for each in credits) or any(each.applies_to for each in self.profile.top_ups)
 
     def after(self, booking: Booking) -> "Books":
         """As they will be once a booking is committed, so that another can be made on top of it."""

@@ -52,7 +52,7 @@ def bill_threshold(books: Books, agreement: Agreement, now: datetime) -> Booking
     uninvoiced = books.uninvoiced(agreement, now)
     # What was voided does not count, or voiding a large invoice would bring it straight back.
     voided = (line for each in books.voided(agreement) for line in each.lines if line.period is not None)
-    fresh = uninvoiced.amount - sum(Fraction(line.exact_amount) for line in voided)
+    fresh = uninvoiced.amount - sum(Fraction(line.exact_price) for line in voided)
     reached = min(fresh, uninvoiced.amount) >= Fraction(agreement.invoice_threshold)
     return _bill(books, agreement, uninvoiced, "threshold", now, now) if reached else None
 
@@ -108,7 +108,7 @@ def _bill(
         draft = draft_invoice(books, booking, header, replace(uninvoiced, owed=part))
         own = tuple(each for each in charges if any(line.key == charge_line(each).key for line in part))
         if draft.lines:
-            issue(booking, draft.but(charges=own), books.catalog.policies().review)
+            issue(booking, draft.but(charges=own, itemized=books.itemized), books.catalog.policies().review)
     booking.replace(voided)
     return booking
 
@@ -121,7 +121,7 @@ def _if_any(uninvoiced: Uninvoiced) -> Uninvoiced:
 def _may_move_credit(wallet: Wallet, header: InvoiceHeader, uninvoiced: Uninvoiced, documents: Documents) -> bool:
     """Whether an invoice can change what credit should have paid before. If so, all the invoices are read."""
     credits = [each for each in wallet.credits.values() if each.currency == header.currency]
-    if not any(each.expires or not each.paid for each in credits):
+    if not any(each.expires or each.applies_to or not each.paid for each in credits):
         return False
     start = min((each.start for each in uninvoiced.owed), default=header.closed_at)
     if (

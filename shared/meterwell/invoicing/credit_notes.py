@@ -91,7 +91,7 @@ def _take_back_sold_credit(booking: Booking, invoice: Invoice, sold: str, amount
 
 def _limits(invoice: Invoice, history: BillingHistory) -> list[Limit]:
     """No more than the customer still bears, for a line and for its source, after every true-up, credit and note."""
-    amounts = history.amounts(history.standing, lambda _, piece: Fraction(piece.amount), less_notes=True)
+    amounts = history.amounts(history.standing, lambda _, piece: Fraction(piece.price), less_notes=True)
     borne = sum_by_key(((slot.subscription, slot.source), amount) for slot, amount in amounts.items())
     concessions = Concessions(invoice.subscription or "", history.invoices, history.notes)
     unit = minor_unit(invoice.currency)
@@ -111,6 +111,6 @@ def _limits(invoice: Invoice, history: BillingHistory) -> list[Limit]:
 def _concessions(note: CreditNote, invoice: Invoice, history: BillingHistory) -> Iterator[Concession]:
     own = (each for each in history.standing if each.subscription == invoice.subscription)
     pieces = (piece for each in own for line, piece in each.pieces() if line.key != CONCESSION)
-    billed = sum_by_key((piece.slot.source, Fraction(piece.exact_amount)) for piece in pieces)
-    for source, amount in sum_by_key((piece.slot.source, Fraction(piece.amount)) for piece in note.pieces).items():
+    billed = sum_by_key((piece.slot.source, Fraction(piece.exact_price)) for piece in pieces)
+    for source, amount in sum_by_key((piece.slot.source, Fraction(piece.price)) for piece in note.pieces).items():
         yield Concession(source=source, amount=to_decimal(amount), billed=to_decimal(billed[source]))

@@ -1,4 +1,4 @@
-"""Makes a draft of exact lines: rounds them, then takes promotional credit, adds tax, and takes paid credit."""
+"""Makes a draft of exact lines: rounds them, then takes promotional credit, works out tax, and takes paid credit."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -26,12 +26,13 @@ from meterwell.billing.invoices import (
 )
 from meterwell.billing.one_off_lines import settlement_line
 from meterwell.billing.original_tax import original_taxes
-from meterwell.billing.tax import TaxCalculation, TaxProvider, TaxRequest, no_tax
+from meterwell.billing.tax import TaxCalculation, TaxProvider, TaxRequest, included_share, no_tax
 from meterwell.billing.tax_details import TaxDetailsBySlot, leading_slots
 from meterwell.billing.wallet import Wallet
 from meterwell.catalog.customers import Customer
 from meterwell.catalog.policies import Party, Seller
 from meterwell.catalog.taxes import TaxRate
+from meterwell.invoicing.included_tax import take_out_tax
 from meterwell.invoicing.rounding import round_lines, round_taxes
 
 
@@ -123,9 +124,17 @@ class Drafter:
         calculation = self.provider(request) if taxable else no_tax(request)
         taxes, by_line = round_taxes(calculation, draft.lines, taxable, currency, self.header.rounding)
         rates = _rates(calculation, taxable)
-        subtotal, tax = total((each.amount for each in draft.lines), zero), total((each.amount for each in taxes), zero)
+        lines, included = take_out_tax(
+            [_with_tax(*each, rates) for each in zip(draft.lines, by_line, strict=True)],
+            calculation,
+            lambda slot: included_share(lambda: self.rates() or (), slot, details.of(slot)),
+            currency,
+            self.header.rounding,
+        )
+        taxes = (*taxes, *included)
+        subtotal, tax = total((each.amount for each in lines), zero), total((each.amount for each in taxes), zero)
         return draft.but(
-            lines=tuple(_with_tax(*each, rates) for each in zip(draft.lines, by_line, strict=True)),
+            lines=tuple(lines),
             subtotal=subtotal,
             tax=tax,
             total=EXACT.add(subtotal, tax),
@@ -136,7 +145,7 @@ class Drafter:
 
     def _with_credit(self, draft: Invoice) -> Invoice:
         currency = draft.currency
-        promoted = sum_by_key((each.item, -Fraction(each.amount)) for each in draft.lines if each.kind == "credit")
+        promoted = sum_by_key((each.item, -Fraction(each.price)) for each in draft.lines if each.kind == "credit")
         uses = [
             CreditUse(credit=id, kind="promotional", amount=round_money(amount, currency))
             for id, amount in promoted.items()
@@ -190,7 +199,7 @@ def _line(owed: ExactLine, amounts: Mapping[Slot, Decimal], currency: str) -> Li
 
 
 def _with_tax(line: Line, taxes: Mapping[Slot, Decimal], rates: Mapping[Slot, tuple[PieceRate, ...]]) -> Line:
-    if not taxes:
+    if not (taxes or any(each.slot in rates for each in line.pieces)):
         return line
     pieces = (each.but(tax=taxes.get(each.slot, each.tax), rates=rates.get(each.slot, ())) for each in line.pieces)
     return line.but(tax=total(taxes.values(), line.tax), pieces=tuple(pieces))

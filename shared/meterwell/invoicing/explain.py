@@ -112,7 +112,7 @@ class Recalculation:
             zip(exact, round_lines([*exact.values()], earlier, invoice.currency, uninvoiced.rounding), strict=True)
         )
         return [
-            total(rounded[n].values()) if n in rounded else line.exact_amount for n, line in enumerate(invoice.lines)
+            total(rounded[n].values()) if n in rounded else line.exact_price for n, line in enumerate(invoice.lines)
         ]
 
     def _line(self, index: int, line: Line, owed: ExactLine | None, amount: Decimal) -> ExplainedLine:
@@ -123,7 +123,7 @@ class Recalculation:
             working=owed.working,
         )
         found = _line_differences(line, owed, recomputed) if owed and recomputed else _unrated_differences(line)
-        differences = (*found, *_differing({"amount": (line.amount, amount)}))
+        differences = (*found, *_differing({"amount": (line.price, amount)}))
         return ExplainedLine(
             index=index,
             line=line,
@@ -143,13 +143,13 @@ def _line_differences(line: Line, owed: ExactLine, recomputed: Recomputed) -> It
             "from": (format_instant(line.start), format_instant(owed.start)),
             "to": (format_instant(line.end), format_instant(owed.end)),
             "quantity": (line.quantity, recomputed.quantity),
-            "exact_amount": (line.exact_amount, recomputed.exact_amount),
+            "exact_amount": (line.exact_price, recomputed.exact_amount),
         }
     )
     if _figures(line.working) != _figures(owed.working):
         yield "the working differs"
     pieces = {slot: to_decimal(amount) for slot, amount in owed.pieces.items()}
-    if {piece.slot: piece.exact_amount for piece in line.pieces} != pieces:
+    if {piece.slot: piece.exact_price for piece in line.pieces} != pieces:
         yield "the pieces differ"
 
 
@@ -164,10 +164,10 @@ def _unrated_differences(line: Line) -> Iterator[str]:
         yield "nothing that was owed gives this line"
     for name, parts in (
         ("steps", [step.amount for step in line.working.steps]),
-        ("pieces", [piece.exact_amount for piece in line.pieces]),
+        ("pieces", [piece.exact_price for piece in line.pieces]),
     ):
-        if line.period is None and abs(Fraction(total(parts)) - Fraction(line.exact_amount)) > _DUST:
-            yield f"exact_amount is {line.exact_amount:f}, and its {name} come to {total(parts):f}"
+        if line.period is None and abs(Fraction(total(parts)) - Fraction(line.exact_price)) > _DUST:
+            yield f"exact_amount is {line.exact_price:f}, and its {name} come to {total(parts):f}"
 
 
 def _total_differences(invoice: Invoice) -> Iterator[str]:
@@ -178,7 +178,7 @@ def _total_differences(invoice: Invoice) -> Iterator[str]:
             "tax": (invoice.tax, total(line.tax for line in invoice.lines)),
             "total": (invoice.total, EXACT.add(invoice.subtotal, invoice.tax)),
             "promotional credit": (
-                EXACT.minus(total(line.amount for line in invoice.lines if line.kind == "credit")),
+                EXACT.minus(total(line.price for line in invoice.lines if line.kind == "credit")),
                 promotional,
             ),
         }

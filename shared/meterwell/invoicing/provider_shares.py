@@ -62,4 +62,5 @@ def _by_supply(pieces: Iterable[Piece]) -> dict[str, list[Piece]]:
 
 
 def _sum(pieces: Iterable[Piece], measure: Measure) -> Fraction:
-    return sum((Fraction(getattr(each, measure)) for each in pieces), Fraction())
+    """The provider's amount for a line includes its tax if the price does."""
+    return sum((Fraction(each.price if measure == "amount" else each.tax) for each in pieces), Fraction())

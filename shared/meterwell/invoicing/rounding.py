@@ -53,7 +53,7 @@ def _return_no_more_than_billed(
     if not (returns := {slot.source for n, slot in pieces if printed[n][slot] < 0}):
         return
     before = [piece for each in earlier for line, piece in each.pieces() if counts(line)]
-    amounts = [(each.slot.source, Fraction(each.amount)) for each in before]
+    amounts = [(each.slot.source, Fraction(each.price)) for each in before]
     amounts += [(slot.source, printed[n][slot]) for n, slot in pieces]
     net, roundings = sum_by_key(amounts), sum_by_key((source, unit) for source, _ in amounts)
     for source in sorted(each for each in returns if -roundings[each] <= net[each] < 0):
@@ -72,10 +72,10 @@ def round_taxes(
     currency: str,
     rounding: Rounding,
 ) -> tuple[tuple[TaxTotal, ...], list[dict[Slot, Decimal]]]:
-    """Each rate is rounded once, and the lines' pieces take their share of it by largest remainder."""
+    """Each rate that is added is rounded once, and the lines' pieces take their share of it by largest remainder."""
     totals, by_line = [], [dict[Slot, Decimal]() for _ in lines]
     by_rate: dict[tuple[str, Decimal], list[TaxAmount]] = defaultdict(list)
-    for tax_amount in calculation.tax_amounts:
+    for tax_amount in (each for each in calculation.tax_amounts if not each.slot.tax_included):
         by_rate[tax_amount.rate, tax_amount.percent].append(tax_amount)
     for (rate, percent), tax_amounts in by_rate.items():
         exact = sum_by_key((tax_amount.slot, tax_amount.amount) for tax_amount in tax_amounts)

@@ -4,24 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
-from decimal import Decimal
 from fractions import Fraction
 
 from meterwell.base.decimals import EXACT, WHOLE_DIGITS
 from meterwell.base.errors import Held, NotAllowed
 from meterwell.base.instants import TICK
-from meterwell.base.money import round_money
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.one_off_lines import charge_line, purchase_line
-from meterwell.billing.tax import no_tax
 from meterwell.catalog.credits import BOUGHT, Credit, TopUp
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.books import Books, Uninvoiced
 from meterwell.invoicing.closing import draft_invoice
+from meterwell.invoicing.credit_left import credit_left
 from meterwell.invoicing.drafts import Drafter
 from meterwell.invoicing.lifecycle import issue
-from meterwell.invoicing.previews import claims_on_expired_credit
 from meterwell.ledger.booking import Booking
 
 MAX_WAITING_CHARGES = 100
@@ -84,26 +81,11 @@ def sell_credit(books: Books, credit: Credit, now: datetime, voided: Sequence[In
     return booking
 
 
-def credit_left(books: Books, currency: str, now: datetime) -> Decimal:
-    """The usable credit and balance, less what has been run up and not yet invoiced, before tax.
-
-    What an expired credit will pay is left out. It may be below zero.
-    """
-    billed = (each for each in books.profile.subscriptions if each.currency == currency and books.next_closing(each))
-    booked = books.booking(now).account
-    run_up = sum((books.uninvoiced(each, now).amount for each in billed), Fraction())
-    run_up += sum(charge_line(each).amount for each in books.account.charges if each.currency == currency)
-    credits = booked.wallet.credits
-    claims = claims_on_expired_credit(replace(books, account=booked), now, no_tax)
-    covered = sum(Fraction(amount) for id, amount in claims.items() if credits[id].currency == currency)
-    return round_money(Fraction(booked.wallet.left(currency, now)) - run_up + max(min(covered, run_up), 0), currency)
-
-
 def top_up(books: Books, now: datetime) -> Booking | None:
     """One purchase, of as many times the rule's amount as it takes to get back to its level."""
     for rule in active_top_ups(books, now):
         try:
-            shortfall = Fraction(rule.below) - Fraction(credit_left(books, rule.currency, now))
+            shortfall = Fraction(rule.below) - Fraction(credit_left(books, rule.currency, now).under(rule))
         except Held:
             continue  # the usage cannot be priced yet, and its own invoice is held with the reason
         if shortfall > 0:
@@ -117,6 +99,7 @@ def top_up(books: Books, now: datetime) -> Booking | None:
                 amount=amount,
                 currency=rule.currency,
                 expires=_expiry(books, rule, now),
+                applies_to=rule.applies_to,
             )
             return sell_credit(books, credit, now)
     return None

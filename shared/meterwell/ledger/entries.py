@@ -10,9 +10,10 @@ from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.invoices import CreditUse, Invoice, Slot, Stream
 from meterwell.billing.payments import Payout
 from meterwell.billing.wallet import CreditBalance
-from meterwell.ledger.journal import Entry, LedgerAccount, Posting, postings
+from meterwell.ledger.journal import Coded, Entry, LedgerAccount, postings
 
 Amounts = Mapping[LedgerAccount, Decimal]
+_Pairs = Iterable[tuple[LedgerAccount | Coded, Decimal]]
 
 _EARNED: dict[Stream, LedgerAccount] = {
     "fee": "subscription_revenue",
@@ -34,17 +35,29 @@ def account_for(slot: Slot, base_kind: str | None) -> LedgerAccount:
     return _CONTRA.get(base_kind or "", _EARNED[slot.stream])
 
 
-def _added(pairs: Iterable[tuple[LedgerAccount, Decimal]]) -> Amounts:
-    sums: dict[LedgerAccount, Decimal] = defaultdict(lambda: ZERO)
+def coded_account_for(slot: Slot, base_kind: str | None) -> Coded:
+    """A fee's or charge's code is for its revenue. Discounts and sellers' shares keep their accounts' codes."""
+    account = account_for(slot, base_kind)
+    return Coded(account, slot.gl_code or "") if account in (_EARNED["fee"], _EARNED["usage"]) else Coded(account)
+
+
+def _added(pairs: _Pairs) -> dict[Coded, Decimal]:
+    sums: dict[Coded, Decimal] = defaultdict(lambda: ZERO)
     for account, amount in pairs:
-        sums[account] = EXACT.add(sums[account], amount)
+        coded = account if isinstance(account, Coded) else Coded(account)
+        sums[coded] = EXACT.add(sums[coded], amount)
     return sums
 
 
 def _entry(
-    kind: str, about: Invoice | CreditNote | CreditBalance | Payout, time: datetime, debits: Amounts, credits: Amounts
+    kind: str,
+    about: Invoice | CreditNote | CreditBalance | Payout,
+    time: datetime,
+    debits: Amounts | _Pairs,
+    credits: Amounts | _Pairs,
 ) -> Entry:
-    lines = postings(about.currency, debits, credits)
+    sides = (_added(each.items() if isinstance(each, Mapping) else each) for each in (debits, credits))
+    lines = postings(about.currency, *sides)
     entry = Entry(
         kind=kind, customer=about.customer, reference=about.id, time=time, currency=about.currency, postings=lines
     )
@@ -66,14 +79,17 @@ def _promotional(uses: Iterable[CreditUse]) -> list[tuple[LedgerAccount, Decimal
 
 def invoice_entry(invoice: Invoice) -> Entry:
     """What is not due was paid from credit. A total below zero adds to the customer's balance."""
-    debits = [("accounts_receivable", invoice.amount_due), *((_DRAWN[use.kind], use.amount) for use in invoice.credits)]
-    earned = [(account_for(piece.slot, line.base_kind), piece.amount) for line, piece in invoice.pieces()]
-    credits = [*earned, ("tax_payable", invoice.tax), *_promotional(invoice.credits)]
-    return _entry("invoice", invoice, invoice.issued_at, _added(debits), _added(credits))
+    debits: _Pairs = [
+        ("accounts_receivable", invoice.amount_due),
+        *((_DRAWN[use.kind], use.amount) for use in invoice.credits),
+    ]
+    earned = [(coded_account_for(piece.slot, line.base_kind), piece.amount) for line, piece in invoice.pieces()]
+    credits: _Pairs = [*earned, ("tax_payable", invoice.tax), *_promotional(invoice.credits)]
+    return _entry("invoice", invoice, invoice.issued_at, debits, credits)
 
 
 def reversal(entry: Entry, kind: str, time: datetime) -> Entry:
-    swapped = tuple(Posting(account=each.account, debit=each.credit, credit=each.debit) for each in entry.postings)
+    swapped = tuple(each.but(debit=each.credit, credit=each.debit) for each in entry.postings)
     return entry.but(kind=kind, time=time, postings=swapped, document_date=None)
 
 
@@ -101,7 +117,10 @@ def write_off_entry(invoice: Invoice, time: datetime) -> Entry:
 
 
 def credit_note_entry(note: CreditNote) -> Entry:
-    debits = _added([*((_EARNED[piece.slot.stream], piece.amount) for piece in note.pieces), ("tax_payable", note.tax)])
+    debits: _Pairs = [
+        *((coded_account_for(each.slot, None), each.amount) for each in note.pieces),
+        ("tax_payable", note.tax),
+    ]
     credits: Amounts = {
         "accounts_receivable": note.off_invoice,
         "customer_balance": note.to_balance,

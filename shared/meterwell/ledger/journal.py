@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -24,10 +24,17 @@ REVENUE: tuple[LedgerAccount, ...] = (
 _IF_SET = Field(exclude_if=lambda value: value is None)
 
 
+class Coded(NamedTuple):
+    """An account, with the `gl_code` of a fee or a charge if it has one."""
+
+    account: LedgerAccount
+    gl_code: str = ""
+
+
 class Posting(Record):
     account: LedgerAccount
     gl_code: Annotated[str | None, _IF_SET] = None
-    """Added when it is read, and never stored."""
+    """That of a fee or a charge. An account's own is added when it is read, and never stored."""
     debit: Figure
     credit: Figure
 
@@ -57,7 +64,9 @@ class Entry(Record):
         return self
 
     def with_gl_codes(self, gl_codes: Mapping[LedgerAccount, str]) -> Self:
-        return self.but(postings=tuple(each.but(gl_code=gl_codes.get(each.account)) for each in self.postings))
+        return self.but(
+            postings=tuple(each.but(gl_code=each.gl_code or gl_codes.get(each.account)) for each in self.postings)
+        )
 
 
 class Balance(Record):
@@ -74,26 +83,26 @@ class Balance(Record):
         return EXACT.subtract(self.debit, self.credit)
 
 
-def postings(
-    currency: str, debits: Mapping[LedgerAccount, Decimal], credits: Mapping[LedgerAccount, Decimal]
-) -> tuple[Posting, ...]:
+def postings(currency: str, debits: Mapping[Coded, Decimal], credits: Mapping[Coded, Decimal]) -> tuple[Posting, ...]:
     """A negative amount is posted to the other side, and a zero is left out."""
     signed = [*debits.items(), *((account, EXACT.minus(amount)) for account, amount in credits.items())]
     return tuple(
         Posting(
             account=account,
+            gl_code=code or None,
             debit=round_money(max(amount, ZERO), currency),
             credit=round_money(max(EXACT.minus(amount), ZERO), currency),
         )
-        for account, amount in signed
+        for (account, code), amount in signed
         if amount
     )
 
 
-def add_up(balances: Iterable[Balance]) -> tuple[Balance, ...]:
-    sums: dict[tuple[str, str], Balance] = {}
-    for each in balances:
-        key = (each.currency, each.account)
+def add_up(balances: Iterable[Balance], *, by_code: bool = False) -> tuple[Balance, ...]:
+    sums: dict[tuple[str, str, str], Balance] = {}
+    for row in balances:
+        each = row.but(gl_code=None) if row.gl_code and not by_code else row
+        key = (each.currency, each.account, each.gl_code or "")
         if key in sums:
             each = each.but(
                 debit=EXACT.add(each.debit, sums[key].debit), credit=EXACT.add(each.credit, sums[key].credit)

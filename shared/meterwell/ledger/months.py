@@ -66,10 +66,13 @@ class History(Record):
         )
         old = self.months.get(month, Movements())
         moves = (Balance(currency=entry.currency, **dict(each)) for each in entry.postings)
-        return self.but(months=self.months | {month: old.but(**{side: add_up([*getattr(old, side), *moves])})})
+        return self.but(
+            months=self.months
+            | {month: old.but(**{side: add_up([*getattr(old, side), *moves], by_code=side == "adjustments")})}
+        )
 
     def through(self, month: str) -> Iterable[Balance]:
         return (row for at, each in self.months.items() if at <= month for row in each.everything)
 
     def adjustments(self) -> tuple[Balance, ...]:
-        return add_up(row for each in self.months.values() for row in each.adjustments)
+        return add_up((row for each in self.months.values() for row in each.adjustments), by_code=True)

@@ -6,9 +6,9 @@ from meterwell.payments.provider import Bill, BillLine
 
 
 def bill_for(invoice: Invoice) -> Bill:
-    """Tax and credits become lines, so that the provider works out nothing but a sum."""
+    """Added tax and credits become lines, so that the provider works out nothing but a sum."""
     extras = (
-        BillLine("Tax", invoice.tax),
+        BillLine("Tax", EXACT.subtract(invoice.total, invoice.price)),
         BillLine("Credit applied", EXACT.minus(invoice.credits_applied)),
         BillLine("Already paid or credited", EXACT.subtract(invoice.amount_remaining, invoice.amount_due)),
     )
@@ -18,4 +18,4 @@ def bill_for(invoice: Invoice) -> Bill:
 
 def _line(line: Line) -> BillLine:
     quantity = f" ({line.quantity:,f})" if line.kind == "usage" else ""
-    return BillLine(line.description + quantity, line.amount, (line.start, line.end))
+    return BillLine(line.description + quantity, line.price, (line.start, line.end))

@@ -80,7 +80,11 @@ def _address(slot: Slot, billing: TaxAddress | None) -> TaxAddress:
 
 
 def _line(slot: Slot, units: int, codes: Mapping[str, str]) -> "sdk.CalculationCreateParamsLineItem":
-    line: sdk.CalculationCreateParamsLineItem = {"reference": slot.supply, "amount": units, "tax_behavior": "exclusive"}
+    line: sdk.CalculationCreateParamsLineItem = {
+        "reference": slot.supply,
+        "amount": units,
+        "tax_behavior": "inclusive" if slot.tax_included else "exclusive",
+    }
     if slot.tax_code:
         line["tax_code"] = codes.get(slot.tax_code, slot.tax_code)
         if not line["tax_code"].startswith("txcd_"):

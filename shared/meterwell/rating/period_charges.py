@@ -74,7 +74,8 @@ def _same_terms(earlier: PeriodCharge, charge: Charge, part: RatingPeriod) -> bo
     old, first = earlier.charge, earlier.first
     return (
         (old.meter, first.plan.currency) == (charge.meter, part.plan.currency)
-        and old.but(id=charge.id, name=charge.name) == charge
+        and first.plan.tax_included == part.plan.tax_included
+        and old.but(id=charge.id, name=charge.name, gl_code=charge.gl_code) == charge
         and all(_counts_alike(first.meters[id], part.meters[id]) for id in charge.meters)
     )
 

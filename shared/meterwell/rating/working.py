@@ -57,6 +57,8 @@ class RatedLine:
     tax_date: datetime | None = None
     """The end of the line's time, if None."""
     tax_code: str | None = None
+    gl_code: str | None = None
+    """A fee's. A charge has its own."""
     charge: Charge | None = None
     groups: Mapping[Group, Fraction] = field(default_factory=dict)
     """The quantity of each group on a usage line."""

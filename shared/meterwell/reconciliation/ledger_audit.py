@@ -222,5 +222,5 @@ def _sides(line: Balance | Posting) -> str:
 
 
 def _spelt(entry: Entry) -> str:
-    lines = sorted(f"{each.account} {_sides(each)}" for each in entry.postings)
+    lines = sorted(" ".join(filter(None, (each.account, each.gl_code, _sides(each)))) for each in entry.postings)
     return f"{entry.kind} in {entry.currency}: {', '.join(lines)}"

@@ -1,4 +1,4 @@
-"""A period's cost item by item: so far, projected, and in the period before. All are before tax and credits."""
+"""A period's cost item by item: so far, projected, and in the period before. All are before added tax and credits."""
 
 from dataclasses import dataclass
 from datetime import datetime

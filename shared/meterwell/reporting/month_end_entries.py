@@ -8,11 +8,11 @@ from meterwell.base.instants import TICK
 from meterwell.base.money import round_money
 from meterwell.billing.exact_lines import sum_by_key
 from meterwell.invoicing.books import Books
-from meterwell.ledger.journal import Balance, Entry, LedgerAccount, postings
+from meterwell.ledger.journal import Balance, Coded, Entry, LedgerAccount, postings
 from meterwell.ledger.months import ACCRUAL_REVERSAL, ADJUSTMENT, month_end, month_of
 from meterwell.reporting.revenue_recognition import Position
 
-Debits = list[tuple[LedgerAccount, Fraction]]
+Debits = list[tuple[Coded, Fraction]]
 
 
 def adjusting_entries(
@@ -33,7 +33,11 @@ def adjusting_entries(
 
     for currency in sorted({each.currency for each in positions} | {each.currency for each in posted}):
         held, accrued = _debits(each for each in positions if each.currency == currency)
-        undone = [(each.account, -Fraction(each.net_debit)) for each in posted if each.currency == currency]
+        undone = [
+            (Coded(each.account, each.gl_code or ""), -Fraction(each.net_debit))
+            for each in posted
+            if each.currency == currency
+        ]
         both = (
             entry(ADJUSTMENT, end - TICK, currency, [*undone, *held]),
             entry(ACCRUAL_REVERSAL, end, currency, [(account, -amount) for account, amount in accrued]),
@@ -56,12 +60,12 @@ def _debits(positions: Iterable[Position]) -> tuple[Debits, Debits]:
     return held, accrued
 
 
-def _rounded(amounts: Mapping[LedgerAccount, Fraction], currency: str) -> dict[LedgerAccount, Fraction]:
+def _rounded(amounts: Mapping[Coded, Fraction], currency: str) -> dict[Coded, Fraction]:
     return {account: Fraction(round_money(amount, currency)) for account, amount in amounts.items()}
 
 
-def _against(account: LedgerAccount, debits: Mapping[LedgerAccount, Fraction]) -> Debits:
-    return [*debits.items(), (account, -sum(debits.values(), Fraction()))]
+def _against(account: LedgerAccount, debits: Mapping[Coded, Fraction]) -> Debits:
+    return [*debits.items(), (Coded(account), -sum(debits.values(), Fraction()))]
 
 
 def next_month_to_close(books: Books, month: str, positions: Sequence[Position]) -> str | None:

@@ -43,6 +43,7 @@ class PeriodOverview:
     previous: Period | None
     costs: Costs
     meters: list[MeterOverview]
+    tax_included: bool
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ def _period(
         previous=previous,
         costs=costs_of(period_costs, agreement.currency, books.usage, period, previous, now),
         meters=list(_meters(books.usage, period, previous, now)),
+        tax_included=plan.tax_included,
     )
 
 

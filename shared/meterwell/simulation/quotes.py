@@ -107,6 +107,8 @@ def _faults(use: QuotedUsage, plan: Plan, meters: Mapping[str, Meter]) -> Iterat
 
 
 def _notes(plan: Plan) -> Iterator[str]:
+    if plan.tax_included:
+        yield "the prices include any tax"
     for fee in plan.fees:
         if fee.once:
             yield f"fee {fee.id!r} is billed only once"

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field
 
-from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
+from meterwell.base.decimals import QUANTITY_PLACES, ZERO, to_decimal
 from meterwell.base.records import Figure, Instant, Record
 from meterwell.catalog.entitlements import Entitlement
+from meterwell.catalog.fields import is_unset
 
 
 class Window(Record):
@@ -25,8 +26,13 @@ class Window(Record):
     used: dict[str, Figure]
     spent: Figure | None = None
     credit_left: Figure | None = None
+    credit_by_feature: Annotated[dict[str, Figure], Field(exclude_if=is_unset)] = {}
+    """What can pay for each prepaid feature, where some credit pays for only some charges."""
     counting: dict[str, str] = {}
     """The key of each meter in `used` that adds up, if usage at the time of the rating counts in this window."""
+
+    def credit_for(self, feature: str) -> Decimal:
+        return self.credit_by_feature.get(feature, self.credit_left or ZERO)
 
 
 class Access(Record):

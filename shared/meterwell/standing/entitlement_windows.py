@@ -19,6 +19,7 @@ from meterwell.catalog.plans import Plan
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.collection.dunning import downgrade_plan
 from meterwell.invoicing.books import Books
+from meterwell.invoicing.credit_left import credit_left
 from meterwell.metering.usage import Span, measure_over
 from meterwell.standing.access import Access, Window
 from meterwell.standing.entitlements import entitlements_in_force, exhausted
@@ -104,7 +105,19 @@ class _Granting:
             counting={meter.id: meter.key for meter in meters if counting and meter.additive},
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
+            credit_by_feature=self._credit_by_feature(plan, entitlements),
         )
+
+    def _credit_by_feature(self, plan: Plan, entitlements: Sequence[Entitlement]) -> dict[str, Decimal]:
+        """A feature needs credit for the charges on its meter, or for all the plan's if it has none of those."""
+        prepaid, currency = [each for each in entitlements if each.prepaid], self._agreement.currency
+        if not (prepaid and self._books.itemized and currency in self._standing.credits):
+            return {}
+        left, every = credit_left(self._books, currency, self._standing.as_of), [each.id for each in plan.charges]
+        return {
+            each.feature: left.for_each_of([one.id for one in plan.charges if one.meter == each.meter] or every)
+            for each in prepaid
+        }
 
     def _entitlements(self, plan: Plan) -> list[Entitlement]:
         """A downgrade sets its own aside too, except where they turn a feature off."""

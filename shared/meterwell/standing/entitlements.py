@@ -55,7 +55,7 @@ def _generosity(answer: Decision) -> tuple[bool, bool, bool, Decimal, Decimal]:
 
 
 def exhausted(window: Window, entitlement: Entitlement) -> Reason | None:
-    if entitlement.prepaid and (window.credit_left or ZERO) <= 0:
+    if entitlement.prepaid and window.credit_for(entitlement.feature) <= 0:
         return "no_credit"
     if entitlement.meter and entitlement.limit is not None and window.used[entitlement.meter] >= entitlement.limit:
         return "limit_reached"

@@ -98,6 +98,8 @@ class Watch:
                 yield meter, money / len(meters) / per_unit[key] if per_unit[key] else None
 
     def _exchange_rate(self, agreement: Agreement, period: Period, currency: str) -> Fraction | None:
+        if agreement.exchange_rate_date == "invoice" and currency != agreement.currency and not agreement.exchange_rate:
+            return None  # it is not settled until the period ends
         try:
             return Fraction(self.books.period_costs(agreement).exchange.rate(currency, period.start) or 1)
         except Held:

@@ -29,7 +29,7 @@ def limit_margins(access: Access) -> Iterator[Margin]:
         for each in (each for each in window.entitlements if each.enabled):
             if each.meter and each.limit is not None and window.used[each.meter] < each.limit:
                 yield Margin(Fraction(each.limit) - Fraction(window.used[each.meter]), each.meter)
-            if each.prepaid and window.credit_left and window.credit_left > 0:
-                yield Margin(Fraction(window.credit_left))
+            if each.prepaid and window.credit_for(each.feature) > 0:
+                yield Margin(Fraction(window.credit_for(each.feature)))
             if each.spend_cap is not None:
                 yield Margin(Fraction())

@@ -31,6 +31,8 @@ class Tax:
             raise Refusal(400, "A calculation takes up to 100 lines, none of them negative.", param="line_items")
         if len({line.get("reference") for line in lines}) < len(lines):
             raise Refusal(400, "Each line needs a reference of its own.", param="line_items")
+        if any(line.get("tax_behavior", "exclusive") not in ("exclusive", "inclusive") for line in lines):
+            raise Refusal(400, "tax_behavior must be exclusive or inclusive.", param="line_items")
         if abs(params.get("tax_date", now) - now) > 31 * _DAY:
             raise Refusal(400, "tax_date must be within 31 days of now.", param="tax_date")
         id = f"taxcalc_{next(self._serial)}"
@@ -40,15 +42,19 @@ class Tax:
     def _taxed(self, line: Json, address: Json) -> Json:
         country, breakdown = address["country"], list[Json]()
         own_state, own_city = address.get("state") or None, address.get("city") if address.get("line1") else None
-        for state, city in dict.fromkeys(((None, None), (own_state, None), (own_state, own_city))):
-            place = "-".join(filter(None, (country, state, city)))
-            percent = None if line.get("tax_code") == NONTAXABLE else self.rates.get(place)
+        levels = dict.fromkeys(((None, None), (own_state, None), (own_state, own_city)))
+        places = {each: "-".join(filter(None, (country, *each))) for each in levels}
+        rates = {} if line.get("tax_code") == NONTAXABLE else self.rates
+        inclusive = line.get("tax_behavior") == "inclusive"
+        whole = 100 + sum(Decimal(rates.get(each, 0)) for each in places.values() if inclusive)
+        for (state, city), place in places.items():
+            percent = rates.get(place)
             details = {"display_name": "Sales tax", "percentage_decimal": percent, "tax_type": "sales_tax"}
             level = "city" if city else "state" if state else "country"
             breakdown.append(
                 {
-                    "amount": int((line["amount"] * Decimal(percent or 0) / 100).to_integral_value(ROUND_HALF_UP)),
-                    "taxable_amount": line["amount"] if percent else 0,
+                    "amount": int((line["amount"] * Decimal(percent or 0) / whole).to_integral_value(ROUND_HALF_UP)),
+                    "taxable_amount": round(Decimal(line["amount"]) * 100 / whole) if percent else 0,
                     "jurisdiction": {"country": country, "state": state, "level": level, "display_name": place},
                     "tax_rate_details": details if percent else None,
                 }

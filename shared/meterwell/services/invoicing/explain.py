@@ -30,4 +30,5 @@ def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:
     usage = stores.log_usage(invoice.customer, stores.invoices.sequences(invoice.id))
     # Concessions and credit are checked against the invoice's own working, so no note is read.
     account = stores.ledger.account(invoice.customer).but(credit_notes=0)
-    return Recalculation(invoice, others, Books(profile, stores.catalog(), account, usage, Documents(as_they_stood)))
+    books = Books(profile, stores.catalog(), account, usage, Documents(as_they_stood), itemized_as=invoice.itemized)
+    return Recalculation(invoice, others, books)

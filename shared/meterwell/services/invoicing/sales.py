@@ -5,6 +5,7 @@ from itertools import takewhile
 from meterwell.base.errors import BadInput, NotAllowed, NotFound
 from meterwell.billing.invoices import Invoice
 from meterwell.billing.requests import ChargeRequest, ChargeState, PurchaseRequest
+from meterwell.catalog.applies_to import unknown_items
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.invoicing.sales import add_charge, sell_credit
@@ -77,6 +78,9 @@ def buy_credit(stores: BillingStores, customer: str, request: PurchaseRequest) -
         now = stores.clock.now()
         if request.expires and request.expires <= now:
             raise BadInput.at("expires", "must be in the future")
+        unknown = list(unknown_items("applies_to", request.applies_to, books.profile, books.catalog))
+        if unknown and books.profile.subscriptions:
+            raise BadInput(unknown)
         booking = sell_credit(books, Credit(**dict(request), customer=customer), now)
         made = stores.idempotent_requests.add(*asked, Outcome(made=booking.issued[0]))
         return commit_booking(stores, books.account, booking, made, catalog=books.catalog).new_invoices[0]
