@@ -85,6 +85,17 @@ def invoiced(system):
     return tuple(100 * sum(Decimal(each[name]) for each in live) for name in ("subtotal", "tax"))
 
 
+@pytest.mark.api
+def test_stripe_takes_its_tax_out_of_a_gross_price_and_is_told_what_is_returned_of_it(taxed):
+    subscribe(taxed, FEE | {"amount": "9.99"}, plan={"tax_included": True})
+    taxed.advance("2026-01-02T00:00:00Z")
+    (invoice,) = taxed.invoices()
+    assert (invoice["total"], taxes(invoice), reported(taxed)) == ("9.99", [("20", "8.32", "1.67")], (999, 167))
+    taxed.post(f"/v1/invoices/{invoice['id']}/credit_notes", {"id": "n", "reason": "Agreed", "amount": "6"})
+    taxed.runtime.drain()
+    assert reported(taxed) == (399, 67)
+
+
 def failing(route, failure, moment="before"):
     def hook(call):
         if route in call.route and call.moment == moment:

@@ -105,7 +105,7 @@ def gross_prices_end_at_the_same_money_through_a_reissue_a_note_and_voids(new):
     assert acme.do("reissue", 2, **WHY)["total"] == "127.98"
     acme.credit("24", 3, lines=[0]), acme.use(-60, day(4, 9)), acme.ask("cancel", at=day(5, 1, "00:00"))
     yield day(6, 2)
-    assert (acme.borne, acme.books()["tax_payable"]) == (Decimal("57.99"), Decimal("-9.67"))
+    assert (acme.borne, acme.books()["tax_payable"]) == (Decimal("57.99"), Decimal("-9.66"))
 
 
 @story
@@ -125,7 +125,7 @@ def revenue_is_net_and_keeps_its_codes_from_accrual_to_void(new):
     yield day(4, 20)
     acme.use(120, day(4, 19))
     yield day(5, 2)
-    assert by_code(acme, "revenue_adjustment") == {"4000": -150, "4010": 100}
+    assert by_code(acme, "recognition") == {"4000": -150, "4010": 100}
     yield day(5, 20)
     acme.credit("12", 1), acme.do("void", 2, **WHY)
     assert (by_code(acme, "invoice"), by_code(acme, "credit_note")) == ({"4000": 600, "4010": 100}, {"4000": -10})

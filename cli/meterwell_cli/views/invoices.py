@@ -94,7 +94,9 @@ def working_rows(billed: Sequence["Line"], currency: str) -> Iterator[Sequence[s
                 yield f"    {step.label}", figure(step.quantity), figure(step.rate), figure(step.amount), ""
             if rate := line.working.exchange_rate:
                 label = f"    The above in {line.working.currency}, converted to {currency}"
-                yield label, "", figure(rate), figure(line.exact_amount), ""
+                yield label, "", figure(rate), figure(line.exact_price), ""
+            if line.price != line.amount:
+                yield "    Tax included", "", "", figure(line.amount - line.price), ""
 
 
 def _totals(invoice: "Invoice") -> Iterator[Sequence[str]]:
