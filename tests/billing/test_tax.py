@@ -88,7 +88,7 @@ def invoiced(system):
 @pytest.mark.api
 def test_stripe_takes_its_tax_out_of_a_gross_price_and_is_told_what_is_returned_of_it(taxed):
     subscribe(taxed, FEE | {"amount": "9.99"}, plan={"tax_included": True})
-    taxed.advance("2026-01-02T00:00:00Z")
+    taxed.runtime.drain()
     (invoice,) = taxed.invoices()
     assert (invoice["total"], taxes(invoice), reported(taxed)) == ("9.99", [("20", "8.32", "1.67")], (999, 167))
     taxed.post(f"/v1/invoices/{invoice['id']}/credit_notes", {"id": "n", "reason": "Agreed", "amount": "6"})

@@ -55,7 +55,8 @@ def _share(part: SubPeriod, credit: UsageCredit) -> Fraction:
     if not credit.per_seat:
         return part.share
     changes = (each for each in part.seat_changes if each.at > part.start)
-    return part.seats * part.share + sum(each.delta * max(part.lead + part.share - each.elapsed, 0) for each in changes)
+    added = (each.delta * max(part.lead + part.share - each.elapsed, Fraction()) for each in changes)
+    return sum(added, part.seats * part.share)
 
 
 def _named_by(parts: dict[SubPeriod, UsageCredit], period: Period) -> Callable[[ExactLine, datetime], bool]:

@@ -10,9 +10,10 @@ from meterwell.billing.credit_notes import CreditNote
 from meterwell.billing.invoices import CreditUse, Invoice, Slot, Stream
 from meterwell.billing.payments import Payout
 from meterwell.billing.wallet import CreditBalance
-from meterwell.ledger.journal import Coded, Entry, LedgerAccount, postings
+from meterwell.ledger.journal import Coded, Entry, LedgerAccount, coded_postings
 
 Amounts = Mapping[LedgerAccount, Decimal]
+_Cause = Invoice | CreditNote | CreditBalance | Payout
 _Pairs = Iterable[tuple[LedgerAccount | Coded, Decimal]]
 
 _EARNED: dict[Stream, LedgerAccount] = {
@@ -49,15 +50,12 @@ def _added(pairs: _Pairs) -> dict[Coded, Decimal]:
     return sums
 
 
-def _entry(
-    kind: str,
-    about: Invoice | CreditNote | CreditBalance | Payout,
-    time: datetime,
-    debits: Amounts | _Pairs,
-    credits: Amounts | _Pairs,
-) -> Entry:
-    sides = (_added(each.items() if isinstance(each, Mapping) else each) for each in (debits, credits))
-    lines = postings(about.currency, *sides)
+def _entry(kind: str, about: _Cause, time: datetime, debits: Amounts, credits: Amounts) -> Entry:
+    return _coded_entry(kind, about, time, debits.items(), credits.items())
+
+
+def _coded_entry(kind: str, about: _Cause, time: datetime, debits: _Pairs, credits: _Pairs) -> Entry:
+    lines = coded_postings(about.currency, _added(debits), _added(credits))
     entry = Entry(
         kind=kind, customer=about.customer, reference=about.id, time=time, currency=about.currency, postings=lines
     )
@@ -85,7 +83,7 @@ def invoice_entry(invoice: Invoice) -> Entry:
     ]
     earned = [(coded_account_for(piece.slot, line.base_kind), piece.amount) for line, piece in invoice.pieces()]
     credits: _Pairs = [*earned, ("tax_payable", invoice.tax), *_promotional(invoice.credits)]
-    return _entry("invoice", invoice, invoice.issued_at, debits, credits)
+    return _coded_entry("invoice", invoice, invoice.issued_at, debits, credits)
 
 
 def reversal(entry: Entry, kind: str, time: datetime) -> Entry:
@@ -126,7 +124,7 @@ def credit_note_entry(note: CreditNote) -> Entry:
         "customer_balance": note.to_balance,
         "refunds_payable": note.refund,
     }
-    return _entry("credit_note", note, note.issued_at, debits, credits)
+    return _coded_entry("credit_note", note, note.issued_at, debits, credits.items())
 
 
 def refund_entry(note: CreditNote, time: datetime, *, succeeded: bool) -> Entry:

@@ -83,7 +83,17 @@ class Balance(Record):
         return EXACT.subtract(self.debit, self.credit)
 
 
-def postings(currency: str, debits: Mapping[Coded, Decimal], credits: Mapping[Coded, Decimal]) -> tuple[Posting, ...]:
+def postings(
+    currency: str, debits: Mapping[LedgerAccount, Decimal], credits: Mapping[LedgerAccount, Decimal]
+) -> tuple[Posting, ...]:
+    return coded_postings(
+        currency, *({Coded(account): amount for account, amount in each.items()} for each in (debits, credits))
+    )
+
+
+def coded_postings(
+    currency: str, debits: Mapping[Coded, Decimal], credits: Mapping[Coded, Decimal]
+) -> tuple[Posting, ...]:
     """A negative amount is posted to the other side, and a zero is left out."""
     signed = [*debits.items(), *((account, EXACT.minus(amount)) for account, amount in credits.items())]
     return tuple(

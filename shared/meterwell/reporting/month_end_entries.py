@@ -8,7 +8,7 @@ from meterwell.base.instants import TICK
 from meterwell.base.money import round_money
 from meterwell.billing.exact_lines import sum_by_key
 from meterwell.invoicing.books import Books
-from meterwell.ledger.journal import Balance, Coded, Entry, LedgerAccount, postings
+from meterwell.ledger.journal import Balance, Coded, Entry, LedgerAccount, coded_postings
 from meterwell.ledger.months import ACCRUAL_REVERSAL, ADJUSTMENT, month_end, month_of
 from meterwell.reporting.revenue_recognition import Position
 
@@ -26,7 +26,7 @@ def adjusting_entries(
 
     def entry(kind: str, time: datetime, currency: str, debits: Debits) -> Entry:
         amounts = {account: round_money(each, currency) for account, each in sorted(sum_by_key(debits).items())}
-        lines = postings(currency, amounts, {})
+        lines = coded_postings(currency, amounts, {})
         return Entry(
             kind=kind, customer=customer, reference=month, time=time, posted_at=now, currency=currency, postings=lines
         )
