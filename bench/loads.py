@@ -29,10 +29,12 @@ def _customers(seconds):
     return sorted({event["customer"] for event in traffic.events_of(seconds)})
 
 
-def steady(seconds, population, meters=(workloads.METER,), share=1):
+def steady(seconds, population, meters=(workloads.METER,), share=1, entitlements=()):
     """Each function's counts for one event, with the minute's sweep and the hour's rating in proportion."""
     customers, counted = _customers(seconds), seconds[WARM_UP_SECONDS:]
-    with system(workloads.watched(customers, meters)) as runtime:
+    configuration = workloads.watched(customers, meters)
+    configuration["plans"][0]["entitlements"] += entitlements
+    with system(configuration) as runtime:
         earlier = _fill_the_morning(runtime, customers, traffic.events_of(seconds))
         with pacing(runtime) as pacer:
             for requests in seconds[:WARM_UP_SECONDS]:
@@ -125,6 +127,11 @@ def resent():
     return steady(seconds, traffic.CUSTOMERS)
 
 
+def capped():
+    seconds = traffic.ordinary(WARM_UP_SECONDS + COUNTED_SECONDS)
+    return steady(seconds, traffic.CUSTOMERS, entitlements=[{"feature": "spend", "spend_cap": 10**6}])
+
+
 def tokens():
     seconds = traffic.with_tokens(traffic.ordinary(WARM_UP_SECONDS + COUNTED_SECONDS))
     return steady(seconds, traffic.CUSTOMERS, traffic.TOKEN_METERS)
@@ -165,6 +172,7 @@ def measure():
     yield _against_recipe("The same with three token meters grouped by model", tokens(), 1.3)
     yield _against_recipe("100 million events a day over 1,000 customers", heavy(), 0.8)
     yield _against_recipe("A lone event of an idle customer", lone(), 2.5)
+    yield Row("Ordinary traffic with a spend cap on every customer", _described(capped().total))
     counts = batches().total
     target = "{writes} write and {reads} read units".format(**BATCH_UNITS)
     met = all(round(counts[name], 3) <= most for name, most in BATCH_UNITS.items())

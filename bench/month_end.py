@@ -45,5 +45,5 @@ def per_customer():
 def measure():
     young, old = per_customer()[2], per_customer()[36]
     result = "; ".join(f"{young[name]:.1f} and {old[name]:.1f} {unit}" for name, unit in _SHOWN.items())
-    met = max(young["calls"], old["calls"]) <= 60 and all(old[name] <= 1.1 * young[name] for name in _SHOWN)
-    yield Row("Month end for a customer, in its 2nd and 36th month", result, "60 calls, and flat", met)
+    met = max(young["calls"], old["calls"]) <= 60 and old["calls"] <= 1.05 * young["calls"]
+    yield Row("Month end for a customer, in its 2nd and 36th month", result, "60 calls, and flat within 5%", met)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 from bench import workloads
-from bench.capacity import CapacityCounter, send, system
+from bench.capacity import CapacityCounter, refresh, send, system
 from bench.results import Row
 from meterwell_infra.topology import RATE
 
@@ -38,11 +38,11 @@ def _counts(events):
     meters = [{"id": id, "event": "call"} | each for id, each in METERS.items()]
     history = enumerate(workloads.events(events, ["acme"], over=timedelta(days=19)))
     with system(workloads.configuration(["acme"], meters)) as runtime:
-        refresh, close = _ByMeter(runtime, "rate"), _ByMeter(runtime, "invoice")
+        rating, close = _ByMeter(runtime, "rate"), _ByMeter(runtime, "invoice")
         send(runtime, (each | {"properties": {"user": f"u{n % 20}"}} for n, each in history))
         runtime.drain()
         runtime.clock.set(workloads.NOW + timedelta(seconds=10))
-        with runtime.intercept(refresh):
+        with runtime.intercept(rating):
             send(runtime, workloads.events(1, ["acme"], seed=1, end=runtime.clock.now(), over=timedelta(seconds=1)))
             refresh(runtime, "acme")
         runtime.advance(_FEBRUARY)  # the daily reconciliation has seen every day
@@ -50,7 +50,7 @@ def _counts(events):
         with runtime.intercept(close):
             runtime.advance(_FEBRUARY + timedelta(hours=1))
         assert len(runtime.http.get("/v1/invoices").json()["data"]) == 1
-    return refresh, close
+    return rating, close
 
 
 def measure():

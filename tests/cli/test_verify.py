@@ -5,15 +5,16 @@ from tests.reconciliation.rig import Rig
 
 def test_verify_names_a_corrupt_counter_and_rebuilds_it(meterwell, runtime):
     rig = Rig(runtime)
+    name = rig.with_calls()
     assert meterwell("verify").rows[-1].endswith("checked, and everything agrees.")
-    rig.corrupt_counter("acme", "5", "h3")
+    rig.corrupt_counter(name, "5", "h3")
 
-    failed = meterwell("verify", "--customer", "acme")
+    failed = meterwell("verify", "--customer", name)
 
     assert (failed.status, failed.err) == (1, "error: 2 findings\n")
-    assert "acme: counters: api_calls 2026-01-31" in failed.out
+    assert f"{name}: counters: calls 2026-01-10" in failed.out
     assert "  expected 0 at 03:00\n  found    5 at 03:00\n" in failed.out
-    assert meterwell("findings").rows[0] == "acme: 2 findings; its invoices are held"
+    assert meterwell("findings").rows[0] == f"{name}: 2 findings; its invoices are held"
     rebuilt = meterwell("verify", "--rebuild", "--json").json
     assert (rebuilt["findings"], [each["check"] for each in rebuilt["rebuilt"]]) == ([], ["counters", "rating"])
     assert meterwell("findings", "--json").json["data"] == []

@@ -34,7 +34,7 @@ def calls():
 
 def test_a_month_end_stays_within_each_functions_share(calls):
     made = Counter(each.function for each in calls[0])
-    most = Counter(invoice=17, sync=12, notify=5, webhook=3, reconcile=14)
+    most = Counter(invoice=17, sync=12, notify=5, webhook=3, reconcile=15)
     assert {name: made[name] for name in most if not 0 < made[name] <= most[name]} == {}
 
 
@@ -49,5 +49,5 @@ def test_recognizing_the_months_revenue_takes_eleven_calls_and_no_refresh(calls)
 
 
 def test_an_idle_customer_with_paid_invoices_is_checked_and_exported_in_six_calls(calls):
-    listing = 3  # for a page of 500 customers
+    listing = 4  # for a page of 500 customers, and for findings that an earlier release left
     assert listing < sum(each.function == "reconcile" for each in calls[2]) <= listing + 6

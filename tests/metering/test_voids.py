@@ -5,6 +5,7 @@ import pytest
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator
 from meterwell.services.metering import void_usage as voiding
+from meterwell.stores.metering.counters import BufferedCounters
 from meterwell_infra.local import Death
 from meterwell_infra.local.function import InvocationFailed
 from meterwell_infra.topology import EVENTS, RATE
@@ -121,7 +122,7 @@ def test_counters_are_wound_back_over_the_voids_that_follow_a_reading_of_the_hea
     void(february, id, void=["2", "3"])
     counters = backend.tallies.counters.read(id, 0, aggregator.key, day, day)[day]
     assert counters[()].hours == {12: 1001}
-    backend.tallies.rewind(aggregator, head, counters)
+    backend.tallies.bring_to(aggregator, head, BufferedCounters.of(head), counters)
     assert (counters[()].events, counters[()].hours) == (2, {12: 11})
 
 

@@ -65,10 +65,15 @@ def test_each_batch_comes_from_one_of_several_shards(local):
     assert shards == [{"shardId-000000000000"}, {"shardId-000000000001"}]
 
 
-def test_a_batch_is_limited_by_count_and_by_bytes(local):
-    send(local, *"a" * 500)
+def send_one_more_than_a_batch(local):
+    for _ in range(10):
+        send(local, *"a" * 500)
     send(local, "a")
-    assert [len(event["Records"]) for event in local.take(EVENTS)] == [500, 1]
+
+
+def test_a_batch_is_limited_by_count_and_by_bytes(local):
+    send_one_more_than_a_batch(local)
+    assert [len(event["Records"]) for event in local.take(EVENTS)] == [5000, 1]
 
     for _ in range(5):
         send(local, "a" * 1_000_000)
@@ -201,8 +206,7 @@ def test_the_stream_is_emptied_before_the_queues(local, handlers):
     handlers["aggregate"] = lambda *_: order.append("stream")
     handlers["rate"] = lambda *_: order.append("queue")
     local.client("sqs").send_message(QueueUrl=local.address(RATE), MessageBody="first")
-    send(local, *"a" * 500)
-    send(local, "a")
+    send_one_more_than_a_batch(local)
 
     local.drain()
 

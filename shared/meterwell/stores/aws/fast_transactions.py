@@ -28,5 +28,5 @@ def _hold_back(params: dict[str, Any], context: dict[str, Any], **_: object) -> 
 def _put_in(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:
     body = json.loads(params["body"]) | {_ACTIONS: context[_ACTIONS]}
     params["body"] = json.dumps(
-        body, separators=(",", ":"), default=lambda data: base64.b64encode(data).decode()
+        body, separators=(",", ":"), check_circular=False, default=lambda data: base64.b64encode(data).decode()
     ).encode()

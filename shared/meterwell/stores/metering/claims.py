@@ -7,12 +7,13 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from meterwell.metering.events import Event
-from meterwell.stores.aws.items import FORMAT, Item, checked
+from meterwell.stores.aws.items import FORMAT, Item, checked, number
 from meterwell.stores.aws.table import TableStore, Write
 from meterwell.stores.metering.heads import LogPartition
 
 CLAIM_LIFE = timedelta(days=400)
 """Longer than the oldest event that is accepted, so a resend always meets its claim."""
+_FORMAT = number(FORMAT)
 
 
 def claim_key(customer: str, id: str) -> str:
@@ -41,7 +42,7 @@ class Claims(TableStore):
     def claim(self, event: Event, fingerprint: str, segment: str, expires: int) -> Write:
         item = {
             "pk": {"S": claim_key(event.customer, event.id)},
-            "v": {"N": str(FORMAT)},
+            "v": _FORMAT,
             "segment": {"S": segment},
             "content": {"S": fingerprint},
             "expires": {"N": str(expires)},

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from meterwell.base.decimals import EXACT, ZERO
+from meterwell.base.decimals import EXACT, ZERO, total
 from meterwell.base.records import digest
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group
@@ -57,10 +57,11 @@ class Batch:
     touched: set[int]
     """The hours of `rows` and of this batch."""
     events: int = 0
-    hours: dict[int, list[Event]] = field(default_factory=dict)
+    hours: dict[int, list[Event]] = field(default_factory=lambda: defaultdict(list))
+    values: dict[tuple[str, Group, int], list[Decimal]] = field(default_factory=lambda: defaultdict(list))
     gains: dict[str, Decimal] = field(default_factory=dict)
     lowered: set[str] = field(default_factory=set)
-    """The meter keys for which an event's value is below zero."""
+    """The meter keys that it takes from."""
     characters: int = 0
 
     @classmethod
@@ -78,48 +79,50 @@ class Batch:
         rows, buffered = buffered_rows(head), BufferedCounters.of(head)
         batch = cls(counted, dict(head.sampled), claiming, voided_by, rows, buffered, {each.hour for each in rows})
         for event in events:
-            if not batch.take(event, readers.by_type.get(event.type, {})):
+            if not batch._take(event, readers.by_type.get(event.type, {})):
                 break
+        batch._add_up()
         return batch
 
     @property
     def sign(self) -> int:
         return -1 if self.voided_by else 1
 
-    def take(self, event: Event, readers: Mapping[str, Reader]) -> bool:
+    def _take(self, event: Event, readers: Mapping[str, Reader]) -> bool:
         hour, counters = event.time.hour, self.buffered.counters
-        values = {
-            (key, found[0]): found[1] for key, read in readers.items() if key in self.counted and (found := read(event))
-        }
-        new = [counter for counter in values if counter not in counters]
+        read = [(key, *found) for key, read in readers.items() if key in self.counted and (found := read(event))]
+        new = [(key, group) for key, group, _ in read if (key, group) not in counters]
         if self.claiming:
             others = self.events + 1 + len(self.touched) + (hour not in self.touched)
         else:  # a correction's segments are items of their own
             others = _MAX_OTHER_WRITES + len(self.touched) + len(self.hours) + (hour not in self.hours)
-        actions = 1 + others + len(counters) + len(new)
-        texts = (event.id, event.type, event.taken_from, *event.properties, *event.properties.values())
-        self.characters += sum(map(len, texts))
+        actions, properties = 1 + others + len(counters) + len(new), event.properties
+        self.characters += len("".join((event.id, event.type, event.taken_from, *properties, *properties.values())))
         full = actions > MAX_ACTIONS or self.characters > _MAX_CHARACTERS or self.events >= MAX_ROWS
         # A void never parts an event from its adjustments, which follow it and need no action of their own.
         if self.events and full and not (self.voided_by and event.adjusts):
             return False
         self.events += 1
-        self.hours.setdefault(hour, []).append(event)
+        self.hours[hour].append(event)
         if self.claiming:
             self.touched.add(hour)
-        for counter in new:
-            counters[counter] = Counter()
-        for counter, value in values.items():
-            key, signed = counter[0], EXACT.minus(value) if self.voided_by else value
-            self.counted[key] += self.sign
-            self.gains[key] = EXACT.add(self.gains.get(key, ZERO), signed)
-            counters[counter].add(hour, signed, self.sign)
-            if signed < 0:
-                self.lowered.add(key)
+        for key, group, value in read:
+            self.values[key, group, hour].append(value)
         for key, group in new:
+            counters[key, group] = Counter()
             if group and self._runs_away(key, group):
                 del self.counted[key]
         return True
+
+    def _add_up(self) -> None:
+        for (key, group, hour), values in self.values.items():
+            if key in self.counted:
+                gain = EXACT.multiply(total(values), self.sign)
+                self.counted[key] += self.sign * len(values)
+                self.gains[key] = EXACT.add(self.gains.get(key, ZERO), gain)
+                self.buffered.counters[key, group].add(hour, gain, self.sign * len(values))
+                if self.voided_by or min(values) < 0:
+                    self.lowered.add(key)
 
     def _runs_away(self, key: str, group: Group) -> bool:
         mark = zlib.crc32(digest(group).encode())
