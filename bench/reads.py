@@ -57,5 +57,6 @@ def measure():
     for job, few, many in zip(("Refreshing", "Closing"), _counts(10_000), _counts(100_000), strict=True):
         for part in (*METERS, _SHARED):
             calls, units = (f"{few[part][each]:.0f} and {many[part][each]:.0f}" for each in ("calls", "reads"))
-            flat = all(0 < many[part][each] <= 1.25 * few[part][each] + 1 for each in ("calls", "reads"))
+            read = part in ("count", "sum") or many[part]["calls"] > 0  # those two come with the heads
+            flat = read and all(many[part][each] <= 1.25 * few[part][each] + 1 for each in ("calls", "reads"))
             yield Row(f"{job} at 10,000 and 100,000 events: {part}", f"{calls} calls; {units} read units", "Flat", flat)
