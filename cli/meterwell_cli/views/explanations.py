@@ -8,7 +8,7 @@ from meterwell_cli.views.formats import figure, moment
 from meterwell_cli.views.invoices import working_rows
 
 if TYPE_CHECKING:
-    from meterwell.invoicing.explanation import ExplainedLine, Explanation, LineEvent
+    from meterwell.invoicing.explanation import ExplainedLine, Explanation, LineBucket, LineEvent
     from meterwell.metering.responses import LoggedEvent
 
 
@@ -54,6 +54,20 @@ def line_event_list(events: Sequence["LineEvent"]) -> None:
         for each in events
     )
     table(("Time", "Event", "Meter", ">Value", "Change", "Properties"), rows)
+    if any(each.bucket for each in events):
+        say("These are measured in buckets, which --buckets lists.")
+
+
+def line_bucket_list(buckets: Sequence["LineBucket"]) -> None:
+    say()
+    if not buckets:
+        say("No buckets are behind this.")
+        return
+    rows = (
+        (each.line, each.name, figure(each.value), each.failure or figure(each.result), figure(each.counted))
+        for each in buckets
+    )
+    table(("Line", "Bucket", ">Value", ">Result", ">Counted"), rows)
 
 
 def logged_events(events: Sequence["LoggedEvent"]) -> None:

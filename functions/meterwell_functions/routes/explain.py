@@ -7,8 +7,9 @@ from pydantic import Field
 
 from meterwell.base.records import Page
 from meterwell.base.spreadsheet import write_csv
-from meterwell.invoicing.explanation import EVENT_COLUMNS, Explanation, LineEvent
+from meterwell.invoicing.explanation import EVENT_COLUMNS, Explanation, LineBucket, LineEvent
 from meterwell.services.invoicing.explain import explain
+from meterwell.services.invoicing.line_buckets import line_buckets
 from meterwell.services.invoicing.line_events import line_events
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
@@ -20,6 +21,7 @@ router = Router()
 
 class EventPaging(Paging):
     whole: bool = Field(default=False, description="For a true-up, all its period's events and not just the changes.")
+    bucket: str | None = Field(default=None, description="Only the events of the bucket with this name.")
 
 
 class EventExport(EventPaging):
@@ -36,7 +38,13 @@ def explain_invoice(backend: Backend, id: str) -> Explanation:
 @router.get("/v1/invoices/{id}/lines/{line}/events")
 def list_line_events(backend: Backend, id: str, line: str, query: EventPaging) -> Page[LineEvent]:
     """The events behind a line, in time order. Lines count from 0."""
-    return line_events(backend, id, line, query.cursor, query.limit, whole=query.whole)
+    return line_events(backend, id, line, query.cursor, query.limit, whole=query.whole, bucket=query.bucket)
+
+
+@router.get("/v1/invoices/{id}/lines/{line}/buckets")
+def list_line_buckets(backend: Backend, id: str, line: str, query: Paging) -> Page[LineBucket]:
+    """The buckets behind a usage line, in time order, without the empty ones."""
+    return line_buckets(backend, id, line, query.cursor, query.limit)
 
 
 @router.get("/v1/invoices/{id}/lines/{line}/events/export", gives="text/csv, application/jsonl")

@@ -54,7 +54,9 @@ class PeriodCosts:
             for rated, idle in zip(
                 rate_usage(sub_period, UsageSoFar(usage, now)), rate_usage(sub_period, NoUsage()), strict=True
             ):
-                waiting = [Step("Due at the period's end", -min(idle.amount, rated.amount))] if idle.amount else []
+                provisional = rated.meter and rated.meter.bucket and rated.meter.bucket.provisional
+                later = rated.amount if provisional else idle.amount
+                waiting = [Step("Due at the period's end", -min(later, rated.amount))] if later else []
                 lines.append(replace(rated, steps=(*rated.steps, *waiting)))
         return self._owed(period, lines)
 

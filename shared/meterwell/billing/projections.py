@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 
-from meterwell.base.instants import EPOCH, HOUR, TICK
+from meterwell.base.instants import EPOCH, FOREVER, HOUR, TICK
+from meterwell.billing.bucket_pace import by_finished_stretches, grown
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Group
+from meterwell.metering.buckets import Buckets, combined
 from meterwell.metering.usage import EventAmounts, Span, Usage, amounts_over, length_of, measure_over, within
 
 
@@ -19,6 +21,9 @@ class NoUsage:
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
         return {}
 
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        return {}
+
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
@@ -27,7 +32,7 @@ class NoUsage:
 
 @dataclass(frozen=True)
 class UsageSoFar:
-    """A level counts only for the time that it has already held."""
+    """A level counts only for the time that it has already held, and the stretches still to come are empty."""
 
     usage: Usage
     now: datetime
@@ -40,6 +45,9 @@ class UsageSoFar:
 
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
         return self.usage.measure_together(meter, spans)
+
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        return self.usage.buckets(meter, spans)
 
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
@@ -57,11 +65,18 @@ class UsageUntil:
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
         if start >= self.end:
             return {}
+        if meter.bucket:
+            return self.measure_together(meter, [(start, end)])
         cut = end if meter.aggregation == "time_weighted" else min(end, self.end)
         return UsageSoFar(self.usage, self.end).measure(meter, start, cut)
 
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        if meter.bucket:
+            return combined(meter.bucket, self.buckets(meter, spans), spans)
         return measure_over(self.usage, meter, within(spans, EPOCH, self.end))
+
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        return self.usage.buckets(meter, within(spans, EPOCH, self.end))
 
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
@@ -73,7 +88,7 @@ class UsageUntil:
 
 @dataclass(frozen=True)
 class ProjectedUsage:
-    """Counts and sums go on at their pace since the period began. Every other meter stays where it is."""
+    """Counts, sums and buckets go on at their pace since the period began. Every other meter stays where it is."""
 
     usage: Usage
     spans: Sequence[Span]
@@ -81,6 +96,8 @@ class ProjectedUsage:
     now: datetime
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        if meter.bucket and start < end:
+            return self.measure_together(meter, [(start, end)])
         quantities = dict(self.usage.measure(meter, start, end))
         if meter.additive and end > self.now:
             sample = within(self.spans, EPOCH, self._sample_end)
@@ -89,7 +106,17 @@ class ProjectedUsage:
         return quantities
 
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
-        return self.usage.measure_together(meter, spans)
+        bucket, coming = meter.bucket, within(spans, self.now, FOREVER)
+        if not (bucket and coming and (bucket.every or meter.aggregation in ("count", "sum"))):
+            return self.usage.measure_together(meter, spans)
+        own, sample = self.buckets(meter, spans), self.buckets(meter, self.spans)
+        if bucket.every:
+            return by_finished_stretches(bucket, (own, spans), (sample, self.spans), self.now)
+        ahead = sum((self._ahead(*span) for span in coming), Fraction())
+        return combined(bucket, grown(bucket, own, sample, ahead), spans)
+
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        return self.usage.buckets(meter, spans)
 
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction

@@ -143,7 +143,8 @@ def _used(usage: Usage, meter: MeterVersion, spans: Sequence[Span]) -> dict[Grou
 
 def _check_meaning(meter: MeterVersion, quantity: Decimal) -> None:
     if not meter.additive:
-        raise BadInput.at("quantity.meter", f"nothing can be subtracted from a `{meter.aggregation}` meter; {_INSTEAD}")
+        kind = "meter with a `bucket`" if meter.bucket else f"`{meter.aggregation}` meter"
+        raise BadInput.at("quantity.meter", f"nothing can be subtracted from a {kind}; {_INSTEAD}")
     if meter.aggregation == "count" and Fraction(quantity).denominator != 1:
         raise BadInput.at("quantity.quantity", "must be a whole number for a `count` meter")
 

@@ -79,8 +79,11 @@ def _charge_faults(place: str, charge: Charge, catalog: Catalog) -> Iterator[Fau
             yield Fault(f"{place}.{where}", f"meter {meter.id!r} does not have {dimension!r} in its `group_by`")
     if charge.per_event and meter.aggregation != "sum":
         yield Fault(f"{place}.price", f"a fee, floor or cap per event needs a `sum` meter, and {meter.id!r} is not one")
-    if any(each.hours for each in charge.multipliers) and not meter.additive:
-        yield Fault(f"{place}.multipliers", f"`hours` needs a `count` or `sum` meter, and {meter.id!r} is neither")
+    elif charge.per_event and meter.bucket:
+        yield Fault(f"{place}.price", f"a fee, floor or cap per event cannot price the `bucket` of meter {meter.id!r}")
+    if any(each.hours for each in charge.multipliers) and not meter.accrues:
+        found = f"has `then: {meter.bucket.then}`" if meter.bucket and meter.bucket.then != "sum" else "is neither"
+        yield Fault(f"{place}.multipliers", f"`hours` needs a `count` or `sum` meter, and {meter.id!r} {found}")
 
 
 def _condition_faults(place: str, when: Conditions, meter: Meter) -> Iterator[Fault]:
@@ -157,9 +160,8 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
             first = catalog.meter(id, phase.start, phase.revision).version if versions else 0
             for meter in (each for each in versions if each.version >= first and not each.additive):
                 if meter.version == first or meter.created_at < end:
-                    cause = (
-                        f"only `sum` and `count` meters can be pushed to Stripe, and {id!r} is `{meter.aggregation}`"
-                    )
+                    found = "has a `bucket`" if meter.bucket else f"is `{meter.aggregation}`"
+                    cause = f"only `sum` and `count` meters can be pushed to Stripe, and {id!r} {found}"
                     yield Fault(place, cause)
 
 

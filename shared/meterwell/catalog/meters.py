@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from meterwell.base.records import Record, digest
+from meterwell.catalog.buckets import Bucket
 from meterwell.catalog.fields import Id, Name, PropertyValue, refuse_repeats
 
 OneOrMore = Annotated[
@@ -31,6 +32,7 @@ class Meter(Record):
     unit: Literal["period", "hour", "second"] = Field(
         default="period", description="The time that a level is held for."
     )
+    bucket: Bucket | None = Field(default=None, description="Measures stretches of time or values of properties apart.")
 
     @model_validator(mode="after")
     def _keys_suit_the_aggregation(self) -> Self:
@@ -42,15 +44,25 @@ class Meter(Record):
             raise ValueError("`values`, `resource` and `unit` are only for `aggregation: time_weighted`")
         if self.aggregation == "count" and self.value:
             raise ValueError("`aggregation: count` counts events and reads no `value`; use `sum` or `unique_count`")
+        if self.aggregation == "time_weighted" and self.bucket:
+            raise ValueError("`bucket` is not for `aggregation: time_weighted`; use `max` or `latest` in each bucket")
         refuse_repeats("the `group_by` property", self.group_by)
         return self
 
     @property
     def additive(self) -> bool:
-        return self.aggregation in ("count", "sum")
+        """Whether the quantity is the total of its events' values."""
+        return self.accrues and self.bucket is None
+
+    @property
+    def accrues(self) -> bool:
+        """Whether each event adds something to the quantity at its own time, if only what its bucket lets it."""
+        return self.aggregation in ("count", "sum") and (self.bucket is None or self.bucket.then == "sum")
 
     @property
     def key(self) -> str:
         """Names what is counted. Versions that count alike share their counters."""
-        what = (self.event, self.aggregation, self.value, self.filter, self.group_by)
+        what: tuple[object, ...] = (self.event, self.aggregation, self.value, self.filter, self.group_by)
+        if self.bucket:
+            what += (self.bucket.model_dump(mode="json", exclude_defaults=True),)
         return digest(*what, *((self.values, self.resource) if self.aggregation == "time_weighted" else ()), length=12)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from meterwell.base.records import Page
 from meterwell.client.connection import Connection
 from meterwell.client.paths import flag, part
-from meterwell.invoicing.explanation import Explanation, LineEvent
+from meterwell.invoicing.explanation import Explanation, LineBucket, LineEvent
 
 
 class DocumentCalls(Connection):
@@ -27,6 +27,11 @@ class DocumentCalls(Connection):
     def explain(self, invoice: str) -> Explanation:
         return self.call(Explanation, "GET", f"/v1/invoices/{part(invoice)}/explanation")
 
-    def line_events(self, invoice: str, line: int, *, whole: bool = False) -> Iterator[LineEvent]:
+    def line_events(self, invoice: str, line: int, *, whole: bool = False, bucket: str | None = None) -> Iterator[LineEvent]:
         """Lines count from 0. For a true-up, `whole` gives all its period's events instead of those that changed."""
-        return self.rows(Page[LineEvent], f"/v1/invoices/{part(invoice)}/lines/{line}/events", flag("whole", whole))
+        query = {**flag("whole", whole), "bucket": bucket}
+        return self.rows(Page[LineEvent], f"/v1/invoices/{part(invoice)}/lines/{line}/events", query)
+
+    def line_buckets(self, invoice: str, line: int) -> Iterator[LineBucket]:
+        """Those behind a usage line whose meter has a `bucket`. `line_events` takes the name of one."""
+        return self.rows(Page[LineBucket], f"/v1/invoices/{part(invoice)}/lines/{line}/buckets")

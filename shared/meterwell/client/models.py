@@ -26,6 +26,7 @@ from meterwell.billing.unbilled_events import UnbilledEvents
 from meterwell.billing.wallet import CreditBalance, FormerRank, Wallet
 from meterwell.catalog.addresses import Address
 from meterwell.catalog.alerts import AlertRule
+from meterwell.catalog.buckets import Bucket
 from meterwell.catalog.charges import Allowance, Charge, Commitment, Delivery, Hours, Multiplier, Rate, Split, TakeRate
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.coupons import AppliedCoupon, Coupon
@@ -66,7 +67,7 @@ from meterwell.client.outbox import Buffering
 from meterwell.collection.payment_methods import CustomerView, PaymentMethodLink
 from meterwell.collection.stripe_meters import HourlyQuantity, Push, RejectedUsage, StripeMeter
 from meterwell.invoicing.amendments import Amended, Forecast, Preview
-from meterwell.invoicing.explanation import ExplainedLine, Explanation, LineEvent, Recomputed
+from meterwell.invoicing.explanation import ExplainedLine, Explanation, LineBucket, LineEvent, Recomputed
 from meterwell.invoicing.previews import NextInvoices
 from meterwell.invoicing.tax_filings import FiledLine, Filing
 from meterwell.ledger.accounts import Hold
@@ -103,7 +104,8 @@ from meterwell.standing.period_costs import PeriodStanding, Standing
 
 __all__ = [
     "Address", "AdminChange", "Ageing", "Agreement", "Alert", "AlertInForce", "AlertRule", "Allowance", "Amended",
-    "ApiKey", "Applied", "AppliedChange", "AppliedCoupon", "Balance", "BothInvoices", "Buffering", "Caching", "Change",
+    "ApiKey", "Applied", "AppliedChange", "AppliedCoupon", "Balance", "BothInvoices", "Buffering", "Caching", "Bucket",
+    "Change",
     "Charge", "ChargeOverride", "ChargeState", "CheckResult", "Clock", "Commitment", "Concession", "Configuration",
     "Correction", "CorrectionDetail", "CorrectionRequest", "Coupon", "Credit", "CreditBalance", "CreditNote",
     "CreditUse", "Customer", "CustomerComparison", "CustomerView", "Decision", "Delivery", "Diagnosis", "Difference",
@@ -111,7 +113,8 @@ __all__ = [
     "ExchangeRate", "Experiment", "ExperimentVersion", "ExplainedLine", "Explanation", "ExportStarted", "Failure",
     "FailureReason", "Fault", "Fee", "FeeOverride", "FieldChange", "FiledLine", "Filing", "Finding", "Flushing",
     "Forecast", "FormerRank", "Graduated", "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity",
-    "Hours", "Invoice", "InvoiceNumbers", "InvoiceStatus", "Line", "LineEvent", "LinePayment", "LoggedEvent",
+    "Hours", "Invoice", "InvoiceNumbers", "InvoiceStatus", "Line", "LineBucket", "LineEvent", "LinePayment",
+    "LoggedEvent",
     "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue", "Multiplier", "NewApiKey", "NextInvoices", "NotePiece",
     "OneOff", "Overdue", "Overrides", "Package", "Party", "Pause", "Payment", "PaymentMethodLink", "Payout", "PerUnit",
     "PercentTier", "Percentage", "PeriodStanding", "Piece", "PieceRate", "Plan", "PlanVersion", "Policies",

@@ -97,7 +97,7 @@ def _used(timeline: Timeline, usage: Usage, hour: datetime) -> Iterator[HourlyQu
             start, end = max(sub_period.start, hour), min(sub_period.end, hour + HOUR)
             for id in sub_period.plan.billed_meters if start < end else ():
                 if not sub_period.meters[id].additive:
-                    raise NotAllowed(f"meter {id!r} is not a `sum` or a `count`, and cannot be pushed to Stripe")
+                    raise NotAllowed(f"meter {id!r} is not a plain `sum` or `count`, and cannot be pushed to Stripe")
                 quantity = to_decimal(sum(usage.measure(sub_period.meters[id], start, end).values(), Fraction()))
                 yield HourlyQuantity(
                     meter=id, start=start, subscription=timeline.agreement.id, period_end=closes, quantity=quantity

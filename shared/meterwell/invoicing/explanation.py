@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from json import dumps
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from meterwell.base.instants import format_instant
 from meterwell.base.records import Figure, Instant, Record
@@ -24,6 +26,7 @@ EVENT_COLUMNS = (
     "correction",
     "properties",
 )
+BUCKET_COLUMNS = ("line", "name", "value", "result", "counted", "failure")
 
 
 class InvoiceTerms(Record):
@@ -66,6 +69,25 @@ class Explanation(Record):
     """Set if every difference comes from a rule that has been corrected since. The invoice was right by its own."""
 
 
+class LineBucket(Record):
+    line: int
+    name: str
+    """The start of its stretch, and its values of `group_by` and `by`."""
+    value: Figure
+    """What the meter's aggregation makes of its events, with any that an earlier period or plan billed."""
+    result: Figure
+    """After the bucket's `expression`."""
+    counted: Figure
+    """What it adds to the period's quantity."""
+    failure: str | None = None
+    """Why the `expression` could not be worked out, so that the result is 0."""
+
+    @property
+    def cells(self) -> Sequence[str | Decimal | int | None]:
+        """Under `BUCKET_COLUMNS`."""
+        return [getattr(self, name) for name in BUCKET_COLUMNS]
+
+
 class LineEvent(Record):
     line: int
     change: Literal["counted", "voided", "adjusted"]
@@ -80,6 +102,8 @@ class LineEvent(Record):
     quantity: Figure
     correction: str | None = None
     properties: dict[str, str]
+    bucket: Annotated[str | None, Field(exclude_if=lambda value: value is None)] = None
+    """The name of its bucket, if the meter has them."""
 
     @property
     def cells(self) -> Sequence[str | Decimal | int | None]:

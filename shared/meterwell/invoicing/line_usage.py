@@ -12,10 +12,15 @@ from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.period_lines import due_at_end
 from meterwell.billing.periods import Period
 from meterwell.billing.projections import NoUsage
+from meterwell.catalog.charges import Rate
 from meterwell.catalog.meters import Meter
+from meterwell.invoicing.explanation import LineBucket
+from meterwell.metering.buckets import bucket_name
+from meterwell.base.decimals import to_decimal
 from meterwell.metering.aggregators import Aggregator, Group
-from meterwell.metering.usage import Span, joined, measure_over, within
-from meterwell.rating.charges import ratings
+from meterwell.metering.usage import Span, Usage, joined, within
+from meterwell.rating.buckets import rated_buckets
+from meterwell.rating.charges import Rating, ratings
 from meterwell.rating.working import amount_of
 
 
@@ -51,18 +56,12 @@ def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequ
     if line.base_kind in ("minimum", "discount"):
         due_at_end(period, asked)
         return [each for meter, spans in asked.meters() for each in _readings(meter, spans, [(line.start, line.end)])]
-    keys = [
-        each.key
-        for each in period_costs.whole(period, NoUsage())
-        if (each.kind, each.item, each.start) == ("usage", line.item, line.start)
-    ]
-    if line.key not in keys:
+    if (found := _rating_of(line, period, period_costs, asked)) is None:
         return []
-    found = ratings(period.sub_periods, asked)
-    rating = next(each for each in found if (each.rated.start, each.rated.charge.id) == (line.start, line.item))
-    meter, rate = rating.rated.meter, (None, *rating.rated.charge.rates)[keys.index(line.key)]
+    rating, rate = found
+    meter = rating.rated.meter
     if rate:  # allowances and commitments belong to the charge's first line
-        measure_over(asked, meter, rating.spans)
+        rating.rated.first.metered(meter, rating.spans, asked)
     else:
         amount_of(rating.lines)  # only for the questions that it asks
     return [
@@ -74,6 +73,43 @@ def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequ
             else _readings(other, spans, ())
         )
     ]
+
+
+def buckets_of_line(number: int, line: Line, period: Period, period_costs: PeriodCosts, usage: Usage) -> list[LineBucket]:
+    """Those that have events, in time order."""
+    if (found := _rating_of(line, period, period_costs, usage)) is None:
+        return []
+    rating, rate = found
+    meter = rating.rated.meter
+    rows = rated_buckets(rating.rated.first, meter, rating.spans, usage)
+    return [
+        LineBucket(
+            line=number,
+            name=bucket_name(meter, each.group, each.key),
+            value=to_decimal(each.measured.value),
+            result=to_decimal(each.measured.result),
+            counted=to_decimal(each.counted),
+            failure=each.measured.failure,
+        )
+        for each in sorted(rows, key=lambda each: (each.key.stretch, str(each.group), str(each.key.by)))
+        if rating.rate_for(each.group) is rate
+    ]
+
+
+def _rating_of(
+    line: Line, period: Period, period_costs: PeriodCosts, usage: Usage
+) -> tuple[Rating, Rate | None] | None:
+    """Of a usage line's charge, and which of its rates the line is for."""
+    keys = [
+        each.key
+        for each in period_costs.whole(period, NoUsage())
+        if (each.kind, each.item, each.start) == ("usage", line.item, line.start)
+    ]
+    if line.key not in keys:
+        return None
+    found = ratings(period.sub_periods, usage)
+    rating = next(each for each in found if (each.rated.start, each.rated.charge.id) == (line.start, line.item))
+    return rating, (None, *rating.rated.charge.rates)[keys.index(line.key)]
 
 
 def _readings(

@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache, partial
+from itertools import chain
 from typing import NamedTuple, Protocol
 
 from meterwell.base.decimals import EXACT, total
-from meterwell.base.instants import TICK, to_micros
+from meterwell.base.instants import EPOCH, FOREVER, TICK, to_micros
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group, Tally
+from meterwell.metering.buckets import BucketKey, Buckets, Measured, combined, measured, split_key
 from meterwell.metering.events import Event
 from meterwell.metering.summaries import Amounts
 
@@ -34,6 +37,9 @@ class Usage(Protocol):
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
         """The one quantity of the events in several spans, for a meter whose quantities do not add up."""
 
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        """What a meter with a `bucket` makes of the events in some spans, before the results are made one."""
+
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
@@ -41,8 +47,8 @@ class Usage(Protocol):
 
 
 def adds_up(meter: Meter) -> bool:
-    """Whether the quantity of some time is that of its pieces together."""
-    return meter.additive or meter.aggregation == "time_weighted"
+    """Whether the quantity of some time is that of its pieces together, as `RatingPeriod.metered` gives them."""
+    return meter.accrues or meter.aggregation == "time_weighted"
 
 
 def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
@@ -69,7 +75,7 @@ def measure_over(usage: Usage, meter: Meter, spans: Sequence[Span]) -> dict[Grou
     """As `Usage.measure`, leaving out the time between the spans."""
     if len(spans) == 1:
         return usage.measure(meter, *spans[0])
-    if not adds_up(meter):
+    if meter.bucket or not adds_up(meter):
         return usage.measure_together(meter, spans) if spans else {}
     averaged, quantities = not meter.additive and meter.unit == "period", dict[Group, Fraction]()
     for start, end in spans:
@@ -109,6 +115,8 @@ class TimedTally(NamedTuple):
 class TalliedUsage(ABC):
     def __init__(self) -> None:
         self._measured: dict[tuple[object, ...], dict[Group, Fraction]] = {}
+        self._buckets: dict[tuple[object, ...], Buckets] = {}
+        self._merged: dict[str, tuple[Sequence[Span], Tally]] = {}
 
     @abstractmethod
     def cells(self, aggregator: Aggregator, start: datetime, end: datetime) -> Iterable[TimedTally]:
@@ -123,6 +131,8 @@ class TalliedUsage(ABC):
         """The events behind a cell, in any order, and perhaps others of that time that the aggregator passes over."""
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
+        if meter.bucket and start < end:
+            return self.measure_together(meter, [(start, end)])
         asked = (meter.key, meter.unit, start, end)
         if asked not in self._measured:
             self._measured[asked] = self._measure(meter, start, end) if start < end else {}
@@ -130,11 +140,33 @@ class TalliedUsage(ABC):
 
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
         asked = (meter.key, *spans)
+        if asked not in self._measured and meter.bucket:
+            self._measured[asked] = combined(meter.bucket, self.buckets(meter, spans), spans)
         if asked not in self._measured:
             aggregator = Aggregator(meter)
             tallies = (cell.tally for span in spans for cell in self.cells(aggregator, *span))
             self._measured[asked] = aggregator.quantities(tallies, to_micros(spans[0][0]), to_micros(spans[-1][1]))
         return self._measured[asked]
+
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        asked = (meter.key, *spans)
+        if meter.bucket and spans and asked not in self._buckets:
+            found, result = dict[Group, dict[BucketKey, Measured]](), cache(partial(measured, meter.bucket))
+            for place, summary in self._tally(Aggregator(meter), spans).items():
+                group, key = split_key(meter, place)
+                found.setdefault(group, {})[key] = result(summary.quantity(0, 0))
+            self._buckets[asked] = found
+        return self._buckets.get(asked, {})
+
+    def _tally(self, aggregator: Aggregator, spans: Sequence[Span]) -> Tally:
+        """A chart asks for ever longer ranges from one start, so the last answer is carried on."""
+        last, tally = self._merged.get(aggregator.key, ((), {}))
+        carried_on = last and within(spans, EPOCH, last[-1][1]) == list(last)
+        rest = within(spans, last[-1][1], FOREVER) if carried_on else spans
+        cells = (cell.tally for span in rest for cell in self.cells(aggregator, *span))
+        whole = aggregator.merged(chain([tally] if carried_on else [], cells))
+        self._merged[aggregator.key] = (spans, whole)
+        return whole
 
     def _measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
         aggregator, first, last = Aggregator(meter), to_micros(start), to_micros(end)

@@ -10,6 +10,7 @@ from meterwell.catalog.meters import Meter
 from meterwell.catalog.prices import Percentage
 from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import Usage, adds_up, amounts_over, gross
+from meterwell.rating.buckets import failure_steps
 from meterwell.rating.free_units import FreeUnits, passed_to, sharing_with
 from meterwell.rating.multipliers import matches, multiplier_steps, quantities_by_multiplier
 from meterwell.rating.period_charges import PeriodCharge, charges_in, counterparts, period_charges
@@ -94,6 +95,7 @@ class Rating:
             steps += per_event(price, amounts)
         else:
             steps += price_steps(price, left)
+        steps += failure_steps(self._first, self._meter, self.spans, self._usage, self._takes(rate))
         variant = describe_conditions(rate.when) if rate else ""
         name = (charge.name or charge.id) + (f" ({variant})" if rate else "")
         return RatedLine(

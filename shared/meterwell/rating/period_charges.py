@@ -38,9 +38,13 @@ class PeriodCharge:
 
     def billing_its_meter(self) -> list[RatingPeriod]:
         """The period's parts that bill the same kind of quantity, at whatever terms."""
-        id, kind = self.charge.meter, (self.meter.aggregation, self.meter.unit)
+        id, kind = self.charge.meter, _kind(self.meter)
         billing = (each for each in self.first.parts if id in each.plan.billed_meters)
-        return [each for each in billing if (each.meters[id].aggregation, each.meters[id].unit) == kind]
+        return [each for each in billing if _kind(each.meters[id]) == kind]
+
+
+def _kind(meter: MeterVersion) -> tuple[str, str, str]:
+    return meter.aggregation, meter.unit, meter.bucket.then if meter.bucket else "sum"
 
 
 def period_charges(parts: Sequence[RatingPeriod]) -> list[PeriodCharge]:

@@ -7,13 +7,14 @@ from fractions import Fraction
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from meterwell.base.instants import DAY, TICK
+from meterwell.base.instants import DAY, EPOCH, TICK
 from meterwell.catalog.calendar import Cycle
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Proration
 from meterwell.catalog.versions import MeterVersion, PlanVersion
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import Span, Usage, joined, length_of, measure_over
+from meterwell.metering.buckets import stretch_of, stretch_start
+from meterwell.metering.usage import Span, Usage, joined, length_of, measure_over, within
 
 NONE = Fraction()
 
@@ -45,11 +46,33 @@ class RatingPeriod:
 
     def metered(self, meter: Meter, spans: Sequence[Span], usage: Usage) -> dict[Group, Fraction]:
         """A level by the period counts for as much of this cycle as the spans take up."""
+        if meter.bucket and meter.bucket.then == "sum":
+            return self._added_to_buckets(meter, spans, usage)
         quantities = measure_over(usage, meter, spans)
         if meter.aggregation != "time_weighted" or meter.unit != "period":
             return quantities
         held = Fraction(length_of(spans) // TICK, (self.cycle.end - self.cycle.start) // TICK)
         return {group: level * held for group, level in quantities.items()}
+
+    def _added_to_buckets(self, meter: Meter, spans: Sequence[Span], usage: Usage) -> dict[Group, Fraction]:
+        """A span that cuts a bucket has what its events add to the result, so an allowance is given only once."""
+        added: dict[Group, Fraction] = {}
+        for span in spans:
+            earlier = self.sharing_buckets(meter, spans, span[0])
+            before = measure_over(usage, meter, earlier)
+            for group, quantity in measure_over(usage, meter, joined([*earlier, span])).items():
+                added[group] = added.get(group, NONE) + quantity - before.get(group, NONE)
+        return added
+
+    def sharing_buckets(self, meter: Meter, spans: Sequence[Span], instant: datetime) -> list[Span]:
+        """The time before an instant whose events are in the same buckets: of `spans`, and of parts with this meter."""
+        parts, since = [self, *self.parts], EPOCH
+        if meter.bucket and meter.bucket.every:
+            since, part = stretch_start(meter.bucket, stretch_of(meter.bucket, instant)), self.parts[0].before
+            while part and part.end > since:
+                parts, part = [*parts, part], part.before
+        alike = (each for each in parts if meter.id in each.meters and each.meters[meter.id].key == meter.key)
+        return within(joined([*spans, *spans_of(alike)]), since, instant)
 
     @property
     def days(self) -> Fraction:

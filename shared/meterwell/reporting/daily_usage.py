@@ -62,7 +62,8 @@ def _daily(meter: Meter, usage: Usage, period: Period, offsets: range, now: date
         # A level has held only until now. Any other meter takes in the events that came a little early.
         measured = min(end, now) if meter.aggregation == "time_weighted" else end
         begun = start < end and start <= now
-        groups = measure_over(usage, meter, within(period.spans, start, measured)) if begun else {}
+        spans, part = within(period.spans, start, measured) if begun else [], period.sub_periods[-1]
+        groups = part.metered(meter, spans, usage) if meter.bucket else measure_over(usage, meter, spans)
         quantities.append(_shown(sum(groups.values(), Fraction())) if begun else None)
     return quantities
 

@@ -11,6 +11,7 @@ from itertools import takewhile
 from meterwell.base.decimals import QUANTITY_PLACES, ZERO, to_decimal
 from meterwell.billing.periods import Period, periods
 from meterwell.billing.wallet import CreditBalance
+from meterwell.catalog.meters import Meter
 from meterwell.catalog.pauses import Pause, without_pauses
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.books import Books
@@ -27,7 +28,7 @@ from meterwell.standing.entitlement_windows import access_of
 class MeterOverview:
     name: str
     reading: str
-    """What a day's figure is: the meter's aggregation, or `average` for a level."""
+    """What a day's figure is: the meter's aggregation, `average` for a level, or `added` or `apart` for buckets."""
     quantity: Decimal
     previous: Decimal | None
     days: list[Day]
@@ -129,9 +130,15 @@ def _meters(usage: Usage, period: Period, previous: Period | None, now: datetime
         before = sum(groups_of(meter, usage, previous, now).values(), Fraction()) if previous else None
         yield MeterOverview(
             name=names.get(id, id),
-            reading="average" if (meter.aggregation, meter.unit) == ("time_weighted", "period") else meter.aggregation,
+            reading=_reading(meter),
             quantity=to_decimal(sum(groups.values(), Fraction()), QUANTITY_PLACES),
             previous=None if before is None else to_decimal(before, QUANTITY_PLACES),
             days=days_of(meter, usage, period, previous, now),
             dimensions=list(dimensions_of(meter, groups)),
         )
+
+
+def _reading(meter: Meter) -> str:
+    if meter.bucket:
+        return "added" if meter.bucket.then == "sum" else "apart"
+    return "average" if (meter.aggregation, meter.unit) == ("time_weighted", "period") else meter.aggregation

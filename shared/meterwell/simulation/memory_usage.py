@@ -13,6 +13,7 @@ from fractions import Fraction
 from meterwell.base.instants import to_micros
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group, Tally
+from meterwell.metering.buckets import Buckets
 from meterwell.metering.events import Event
 from meterwell.metering.summaries import Amounts
 from meterwell.metering.usage import EventAmounts, Span, TalliedUsage, TimedTally
@@ -75,6 +76,10 @@ class UsageQueries:
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
         for start, end in spans:
             self._note(Aggregator(meter), start, end)
+        return {}
+
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        self.measure_together(meter, spans)
         return {}
 
     def amounts(

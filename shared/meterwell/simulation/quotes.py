@@ -26,6 +26,7 @@ from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.drafts import Drafter, InvoiceHeader
 from meterwell.metering.aggregators import Group
+from meterwell.metering.buckets import Buckets
 from meterwell.metering.usage import EventAmounts, Span, length_of
 
 
@@ -87,7 +88,7 @@ def quote(catalog: Catalog, plan_id: str, uses: Sequence[QuotedUsage], seats: in
         seats=seats,
         lines=invoice.lines,
         total=invoice.subtotal,
-        notes=tuple(_notes(plan)),
+        notes=(*_notes(plan), *_bucket_notes(meters)),
     )
 
 
@@ -122,6 +123,11 @@ def _notes(plan: Plan) -> Iterator[str]:
         yield f"any shortfall from the commitment of {term.amount:f} is billed after {term.periods} periods"
 
 
+def _bucket_notes(meters: Mapping[str, Meter]) -> Iterator[str]:
+    for id in (id for id, meter in meters.items() if meter.bucket):
+        yield f"meter {id!r} has a `bucket`, and the quantity given is taken as what its buckets come to"
+
+
 class _GivenUsage:
     def __init__(self, uses: Sequence[QuotedUsage], period: Period) -> None:
         self._uses, self._length = uses, period.end - period.start
@@ -138,6 +144,9 @@ class _GivenUsage:
         for use in self._of(meter):
             quantities[use.group(meter)] += Fraction(use.quantity) * use.events * share
         return quantities
+
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        return {}
 
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction

@@ -100,7 +100,7 @@ class _Granting:
             counted_from=counted[0],
             resets_at=counted[1],
             entitlements=tuple(entitlements),
-            used={meter.id: self._used(meter, spans) for meter in meters},
+            used={meter.id: self._used(meter, spans, period) for meter in meters},
             counting={meter.id: meter.key for meter in meters if counting and meter.additive},
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
@@ -123,8 +123,12 @@ class _Granting:
             if each.meter
         ]
 
-    def _used(self, meter: Meter, spans: Sequence[Span]) -> Decimal:
-        return to_decimal(sum(measure_over(self._usage, meter, spans).values()), QUANTITY_PLACES)
+    def _used(self, meter: Meter, spans: Sequence[Span], period: Period | None) -> Decimal:
+        if period and meter.bucket:
+            groups = period.sub_periods[0].metered(meter, spans, self._usage)
+        else:
+            groups = measure_over(self._usage, meter, spans)
+        return to_decimal(sum(groups.values()), QUANTITY_PLACES)
 
     def _spent(self, period: Period, plan: Plan) -> Decimal | None:
         """None while an exchange rate is missing, and then the cap does not deny."""

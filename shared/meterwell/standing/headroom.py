@@ -60,8 +60,12 @@ class Watch:
 
     @property
     def rate_again_at(self) -> datetime | None:
-        """When time alone may next change something that is watched. A level does so all the time."""
-        drifting = any(meter.aggregation == "time_weighted" for meter, _ in self._bounds)
+        """When time alone may next change something that is watched. A level does so all the time.
+
+        So does a projection from buckets, which takes in each stretch as it ends.
+        """
+        projected = any(each.projected for each in self.margins)
+        drifting = any(each.aggregation == "time_weighted" or (projected and each.bucket) for each, _ in self._bounds)
         return self.access.as_of if drifting else self._next_edge
 
     @cached_property

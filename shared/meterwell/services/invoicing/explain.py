@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from meterwell.billing.documents import Documents
-from meterwell.billing.invoices import Invoice
+from meterwell.billing.invoices import Invoice, Line
+from meterwell.base.errors import NotFound
 from meterwell.invoicing.books import Books
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import Explanation
@@ -13,6 +14,12 @@ from meterwell.stores.backend import BillingStores
 
 def explain(stores: BillingStores, name: str) -> Explanation:
     return retrying(stores.clock, lambda: recalculation_of(stores, stores.invoices.named(name)).explained())
+
+
+def numbered_line(invoice: Invoice, number: str) -> Line:
+    if number not in map(str, range(len(invoice.lines))):
+        raise NotFound(f"invoice {invoice.number} has no line {number!r}; its {len(invoice.lines)} count from 0")
+    return invoice.lines[int(number)]
 
 
 def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import islice
 
-from meterwell.base.errors import BadInput, NotFound
+from meterwell.base.errors import BadInput
 from meterwell.base.instants import EPOCH, HOUR
 from meterwell.base.records import Page
 from meterwell.billing.invoices import Line
@@ -14,7 +14,9 @@ from meterwell.billing.periods import Period
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import LineEvent
 from meterwell.invoicing.line_usage import LineUsage, usage_of_line
-from meterwell.services.invoicing.explain import recalculation_of
+from meterwell.metering.buckets import bucket_name, split_key
+from meterwell.metering.events import Event
+from meterwell.services.invoicing.explain import numbered_line, recalculation_of
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.backend import BaseStores, BillingStores
 from meterwell.stores.metering.heads import Sequences
@@ -26,13 +28,11 @@ _CURSOR = re.compile(r"([0-9]{1,7})-([0-9]{1,12})")
 
 
 def line_events(
-    stores: BillingStores, name: str, number: str, cursor: str | None, limit: int, *, whole: bool
+    stores: BillingStores, name: str, number: str, cursor: str | None, limit: int, *, whole: bool, bucket: str | None = None
 ) -> Page[LineEvent]:
     """For a line that follows another for the same thing, only what changed in between, unless `whole`."""
     invoice = stores.invoices.named(name)
-    if number not in map(str, range(len(invoice.lines))):
-        raise NotFound(f"invoice {invoice.number} has no line {number!r}; its {len(invoice.lines)} count from 0")
-    resume, line, recalculation = _position(cursor), invoice.lines[int(number)], recalculation_of(stores, invoice)
+    line, resume, recalculation = numbered_line(invoice, number), _position(cursor), recalculation_of(stores, invoice)
     books, agreement = recalculation.books, recalculation.agreement
     period = next((each for each in recalculation.periods if each.number == line.period), None)
     if not (agreement and period) or (line.base_kind == "discount" and not _rates_usage(recalculation, period)):
@@ -46,7 +46,7 @@ def line_events(
     def hours() -> Iterator[tuple[datetime, Iterator[LineEvent]]]:
         start, end = max(min(each.start for each in readings), resume[0]), max(each.end for each in readings)
         for hour, found in changes.by_hour(start, end):
-            yield hour, _rows(int(number), readings, found)
+            yield hour, (row for row in _rows(int(number), readings, found) if bucket in (None, row.bucket))
 
     return retrying(stores.clock, lambda: _page(stores, hours(), resume, limit))
 
@@ -97,7 +97,13 @@ def _rows(number: int, readings: Sequence[LineUsage], changes: Sequence[Change])
                     quantity=event.quantity,
                     correction=voided_by or (event.id if event.adjusts else None),
                     properties=dict(event.properties),
+                    bucket=_bucket_of(reading, event),
                 )
+
+
+def _bucket_of(reading: LineUsage, event: Event) -> str | None:
+    entry = reading.aggregator.entry(event) if reading.meter.bucket else None
+    return bucket_name(reading.meter, *split_key(reading.meter, entry[0])) if entry else None
 
 
 def _page(
@@ -111,7 +117,8 @@ def _page(
             if len(rows) == limit or characters > _CHARACTERS_PER_PAGE:
                 return Page(data=rows, next=_cursor(hour, offset))
             rows.append(row)
-            characters += len(row.id) + len(row.type) + sum(map(len, (*row.properties, *row.properties.values())))
+            characters += len(row.id) + len(row.type) + len(row.bucket or "")
+            characters += sum(map(len, (*row.properties, *row.properties.values())))
         if stores.clock.now() > stop:
             return Page(data=rows, next=_cursor(hour + HOUR, 0))
     return Page(data=rows)
