@@ -1,0 +1,20 @@
+"""Formulas: exact arithmetic, conditions and text over named values.
+
+A formula is data. It has a parser of its own and becomes a tree of fixed functions, so Python never reads or runs it.
+"""
+
+from meterwell.base.formulas.compiler import Names, check, compile_condition, compile_number, compile_text
+from meterwell.base.formulas.errors import BadFormula, FormulaFailed
+from meterwell.base.formulas.parser import MAX_LENGTH, properties_in
+
+__all__ = [
+    "MAX_LENGTH",
+    "BadFormula",
+    "FormulaFailed",
+    "Names",
+    "check",
+    "compile_condition",
+    "compile_number",
+    "compile_text",
+    "properties_in",
+]
