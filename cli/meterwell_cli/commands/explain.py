@@ -48,7 +48,9 @@ def explain(
             raise BadInput.at("--line", f"must be from 0 to {len(found.lines) - 1}")
         # A minimum's and a discount's events are those of the usage lines, and would be listed twice.
         traced = (each.index for each in lines if line is not None or each.line.base_kind == "usage")
-        events = (event for index in traced for event in client.line_events(found.invoice, index, whole=whole, bucket=bucket))
+        events = (
+            event for index in traced for event in client.line_events(found.invoice, index, whole=whole, bucket=bucket)
+        )
         measured = (each for index in traced for each in client.line_buckets(found.invoice, index))
         if as_csv or as_jsonl:
             _export(measured if buckets else events, BUCKET_COLUMNS if buckets else EVENT_COLUMNS, as_csv)

@@ -1,11 +1,23 @@
 """A meter's `bucket`: what is measured apart, and how the results become one quantity."""
 
-from typing import Literal, Self
+from fractions import Fraction
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from meterwell.base.formulas import MAX_LENGTH, Names, check
 from meterwell.base.records import Record
-from meterwell.catalog.fields import Name, Percent, refuse_repeats
+from meterwell.catalog.fields import Name, Percent, as_text, refuse_repeats
+
+RESULT_NAMES = Names(numbers={"value": Fraction})
+"""A bucket's formula is called with the result that it changes."""
+
+ResultFormula = Annotated[
+    str,
+    Field(min_length=1, max_length=MAX_LENGTH),
+    BeforeValidator(as_text),
+    AfterValidator(check("number", RESULT_NAMES)),
+]
 
 
 class Bucket(Record):
@@ -13,7 +25,7 @@ class Bucket(Record):
         default=None, description="Measure each such stretch of time apart, in UTC."
     )
     by: tuple[Name, ...] = Field(default=(), max_length=8, description="Measure each value of these properties apart.")
-    expression: str | None = Field(
+    expression: ResultFormula | None = Field(
         default=None, description="A formula that changes each result, which it calls `value`."
     )
     then: Literal["sum", "max", "average", "percentile"] = Field(

@@ -27,7 +27,9 @@ class DocumentCalls(Connection):
     def explain(self, invoice: str) -> Explanation:
         return self.call(Explanation, "GET", f"/v1/invoices/{part(invoice)}/explanation")
 
-    def line_events(self, invoice: str, line: int, *, whole: bool = False, bucket: str | None = None) -> Iterator[LineEvent]:
+    def line_events(
+        self, invoice: str, line: int, *, whole: bool = False, bucket: str | None = None
+    ) -> Iterator[LineEvent]:
         """Lines count from 0. For a true-up, `whole` gives all its period's events instead of those that changed."""
         query = {**flag("whole", whole), "bucket": bucket}
         return self.rows(Page[LineEvent], f"/v1/invoices/{part(invoice)}/lines/{line}/events", query)

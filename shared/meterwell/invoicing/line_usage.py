@@ -6,6 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from itertools import pairwise
 
+from meterwell.base.decimals import to_decimal
 from meterwell.base.instants import EPOCH
 from meterwell.billing.invoices import Line
 from meterwell.billing.period_cost import PeriodCosts
@@ -15,9 +16,8 @@ from meterwell.billing.projections import NoUsage
 from meterwell.catalog.charges import Rate
 from meterwell.catalog.meters import Meter
 from meterwell.invoicing.explanation import LineBucket
-from meterwell.metering.buckets import bucket_name
-from meterwell.base.decimals import to_decimal
 from meterwell.metering.aggregators import Aggregator, Group
+from meterwell.metering.buckets import bucket_name
 from meterwell.metering.usage import Span, Usage, joined, within
 from meterwell.rating.buckets import rated_buckets
 from meterwell.rating.charges import Rating, ratings
@@ -75,7 +75,9 @@ def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequ
     ]
 
 
-def buckets_of_line(number: int, line: Line, period: Period, period_costs: PeriodCosts, usage: Usage) -> list[LineBucket]:
+def buckets_of_line(
+    number: int, line: Line, period: Period, period_costs: PeriodCosts, usage: Usage
+) -> list[LineBucket]:
     """Those that have events, in time order."""
     if (found := _rating_of(line, period, period_costs, usage)) is None:
         return []

@@ -6,6 +6,7 @@ from typing import Any
 
 from meterwell.base.decimals import ONE, parse_quantity, plain
 from meterwell.catalog.meters import Meter
+from meterwell.metering.buckets import stretch_of
 from meterwell.metering.events import Event
 from meterwell.metering.levels import Deltas, Levels, TimeWeighted
 from meterwell.metering.summaries import Amounts, Distinct, Group, Latest, Peak, Summary, Total
@@ -36,6 +37,7 @@ class Aggregator:
         self._filter = [(name, frozenset(allowed)) for name, allowed in meter.filter.items()]
         self._group_by = meter.group_by
         self._value_of = _value_reader(meter)
+        self._bucket = meter.bucket
 
     def read(self, event: Event) -> tuple[Group, Any] | None:
         """The event's group and value, or None if the meter passes it over."""
@@ -54,6 +56,9 @@ class Aggregator:
     def entry(self, event: Event) -> tuple[Group, Any] | None:
         """Where in a tally the event goes, and what its summary takes."""
         found = self.read(event)
+        if found and self._bucket:
+            by = map(event.properties.get, self._bucket.by)
+            return (*found[0], *by, str(stretch_of(self._bucket, event.time))), found[1]
         if found is None or self.kind is not Levels:
             return found
         group, (resource, level) = found

@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import NamedTuple
 
-from meterwell.base.decimals import to_decimal
+from meterwell.base.formulas import FormulaFailed, compile_number
 from meterwell.base.instants import DAY, EPOCH, HOUR, TICK, format_instant
-from meterwell.catalog.buckets import Bucket
+from meterwell.catalog.buckets import RESULT_NAMES, Bucket
 from meterwell.catalog.meters import Meter
 from meterwell.metering.summaries import Group
 
@@ -69,7 +69,10 @@ def bucket_name(meter: Meter, group: Group, key: BucketKey) -> str:
 def measured(bucket: Bucket, value: Fraction) -> Measured:
     if bucket.expression is None:
         return Measured(value, value)
-    raise NotImplementedError
+    try:
+        return Measured(value, Fraction(compile_number(bucket.expression, RESULT_NAMES)(value)))
+    except FormulaFailed as cause:
+        return Measured(value, _NONE, str(cause))
 
 
 def combined(bucket: Bucket, buckets: Buckets, spans: Sequence[tuple[datetime, datetime]]) -> dict[Group, Fraction]:
@@ -94,7 +97,7 @@ def contributions(
 
 
 def _at_rank(bucket: Bucket, results: Mapping[BucketKey, Fraction], count: int, rank: int) -> dict[BucketKey, Fraction]:
-    """Stretches are ranked, each with all its values of `by`. The empty ones come between those below 0 and the rest."""
+    """Stretches are ranked, each with all its values of `by`. The empty ones come after those below 0."""
     entries = defaultdict[int | str, dict[BucketKey, Fraction]](dict)
     for key, result in results.items():
         entries[key.stretch if bucket.every else str(key.by)][key] = result

@@ -47,12 +47,12 @@ def failure_steps(
         for group, buckets in usage.buckets(meter, joined([*earlier, *own])).items():
             causes |= {(group, key): each.failure for key, each in buckets.items() if each.failure and wanted(group)}
     for cause, count in sorted(Counter(causes.values()).items()):
-        yield Step(f"Counted as 0: {count} {'bucket' if count == 1 else 'buckets'} whose formula failed ({cause})", NONE)
+        yield Step(
+            f"Counted as 0: {count} {'bucket' if count == 1 else 'buckets'} whose formula failed ({cause})", NONE
+        )
 
 
-def _readings(
-    part: RatingPeriod, meter: Meter, spans: Sequence[Span]
-) -> list[tuple[Sequence[Span], Sequence[Span]]]:
+def _readings(part: RatingPeriod, meter: Meter, spans: Sequence[Span]) -> list[tuple[Sequence[Span], Sequence[Span]]]:
     """Each range that is measured by itself, after the earlier time that it shares buckets with."""
     if meter.bucket and meter.bucket.then == "sum":
         return [(part.sharing_buckets(meter, spans, span[0]), [span]) for span in spans]

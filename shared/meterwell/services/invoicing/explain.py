@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from meterwell.base.errors import NotFound
 from meterwell.billing.documents import Documents
 from meterwell.billing.invoices import Invoice, Line
-from meterwell.base.errors import NotFound
 from meterwell.invoicing.books import Books
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import Explanation

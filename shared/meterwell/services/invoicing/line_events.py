@@ -28,7 +28,14 @@ _CURSOR = re.compile(r"([0-9]{1,7})-([0-9]{1,12})")
 
 
 def line_events(
-    stores: BillingStores, name: str, number: str, cursor: str | None, limit: int, *, whole: bool, bucket: str | None = None
+    stores: BillingStores,
+    name: str,
+    number: str,
+    cursor: str | None,
+    limit: int,
+    *,
+    whole: bool,
+    bucket: str | None = None,
 ) -> Page[LineEvent]:
     """For a line that follows another for the same thing, only what changed in between, unless `whole`."""
     invoice = stores.invoices.named(name)

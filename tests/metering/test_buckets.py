@@ -1,0 +1,117 @@
+"""Buckets on the stored path."""
+
+from decimal import Decimal
+
+import pytest
+
+from tests.driver import configuration, event, lines
+
+DAILY = {"every": "day", "by": ["user"], "expression": "max(value - 100, 0)"}
+PER_UNIT = {"charges": [{"id": "use", "meter": "calls", "price": {"model": "per_unit", "unit_price": "1"}}]}
+
+
+def void(system, *ids):
+    system.post("/v1/customers/acme/corrections", {"id": "-".join(ids), "reason": "Wrong", "void": ids}, 202)
+    system.runtime.drain()
+
+
+def test_late_and_voided_events_settle_a_day_that_two_periods_share_and_explain_follows_it(start):
+    system = start("2026-03-01T02:00:00Z")
+    subscription = {"start": "2026-01-01T05:00:00Z"}
+    system.apply(configuration({"bucket": DAILY}, PER_UNIT, {"timezone": "America/New_York"}, subscription))
+    system.send(
+        event("a", 70, "2026-02-01T03:00:00Z", user="ada"),
+        event("b", 70, "2026-02-01T06:00:00Z", user="ada"),
+        event("c", 101, "2026-02-01T06:00:00Z", user="bo"),
+    )
+    system.advance("2026-03-01T07:00:00Z")
+    invoice = system.invoices()[-1]
+    assert lines(invoice) == [("usage", "41", "41.00")]
+
+    path = f"/v1/invoices/{invoice['id']}"
+    assert system.get(f"{path}/explanation")["agrees"]
+    first = system.get(f"{path}/lines/0/buckets", limit=1)
+    rest = system.get(f"{path}/lines/0/buckets", cursor=first["next"])
+    assert [(each["name"], each["value"], each["counted"]) for each in first["data"] + rest["data"]] == [
+        ("2026-02-01T00:00:00Z user=ada", "140", "40"),
+        ("2026-02-01T00:00:00Z user=bo", "101", "1"),
+    ]
+    behind = system.get(f"{path}/lines/0/events", bucket=first["data"][0]["name"])["data"]
+    assert [(each["id"], each["role"]) for each in behind] == [("a", "related"), ("b", "metered")]
+
+    void(system, "a")
+    system.send(event("late", 120, "2026-02-01T04:00:00Z", user="bo"))
+    system.advance("2026-04-01T07:00:00Z")
+    true_ups = [
+        (each["from"][:10], each["amount"]) for each in system.invoices()[-1]["lines"] if each["kind"] == "true_up"
+    ]
+    assert true_ups == [("2026-01-01", "20.00"), ("2026-02-01", "60.00")]
+    assert system.get(f"{path}/lines/0/buckets", limit=1) == first
+    assert system.runtime.failures == []
+
+
+def test_limits_and_threshold_invoices_go_by_what_the_period_is_sure_to_reach(start):
+    system = start("2026-01-02T00:00:00Z")
+    plan = PER_UNIT | {"entitlements": [{"feature": "api", "meter": "calls", "limit": "50"}]}
+    system.apply(configuration({"bucket": {"every": "day", "then": "average"}}, plan, None, {"invoice_threshold": 50}))
+
+    def seen():
+        standing, check = system.get("/v1/customers/acme/standing"), system.get("/v1/customers/acme/entitlements/api")
+        return (
+            standing["cost"],
+            standing["projected_cost"],
+            check["allowed"],
+            [each["total"] for each in system.invoices()],
+        )
+
+    system.send(event(1, 310, "2026-01-01T12:00:00Z"))
+    assert seen() == ("10.00", "310.00", True, [])
+    system.send(event(2, 1550, "2026-01-02T00:00:00Z"))
+    assert seen() == ("60.00", "310.00", False, ["60.00"])
+    refused = system.post(
+        "/v1/customers/acme/corrections",
+        {
+            "id": "q",
+            "reason": "Goodwill",
+            "quantity": {"meter": "calls", "quantity": 1, "from": "2026-01-01", "to": "2026-01-03"},
+        },
+        422,
+    )
+    assert "a meter with a `bucket`" in str(refused)
+
+
+@pytest.mark.api
+def test_an_average_over_users_is_not_billed_before_the_periods_end(system):
+    system.apply(
+        configuration({"bucket": {"by": ["user"], "then": "average"}}, PER_UNIT, None, {"invoice_threshold": 50})
+    )
+    system.send(event(1, 90, user="ada"))
+    assert system.invoices() == []
+    system.send(event(2, 10, user="bo"))
+    system.advance("2026-02-01T02:00:00Z")
+    assert [each["total"] for each in system.invoices()] == ["50.00"]
+
+
+@pytest.mark.api
+def test_a_refresh_reads_as_many_items_after_many_events_and_users_as_after_few(start, unbuffered):
+    def reads(users):
+        system = start()
+        bucket = {"every": "5min", "by": ["user"], "then": "max"}
+        alerts = [{"id": "budget", "customer": "acme", "threshold": "500"}]
+        system.apply(configuration({"bucket": bucket}, alerts=alerts))
+        times = (f"2026-01-{10 + n % 3}T12:{n % 60:02}:00Z" for n in range(users))
+        system.send(*(event(n, 1, time, user=f"u{n}") for n, time in enumerate(times)))
+        items = []
+
+        def counted(call, proceed):
+            reply = proceed()
+            if call.function == "rate":
+                items.extend(reply.get("Items", ()))
+            return reply
+
+        with system.runtime.intercept(counted):
+            system.send(event("new", 7, "2026-01-12T12:00:00Z", user="new"))
+        assert system.runtime.backend.standings.get("acme").standing.cost == Decimal(7)
+        return len(items)
+
+    assert reads(6) == reads(1200)
