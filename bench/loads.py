@@ -98,10 +98,10 @@ def _scheduled(runtime, job):
     return meter
 
 
-def to_the_end(seconds):
+def to_the_end(seconds, meters=(workloads.METER,)):
     """Each function's counts for one event, from the first request to the last refresh, with no schedule."""
     customers, events = _customers(seconds), len(traffic.events_of(seconds))
-    with system(workloads.watched(customers)) as runtime:
+    with system(workloads.watched(customers, meters)) as runtime:
         with pacing(runtime) as pacer, counting_capacity(runtime) as meter:
             for requests in seconds:
                 pacer.second(requests)
@@ -143,6 +143,19 @@ def batches():
     return to_the_end(traffic.spaced(3, 1000, workloads.names(10)))
 
 
+def formula_and_plain():
+    """The same small load under each meter."""
+    seconds = traffic.spaced(6, 20, workloads.names(5))
+    return [to_the_end(seconds, [meter]).total for meter in (workloads.FORMULA_METER, workloads.METER)]
+
+
+def formula_row():
+    formula, plain = formula_and_plain()
+    result = "; ".join(f"{formula[name]:.3f} against {plain[name]:.3f} {name[:-1]} units" for name in BATCH_UNITS)
+    met = all(formula[name] <= plain[name] for name in BATCH_UNITS)
+    return Row("An event of a meter with a formula, against a plain one", result, "No more", met)
+
+
 def _described(counts):
     price = dollars_a_million(counts)
     return (
@@ -169,3 +182,4 @@ def measure():
     target = "{writes} write and {reads} read units".format(**BATCH_UNITS)
     met = all(round(counts[name], 3) <= most for name, most in BATCH_UNITS.items())
     yield Row("Batches of 1,000 over 10 customers", _described(counts), target, met)
+    yield formula_row()

@@ -41,7 +41,10 @@ def measure():
     with TemporaryDirectory() as folder:
         ratio, megabytes = _pair(folder, 10**6)
         result = f"{ratio:.1f} times `json.loads`, {megabytes:.0f} MB"
-        yield Row("`simulate`, 1 million events", result, "6 times, 300 MB", ratio <= 6 and megabytes < 300)
+        yield Row("`simulate`, 1 million events", result, "3 times, 300 MB", ratio <= 3 and megabytes < 300)
+        slow, megabytes = _pair(folder, 10**6, workloads.FORMULA_METER)
+        result = f"{slow:.1f} times `json.loads`, {megabytes:.0f} MB"
+        yield Row("The same with a formula", result, "6 times, 300 MB", slow <= 6 and megabytes < 300)
         slow, megabytes = _pair(folder, 10**6, workloads.METER | {"aggregation": "time_weighted", "resource": "user"})
         result = f"{slow:.1f} times `json.loads`, {megabytes:.0f} MB"
         yield Row("The same with time-weighted levels", result, "6 times, 300 MB", slow <= 6 and megabytes < 300)

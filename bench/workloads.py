@@ -6,6 +6,7 @@ from random import Random
 NOW = datetime(2026, 1, 20, 12, 30, tzinfo=UTC)
 START = datetime(2026, 1, 1, tzinfo=UTC)
 METER = {"id": "calls", "event": "call", "aggregation": "sum"}
+FORMULA_METER = METER | {"expression": "ceil(quantity / 60) * (2 if region == 'eu' else 1)", "where": "quantity > 0"}
 PRICE = {"model": "per_unit", "unit_price": "0.001"}
 
 

@@ -108,14 +108,14 @@ class EventReader:
 
 
 def _properties(meter: "Meter") -> Iterator[str]:
-    return filter(None, (meter.value, meter.resource, *meter.filter, *meter.group_by))
+    return filter(None, (meter.value, meter.resource, *meter.filter, *meter.group_by, *meter.formula_properties))
 
 
 def _amounts(meters: Sequence["Meter"]) -> dict[str, set[str]]:
     amounts: dict[str, set[str]] = {}
     for meter in meters:
-        if meter.value and meter.aggregation != "unique_count":
-            amounts.setdefault(meter.value, set()).add(meter.event)
+        for name in meter.number_properties:
+            amounts.setdefault(name, set()).update(meter.events)
     return amounts
 
 

@@ -29,6 +29,14 @@ def show_meter(id: Annotated[str, typer.Argument(metavar="ID", help="A meter's i
 
 def _listing(meters: "list[MeterVersion]") -> None:
     rows = (
-        (each.id, each.version, each.event, each.aggregation, each.value, ", ".join(each.group_by)) for each in meters
+        (
+            each.id,
+            each.version,
+            ", ".join(each.events),
+            each.aggregation,
+            each.expression or each.value,
+            ", ".join(each.group_by),
+        )
+        for each in meters
     )
     table(("Id", ">Version", "Event", "Aggregation", "Value", "Grouped by"), rows)

@@ -17,6 +17,7 @@ from meterwell_cli.views.invoices import working_rows
 if TYPE_CHECKING:
     from meterwell.catalog.versions import Catalog
     from meterwell.simulation.quotes import Quote
+    from meterwell.simulation.samples import SampleReading
 
 
 def quote(
@@ -27,6 +28,9 @@ def quote(
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Take the plan from this file, not the running system.")
+    ] = None,
+    event: Annotated[
+        list[str] | None, typer.Option(metavar="JSON", help="A sample event to meter and price instead. Repeatable.")
     ] = None,
     seats: Annotated[int, typer.Option(metavar="N", min=0, max=10**9, help="For fees per seat.")] = 1,
     at: Annotated[
@@ -39,13 +43,16 @@ def quote(
 
     USAGE is a quantity (1500), with its meter if the plan has several (tokens=1500), and any dimensions
     (tokens=1500,model=large,kind=input). For a price per event, 20x25 is twenty events of 25.
+
+    To try a meter's formulas, give --event '{"properties": {"seconds": 61}}'. It needs a type only if the plan's meters
+    read several.
     """
     from meterwell.simulation import quotes as quoting
     from meterwell.simulation.typed_usage import parse_use
 
     uses = [parse_use(text) for text in usage or ()]
     catalog = _catalog_in(config, encoding, plan) if config else _running_catalog(plan)
-    quoted = quoting.quote(catalog, plan, uses, seats, at or datetime.now(UTC))
+    quoted = quoting.quote(catalog, plan, uses, seats, at or datetime.now(UTC), event or ())
     show(quoted, as_json, _working)
     for note in quoted.notes:
         complain(f"note: {note}")
@@ -71,9 +78,18 @@ def _running_catalog(id: str) -> "Catalog":
     return Catalog(lambda meter: [meters[meter]], lambda _: [plan])
 
 
+def _sample_row(sample: "SampleReading") -> tuple[str, ...]:
+    derived = ", ".join(f"{name}={value}" for name, value in sample.derived.items())
+    note = f"left out: {sample.left_out}" if sample.left_out else derived
+    return str(sample.event), sample.meter, figure(sample.value), note
+
+
 def _working(quoted: "Quote") -> None:
     say(f"Plan {quoted.plan}, version {quoted.plan_version}", "bold")
     say(f"A new subscription's first period, {moment(quoted.period_start)} to {moment(quoted.period_end)}")
     say()
+    if quoted.samples:
+        table((">Event", "Meter", ">Value", "Worked out"), map(_sample_row, quoted.samples))
+        say()
     rows = [*working_rows(quoted.lines, quoted.currency), ("Total", "", "", "", figure(quoted.total))]
     table(("Item", ">Quantity", ">Rate", ">Exact", f">{quoted.currency}"), rows)

@@ -61,9 +61,10 @@ def _rejections(batches: "list[RejectedBatch]") -> None:
     table(("Time", "From", "Id", "Why"), rows)
 
 
+def _why(row: "UnbilledEvents") -> str:
+    return f"meter {row.meter}, {row.cause}" if row.cause else row.reason.replace("_", " ")
+
+
 def _unbilled_events(found: "list[UnbilledEvents]") -> None:
-    rows = (
-        (each.customer, each.type or "", f"{each.count:,}", moment(each.last_seen), each.reason.replace("_", " "))
-        for each in found
-    )
+    rows = ((each.customer, each.type or "", f"{each.count:,}", moment(each.last_seen), _why(each)) for each in found)
     table(("Customer", "Type", ">Events", "Last seen", "Why"), rows)

@@ -49,7 +49,7 @@ def line_event_list(events: Sequence["LineEvent"]) -> None:
             each.meter + (" (related)" if each.role == "related" else ""),
             figure(each.value),
             each.change + (f" by {each.correction}" if each.correction else ""),
-            _spelt(each.properties),
+            _spelt(each.properties | each.derived),
         )
         for each in events
     )

@@ -12,6 +12,7 @@ from meterwell_cli.views.formats import figure, moment, money
 
 if TYPE_CHECKING:
     from meterwell.billing.invoices import Invoice
+    from meterwell.metering.events import Event
     from meterwell.simulation.engine import Simulation
 
 _REASONS = {
@@ -66,5 +67,11 @@ def report_left_out(simulation: "Simulation", prefix: str = "") -> None:
     if simulation.duplicates:
         complain(f"{prefix}duplicates dropped: {simulation.duplicates:,}")
     for reason, event in simulation.first_unbilled.items():
-        first = f"{event.id!r} of {event.customer!r}, type {event.type!r}, at {format_instant(event.time)}"
+        first = _named(event)
         complain(f"{prefix}unbilled: {simulation.unbilled[reason]:,} {_REASONS[reason.name]}; the first is {first}")
+    for (meter, cause), (count, event) in simulation.failures().items():
+        complain(f"{prefix}unbilled: {count:,} left out of meter {meter!r} by its {cause}; one is {_named(event)}")
+
+
+def _named(event: "Event") -> str:
+    return f"{event.id!r} of {event.customer!r}, type {event.type!r}, at {format_instant(event.time)}"

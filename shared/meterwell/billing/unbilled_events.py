@@ -19,7 +19,7 @@ KEPT_FOR = timedelta(days=35)
 
 _NEVER, _FOR_EVER = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 
-Reason = Literal["unknown_customer", "no_meter", "no_subscription", "other_types"]
+Reason = Literal["unknown_customer", "no_meter", "no_subscription", "other_types", "formula_failed"]
 
 
 class UnbilledEvents(Record):
@@ -31,6 +31,10 @@ class UnbilledEvents(Record):
     count: int
     last_seen: Instant
     """The latest of their own times."""
+    meter: str | None = None
+    """For `formula_failed`, the meter that leaves them out. Other meters may bill them."""
+    cause: str | None = None
+    """For `formula_failed`, which formula cannot be worked out, and why."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,12 @@ class Coverage:
 
     def all_events_billed(self, day_end: datetime, events: int, counted: Mapping[str, int]) -> bool:
         """Whether meters that are read all day took every event of a day. No two types share an event."""
-        taken: dict[str, int] = {}
-        for meter in self.meters:
-            if day_end <= self.until[meter.event]:
-                taken[meter.event] = max(taken.get(meter.event, 0), counted.get(meter.key, 0))
-        return sum(taken.values()) >= events
+        taken, types = 0, set[str]()
+        for meter in sorted(self.meters, key=lambda each: -counted.get(each.key, 0)):
+            if types.isdisjoint(meter.events) and all(day_end <= self.until[type] for type in meter.events):
+                taken += counted.get(meter.key, 0)
+                types.update(meter.events)
+        return taken >= events
 
 
 def coverage_of(profile: Profile | None, catalog: Catalog, now: datetime) -> Coverage:
@@ -69,7 +74,7 @@ def coverage_of(profile: Profile | None, catalog: Catalog, now: datetime) -> Cov
             read += [
                 (meter, sub_period.end) for sub_period in period.sub_periods for meter in sub_period.meters.values()
             ]
-    until = {meter.event: end for meter, end in sorted(read, key=lambda pair: pair[1])}
+    until = {type: end for meter, end in sorted(read, key=lambda pair: pair[1]) for type in meter.events}
     return Coverage(until, [meter for meter, _ in read])
 
 

@@ -73,13 +73,15 @@ class LineEvent(Record):
     """A related event is not in the line's quantity: it left a level, earned an allowance or used a commitment."""
     meter: str
     value: Figure | None
-    """The number that the meter reads from it. A `unique_count` meter reads none."""
+    """The number that the meter reads or works out from it. A `unique_count` meter reads none."""
     id: str
     time: Instant
     type: str
     quantity: Figure
     correction: str | None = None
     properties: dict[str, str]
+    derived: dict[str, str] = {}
+    """What the meter's `derive` gives, and under `expression` what a `unique_count` meter's formula does."""
 
     @property
     def cells(self) -> Sequence[str | Decimal | int | None]:

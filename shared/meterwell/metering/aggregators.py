@@ -5,8 +5,10 @@ from fractions import Fraction
 from typing import Any
 
 from meterwell.base.decimals import ONE, parse_quantity, plain
+from meterwell.base.formulas import FormulaFailed
 from meterwell.catalog.meters import Meter
 from meterwell.metering.events import Event
+from meterwell.metering.formulas import DISTINCT, MeterFormulas
 from meterwell.metering.levels import Deltas, Levels, TimeWeighted
 from meterwell.metering.summaries import Amounts, Distinct, Group, Latest, Peak, Summary, Total
 
@@ -28,7 +30,8 @@ _KINDS: dict[str, type[Summary]] = {
 class Aggregator:
     def __init__(self, meter: Meter, *, amounts: bool = False) -> None:
         """With `amounts`, it keeps each event's value instead of the meter's aggregate."""
-        self.event = meter.event
+        self.meter_id, self.events = meter.id, meter.events
+        self.formulas = MeterFormulas(meter) if meter.has_formulas else None
         self._meter_key = meter.key
         self.key = self._meter_key + ("a" if amounts else "")
         self.kind = Amounts if amounts else _KINDS.get(meter.aggregation) or _KINDS[meter.values]
@@ -38,9 +41,17 @@ class Aggregator:
         self._value_of = _value_reader(meter)
 
     def read(self, event: Event) -> tuple[Group, Any] | None:
-        """The event's group and value, or None if the meter passes it over."""
-        if event.type != self.event:
+        """The event's group and value, or None if the meter passes it over. `failure` says if a formula is why."""
+        if event.type not in self.events:
             return None
+        if self.formulas and not event.adjusts:
+            try:
+                applied = self.formulas.applied(event)
+            except FormulaFailed:
+                return None
+            if applied is None:
+                return None
+            event = applied
         properties = event.properties
         if event.adjusts:
             group = tuple(map(properties.get, self._group_by))
@@ -50,6 +61,12 @@ class Aggregator:
                 return None
         value = self._value_of(event)
         return None if value is None else (tuple(map(properties.get, self._group_by)), value)
+
+    def failure(self, event: Event) -> str | None:
+        return self.formulas.failure(event) if self.formulas else None
+
+    def derived(self, event: Event) -> dict[str, str]:
+        return self.formulas.worked_out(event) if self.formulas else {}
 
     def entry(self, event: Event) -> tuple[Group, Any] | None:
         """Where in a tally the event goes, and what its summary takes."""
@@ -97,7 +114,7 @@ class Aggregator:
 
 
 def _value_reader(meter: Meter) -> Callable[[Event], Any]:
-    name = meter.value
+    name = DISTINCT if meter.expression and meter.aggregation == "unique_count" else meter.value
 
     def number(event: Event) -> Any:
         try:

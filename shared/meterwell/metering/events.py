@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from meterwell.base.decimals import ONE, parse_quantity, quoted
@@ -41,6 +42,10 @@ class Event(NamedTuple):
     """Set on an adjustment, which a void by quantity writes and nobody can send: the one meter key that reads it."""
     taken_from: str = ""
     """The id of the event that an adjustment takes its units from, and is voided with. Old adjustments have none."""
+
+
+new_event: Callable[[tuple[Any, ...]], Event] = partial(tuple.__new__, Event)
+"""From all eight fields, in half the time that `Event(...)` takes."""
 
 
 class BadEvent(ValueError):

@@ -19,3 +19,5 @@ class Headroom(Record):
     lanes: int
     units: dict[str, Figure | None]
     """By meter key, what each day and lane must gain less than. None if no amount is too much."""
+    formulas: tuple[str, ...] = ()
+    """The keys of the meters with formulas. An event that one of them fails on is followed up at once."""

@@ -99,6 +99,15 @@ class Simulation:
         self.unbilled[reason] += 1
         self.first_unbilled.setdefault(reason, event)
 
+    def failures(self) -> dict[tuple[str, str], tuple[int, Event]]:
+        """By meter and cause, how many events a formula could not be worked out for, and one of them."""
+        whole: dict[tuple[str, str], tuple[int, Event]] = {}
+        for usage in self._usage.values():
+            for name, (count, event) in usage.failures.items():
+                before, first = whole.get(name, (0, event))
+                whole[name] = before + count, first
+        return whole
+
     def outcomes(self) -> dict[str, Outcome]:
         """By customer."""
         return {

@@ -103,14 +103,18 @@ class MemoryUsage(TalliedUsage):
         self._tracks = {track.aggregator.key: track for track in tracks}
         self._by_type: dict[str, list[_Track]] = {}
         for track in self._tracks.values():
-            self._by_type.setdefault(track.aggregator.event, []).append(track)
+            for type in track.aggregator.events:
+                self._by_type.setdefault(type, []).append(track)
+        self.failures: dict[tuple[str, str], tuple[int, Event]] = {}
+        """By meter and cause, how many events a formula failed on, and the first."""
 
     def add(self, event: Event) -> UnbilledReason | None:
-        """Returns why the event is on no invoice, if it is on none."""
+        """Returns why the event is on no invoice, if it is on none and no formula is the cause."""
         tracks = self._by_type.get(event.type)
         if tracks is None:
             return UnbilledReason.TYPE
         in_time = counted = False
+        failed: tuple[tuple[str, str], ...] = ()
         for track in tracks:
             n = bisect_right(track.cuts, event.time)
             if track.wanted[n]:
@@ -120,7 +124,13 @@ class MemoryUsage(TalliedUsage):
                     track.tallies[n][found[0]].add(found[1], event)
                     if track.keeps_events:
                         track.events[n].append(event)
-        return None if counted else UnbilledReason.PASSED_OVER if in_time else UnbilledReason.TIME
+                elif cause := track.aggregator.failure(event):
+                    failed += ((track.aggregator.meter_id, cause),)
+        if failed:
+            for name in dict.fromkeys(failed):  # a meter may have two tracks
+                count, first = self.failures.get(name, (0, event))
+                self.failures[name] = count + 1, first
+        return None if counted or failed else UnbilledReason.PASSED_OVER if in_time else UnbilledReason.TIME
 
     def cells(self, aggregator: Aggregator, start: datetime, end: datetime) -> list[TimedTally]:
         track = self._tracks[aggregator.key]

@@ -26,7 +26,9 @@ from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.drafts import Drafter, InvoiceHeader
 from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import EventAmounts, Span, length_of
+from meterwell.metering.usage import EventAmounts, Span, Usage, length_of
+from meterwell.simulation.memory_usage import UsageQueries
+from meterwell.simulation.samples import SampleReading, readings, sample_events
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,18 @@ class Quote(Record):
     total: Figure
     notes: tuple[str, ...]
     """What it assumes or leaves out."""
+    samples: tuple[SampleReading, ...] = ()
 
 
-def quote(catalog: Catalog, plan_id: str, uses: Sequence[QuotedUsage], seats: int, at: datetime) -> Quote:
-    """For the calendar period, in UTC, that holds `at`. Raises BadInput for a use that the plan cannot price."""
+def quote(
+    catalog: Catalog, plan_id: str, uses: Sequence[QuotedUsage], seats: int, at: datetime, samples: Sequence[str] = ()
+) -> Quote:
+    """For the calendar period, in UTC, that holds `at`. Raises BadInput for a use that the plan cannot price.
+
+    `samples` are events as JSON, to be metered and priced instead of `uses`.
+    """
+    if uses and samples:
+        raise BadInput.at("", "give either quantities or sample events, not both")
     plan = catalog.latest_plan(plan_id)
     meters = {id: catalog.latest_meter(id) for id in sorted(plan.meters)}
     if faults := [fault for use in uses for fault in _faults(use, plan, meters)]:
@@ -73,7 +83,14 @@ def quote(catalog: Catalog, plan_id: str, uses: Sequence[QuotedUsage], seats: in
     )
     period = next(periods(agreement, catalog))
     customer = Customer(id=agreement.customer)
-    cost = PeriodCosts(Profile(customer=customer), agreement, catalog, {}).whole(period, _GivenUsage(uses, period))
+    events = list(sample_events(samples, meters.values(), period.start, period.end))
+    usage: Usage = _GivenUsage(uses, period)
+    if events:
+        PeriodCosts(Profile(customer=customer), agreement, catalog, {}).whole(period, questions := UsageQueries())
+        usage = metered = questions.usage(in_order=True)
+        for event in events:
+            metered.add(event)
+    cost = PeriodCosts(Profile(customer=customer), agreement, catalog, {}).whole(period, usage)
     header = InvoiceHeader(
         customer, Seller(), agreement.id, "period", plan.currency, period.end, period.end, plan.rounding
     )
@@ -88,6 +105,7 @@ def quote(catalog: Catalog, plan_id: str, uses: Sequence[QuotedUsage], seats: in
         lines=invoice.lines,
         total=invoice.subtotal,
         notes=tuple(_notes(plan)),
+        samples=tuple(readings(events, list(meters.values()))),
     )
 
 

@@ -45,7 +45,7 @@ class Watch:
         types = {each for each in coverage.until if coverage.covers(each, now)} | set(reported)
         for meter, most in self._bounds:
             if not meter.additive or most == 0:
-                types.discard(meter.event)
+                types.difference_update(meter.events)
             if meter.additive:
                 share = None if most is None else _rounded_down(most / (DAYS_UNRATED * lanes))
                 known = [each for each in (share, units.get(meter.key)) if each is not None]
@@ -56,6 +56,7 @@ class Watch:
             types=() if profile.pushed else tuple(sorted(types)),  # it is a refresh that asks for a push
             lanes=lanes,
             units=units,
+            formulas=tuple(sorted({each.key for each in coverage.meters if each.has_formulas})),
         )
 
     @property

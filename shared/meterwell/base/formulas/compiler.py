@@ -86,9 +86,20 @@ def compile_text(formula: str, names: Names) -> Callable[[Any], str]:
     return _Compiler(names).spelt(parse(formula))
 
 
+def numbers_in(formula: str, kind: Kind, names: Names) -> set[str]:
+    """The properties that it reads as numbers."""
+    compiler = _Compiler(names)
+    if kind == "text":
+        compiler.spelt(parse(formula))
+    else:
+        compiler.step(parse(formula), kind)
+    return compiler.numbers
+
+
 class _Compiler:
     def __init__(self, names: Names) -> None:
         self._names = names
+        self.numbers: set[str] = set()
 
     def _kind(self, node: Node) -> Kind | None:
         """None for a property, which is whatever is called for."""
@@ -120,6 +131,7 @@ class _Compiler:
             _check_call(node)
         kind = self._kind(node)
         if kind is None:
+            self.numbers.update([node.text] if wanted == "number" else [])
             return _READERS[wanted](self._property(node))
         if kind != wanted:
             hint = _HINTS.get((wanted, kind), "")

@@ -97,6 +97,7 @@ def _rows(number: int, readings: Sequence[LineUsage], changes: Sequence[Change])
                     quantity=event.quantity,
                     correction=voided_by or (event.id if event.adjusts else None),
                     properties=dict(event.properties),
+                    derived=reading.aggregator.derived(event),
                 )
 
 
@@ -111,7 +112,8 @@ def _page(
             if len(rows) == limit or characters > _CHARACTERS_PER_PAGE:
                 return Page(data=rows, next=_cursor(hour, offset))
             rows.append(row)
-            characters += len(row.id) + len(row.type) + sum(map(len, (*row.properties, *row.properties.values())))
+            texts = (*row.properties, *row.properties.values(), *row.derived, *row.derived.values())
+            characters += len(row.id) + len(row.type) + sum(map(len, texts))
         if stores.clock.now() > stop:
             return Page(data=rows, next=_cursor(hour + HOUR, 0))
     return Page(data=rows)

@@ -1,12 +1,17 @@
 """Finds the events that nothing bills, by following the log. It is a report: no invoice depends on it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from datetime import datetime
+from operator import attrgetter
 
 from meterwell.base.instants import DAY, hour_start
 from meterwell.base.records import Page
+from meterwell.billing.failed_events import FormulaCoverage, formula_coverage
 from meterwell.billing.unbilled_events import KEPT_FOR, Coverage, UnbilledEvents, coverage_of
 from meterwell.invoicing.books import Books
-from meterwell.metering.events import MAX_BACKFILL_AGE, PROBE_CUSTOMER, Event
+from meterwell.metering.events import MAX_BACKFILL_AGE, PROBE_CUSTOMER
+from meterwell.services.standing.failed_events import heads_to_judge
+from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.backend import MeteringStores, UsageStores
 from meterwell.stores.metering.heads import Head, Sequences
@@ -23,31 +28,62 @@ def scan_for_unbilled(stores: MeteringStores, scan: UnbilledScan, books: Books |
 
     def attempt() -> None:
         stored = unused.pop() if unused else stores.unbilled_scans.get(scan.name)
-        if changed or stored.counts.types:
-            coverage = coverage_of(books.profile, books.catalog, stores.clock.now()) if books else Coverage()
-            _bring_up_to_date(stores, stored, coverage, changed)
+        now = stores.clock.now()
+        formulas = formula_coverage(books.profile, books.catalog, now) if books else FormulaCoverage()
+        if changed or stored.noticed or stored.failures.behind or stored.failures.counts.judged_by != formulas.key:
+            coverage = coverage_of(books.profile, books.catalog, now) if books else Coverage()
+            _store(stores, stored, _brought_up_to_date(stores, stored, coverage, formulas, changed))
 
     retrying(stores.clock, attempt)
 
 
-def _bring_up_to_date(
-    stores: MeteringStores, stored: UnbilledScan, coverage: Coverage, changed: Sequence[Head]
-) -> None:
-    now, seen = stores.clock.now(), stored.read.seen
+def _brought_up_to_date(
+    stores: MeteringStores, stored: UnbilledScan, coverage: Coverage, formulas: FormulaCoverage, changed: Sequence[Head]
+) -> UnbilledScan:
+    """One reading of the log serves both the types that nothing bills and the formulas that fail."""
+    now = stores.clock.now()
+    failures, unjudged = heads_to_judge(stores, stored.name, stored.failures, formulas, changed)
     unread = [head for head in changed if _needs_reading(head, stored.read, coverage)]
-    before = stored.counts.standing(coverage, now)
-    if not unread and before == stored.counts:
-        return
-    counts = before.after(_changes(stores, unread, stored.read), coverage, now)
+    counts, failed = stored.counts.standing(coverage, now), failures.counts
+    for head in {head.partition: head for head in sorted([*unread, *unjudged], key=attrgetter("seq"))}.values():
+        for_types, for_formulas = _wanted(head, unread, stored.read), _wanted(head, unjudged, failures.read)
+        after = min(each.start for each in (for_types, for_formulas) if each) - 1
+        for segment in stores.log.read(head, dict.fromkeys(head.hours, after)):
+            sign = -1 if segment.voided_by else 1
+            if segment.seq in for_types:
+                counts = counts.after(((event, sign) for event in segment.events), coverage, now)
+            if segment.seq in for_formulas:
+                failed = failed.after(segment.events, sign, formulas, now)
+    failures = failures.but(read=_advanced(failures.read, unjudged, now), counts=failed)
+    return stored.but(read=_advanced(stored.read, unread, now), counts=counts, failures=failures)
+
+
+def _wanted(head: Head, heads: Sequence[Head], read: Sequences) -> range:
+    """The sequence numbers of a partition that are in these heads, and have not been read."""
+    last = next((each.seq for each in heads if each.partition == head.partition), 0)
+    return range(read.seen.get(head.partition.name, 0) + 1, last + 1)
+
+
+def _advanced(read: Sequences, heads: Sequence[Head], now: datetime) -> Sequences:
     oldest = str((now - MAX_BACKFILL_AGE - DAY).date())
-    seen = {partition: seq for partition, seq in seen.items() if partition >= oldest} | Sequences.of(unread).seen
-    stores.commit([stores.unbilled_scans.put(stored.but(read=Sequences(seen=seen), counts=counts))])
-    if gained := counts.new_events_since(before):
+    kept = {partition: seq for partition, seq in read.seen.items() if partition >= oldest}
+    return Sequences(seen=kept | Sequences.of(heads).seen) if heads else read
+
+
+def _store(stores: MeteringStores, stored: UnbilledScan, scan: UnbilledScan) -> None:
+    if scan == stored:
+        return
+    stores.commit([stores.unbilled_scans.put(scan)])
+    if scan.failures.behind:
+        stores.queues.send([Job(kind="refresh", customer=scan.name)])
+    failed = max(scan.failures.counts.events - stored.failures.counts.events, 0)
+    if gained := scan.counts.new_events_since(stored.counts) + failed:
         stores.metrics(UnbilledEvents=gained)
-    if counts.types and not stored.edition:
+    if scan.counts.types and not stored.edition:
         # No job visits a name that nobody has, so each new name clears away some that have gone quiet.
-        for quiet in stores.unbilled_scans.quiet_since(now - KEPT_FOR, _DISCARDED_PER_NEW_NAME):
-            if not quiet.counts.standing(Coverage(), now).types:  # the listing may lag
+        quiet_since = stores.clock.now() - KEPT_FOR
+        for quiet in stores.unbilled_scans.quiet_since(quiet_since, _DISCARDED_PER_NEW_NAME):
+            if (quiet.noticed or quiet_since) <= quiet_since:  # the listing may lag
                 stores.unbilled_scans.discard(quiet)
 
 
@@ -58,22 +94,19 @@ def _needs_reading(head: Head, read: Sequences, coverage: Coverage) -> bool:
     return not coverage.all_events_billed(hour_start(head.partition.day) + DAY, head.events, head.counted)
 
 
-def _changes(stores: MeteringStores, heads: Sequence[Head], read: Sequences) -> Iterator[tuple[Event, int]]:
-    for head in heads:
-        for segment in stores.log.read(head, dict.fromkeys(head.hours, read.seen.get(head.partition.name, 0))):
-            yield from ((event, -1 if segment.voided_by else 1) for event in segment.events)
-
-
 def unbilled_events(stores: UsageStores, cursor: str | None, limit: int) -> Page[UnbilledEvents]:
     """A page covers `limit` names. They are judged again as they are read, so an apply clears them at once."""
     now, catalog = stores.clock.now(), stores.catalog()
     page = stores.unbilled_scans.noticed_since(now - KEPT_FOR, cursor, limit)
     names = [each.name for each in page.data]
     owners, profiles = stores.profiles.resolve(names), stores.profiles.find_many(names)
-    metered = {meter.event for meter in stores.meters.latest()} if profiles else set()
+    metered = {type for meter in stores.meters.latest() for type in meter.events} if profiles else set()
     rows: list[UnbilledEvents] = []
     for scan in page.data:
         if owners[scan.name] == scan.name:
             counts = scan.counts.standing(coverage_of(profiles.get(scan.name), catalog, now), now)
             rows += counts.explained(scan.name, metered, known=scan.name in profiles)
+            if scan.failures.counts.rows:
+                formulas = formula_coverage(profiles.get(scan.name), catalog, now)
+                rows += scan.failures.counts.standing(formulas, now).explained(scan.name)
     return Page(data=rows, next=page.next)

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -25,18 +25,21 @@ _SAMPLE_ONE_IN = 64
 _MAX_SAMPLED = 16
 _MAX_COUNTERS_PER_TYPE = 32
 
-Reader = Callable[[Event], tuple[Group, Decimal] | None]
-
 
 class CountedMeters:
     """The meters to keep counters for. Any other meter is worked out from the log, so leaving one out is safe."""
 
     def __init__(self, meters: Sequence[Meter]) -> None:
-        self.by_type: dict[str, dict[str, Reader]] = defaultdict(dict)
-        for meter in meters:
-            if meter.additive and len(self.by_type[meter.event]) < _MAX_COUNTERS_PER_TYPE:
-                self.by_type[meter.event][meter.key] = Aggregator(meter).read
-        self.keys = {key for readers in self.by_type.values() for key in readers}
+        self.by_type: dict[str, dict[str, Aggregator]] = defaultdict(dict)
+        """Also those that have formulas and no counters, so that a failure is reported at once."""
+        self.keys: set[str] = set()
+        for meter in sorted(meters, key=lambda each: not each.additive):
+            room = all(len(self.by_type[type]) < _MAX_COUNTERS_PER_TYPE for type in meter.events)
+            if room and (meter.additive or meter.has_formulas):
+                aggregator = Aggregator(meter)
+                for type in meter.events:
+                    self.by_type[type][meter.key] = aggregator
+                self.keys.update([meter.key] if meter.additive else [])
 
 
 NO_COUNTERS = CountedMeters(())
@@ -61,6 +64,8 @@ class Batch:
     gains: dict[str, Decimal] = field(default_factory=dict)
     lowered: set[str] = field(default_factory=set)
     """The meter keys for which an event's value is below zero."""
+    failed: set[str] = field(default_factory=set)
+    """The meter keys with a formula that cannot be worked out for an event."""
     characters: int = 0
 
     @classmethod
@@ -86,11 +91,9 @@ class Batch:
     def sign(self) -> int:
         return -1 if self.voided_by else 1
 
-    def take(self, event: Event, readers: Mapping[str, Reader]) -> bool:
+    def take(self, event: Event, readers: Mapping[str, Aggregator]) -> bool:
         hour, counters = event.time.hour, self.buffered.counters
-        values = {
-            (key, found[0]): found[1] for key, read in readers.items() if key in self.counted and (found := read(event))
-        }
+        values = self._values(event, readers)
         new = [counter for counter in values if counter not in counters]
         if self.claiming:
             others = self.events + 1 + len(self.touched) + (hour not in self.touched)
@@ -120,6 +123,15 @@ class Batch:
             if group and self._runs_away(key, group):
                 del self.counted[key]
         return True
+
+    def _values(self, event: Event, readers: Mapping[str, Aggregator]) -> dict[tuple[str, Group], Decimal]:
+        values = {}
+        for key, aggregator in readers.items():
+            if key in self.counted and (found := aggregator.read(event)):
+                values[key, found[0]] = found[1]
+            elif key not in self.failed and aggregator.failure(event):
+                self.failed.add(key)
+        return values
 
     def _runs_away(self, key: str, group: Group) -> bool:
         mark = zlib.crc32(digest(group).encode())

@@ -102,6 +102,7 @@ class Counting:
         batch = Batch.of(head, (each.event for each in arrivals), readers, claiming=True)
         after, taken = _after(head, batch), arrivals[: batch.events]
         quiet = headroom is not None and headroom.allows(after, {each.event.type for each in taken}, batch.lowered, now)
+        quiet = quiet and headroom is not None and batch.failed.isdisjoint(headroom.headroom.formulas)
         after, writes = self._writes(after, batch, now + (RATED_WITHIN if quiet else _FOLLOW_UP_WITHIN))
         partition, expires = head.partition, to_micros(now + CLAIM_LIFE) // 10**6
         segments = {hour: f"{partition.lane:02d}#{segment_name(partition, hour, after.seq)}" for hour in batch.hours}
@@ -178,6 +179,7 @@ def _after(head: Head, batch: Batch) -> Head:
         counted=batch.counted,
         sampled={key: marks for key, marks in batch.sampled.items() if key in batch.counted},
         totals=totals and {key: total for key, total in totals.items() if key in batch.counted},
+        failed=head.failed.union(batch.failed).intersection(batch.counted),
         buffered_rows=b"",
         buffered_counters=b"",
     )

@@ -59,6 +59,8 @@ class Head:
     """The commits that are in no segment yet. `log` reads them."""
     buffered_counters: bytes = b""
     """What is in no counter's item yet. `counters` reads it."""
+    failed: frozenset[str] = frozenset()
+    """The counted meter keys with a formula that could not be worked out for some event."""
 
 
 class Sequences(Record):
@@ -144,6 +146,8 @@ def _item(head: Head) -> Item:
     )
     if head.totals is not None:
         item["totals"] = {"M": {meter: text(f"{total:f}") for meter, total in head.totals.items()}}
+    if head.failed:
+        item["failed"] = text(" ".join(sorted(head.failed)))
     buffers = {"rows": head.buffered_rows, "counters": head.buffered_counters}
     return item | {name: {"B": content} for name, content in buffers.items() if content}
 
@@ -170,4 +174,5 @@ def _head(item: Item) -> Head:
         totals={meter: Decimal(each["S"]) for meter, each in item["totals"]["M"].items()} if "totals" in item else None,
         buffered_rows=bytes(item["rows"]["B"]) if "rows" in item else b"",
         buffered_counters=bytes(item["counters"]["B"]) if "counters" in item else b"",
+        failed=frozenset(item["failed"]["S"].split() if "failed" in item else ()),
     )

@@ -3,10 +3,11 @@
 unbilled#NAME  -   in the `unbilled` listing, most recent first, while it has any
 """
 
-from datetime import datetime
+from datetime import date, datetime
 
 from meterwell.base.instants import to_micros
 from meterwell.base.records import Page, Record, digest
+from meterwell.billing.failed_events import FailureCounts
 from meterwell.billing.unbilled_events import UnbilledCounts
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
 from meterwell.stores.aws.table import TableStore, Write, at_edition
@@ -15,11 +16,24 @@ from meterwell.stores.metering.heads import Sequences
 _FAR_FUTURE_MICROS = 10**17
 
 
+class FailureScan(Record):
+    read: Sequences = Sequences()
+    counts: FailureCounts = FailureCounts()
+    behind: date | None = None
+    """The first day that has yet to be judged by formulas that came after its events."""
+
+
 class UnbilledScan(Record):
     name: str
     edition: int = 0
     read: Sequences = Sequences()
     counts: UnbilledCounts = UnbilledCounts()
+    failures: FailureScan = FailureScan()
+
+    @property
+    def noticed(self) -> datetime | None:
+        times = [*(each.noticed for each in self.counts.types), *(each.noticed for each in self.failures.counts.rows)]
+        return max(times, default=None)
 
 
 class UnbilledScans(TableStore):
@@ -34,7 +48,7 @@ class UnbilledScans(TableStore):
         return self._table.listing("unbilled", None, limit, _survey, (_countdown(instant), "~")).data
 
     def put(self, scan: UnbilledScan) -> Write:
-        edition, noticed = scan.edition + 1, max((each.noticed for each in scan.counts.types), default=None)
+        edition, noticed = scan.edition + 1, scan.noticed
         position = listed("unbilled", f"{_countdown(noticed)}#{digest(scan.name)}") if noticed else {}
         item = pack(_key(scan.name), scan.but(edition=edition), edition=number(edition), **position)
         return self._table.put(item, **at_edition(scan.edition))
