@@ -47,3 +47,17 @@ def test_explain_exports_the_events_and_fails_on_a_tampered_line(meterwell, clie
     runtime.backend.commit([runtime.backend.invoices.replace(invoice.but(lines=lines))])
     run = meterwell("explain", invoice.number)
     assert (run.status, "Worked out again" in run.out, f"line {index}: quantity is 7" in run.err) == (1, True, True)
+
+
+def test_explain_lists_buckets_and_the_events_of_one(meterwell, client, runtime):
+    meter = {"id": "seats", "event": "seat", "aggregation": "sum", "bucket": {"by": ["user"], "then": "max"}}
+    charge = {"id": "use", "meter": "seats", "price": {"model": "per_unit", "unit_price": "1"}}
+    seat = {"customer": "busy", "type": "seat", "time": "2026-01-20"}
+    client.send([seat | {"id": user, "quantity": n, "properties": {"user": user}} for n, user in enumerate("ab", 4)])
+    runtime.advance()
+    subscription = {"id": "busy", "customer": "busy", "plan": "peak", "start": "2026-01-01"}
+    plan = {"id": "peak", "currency": "USD", "charges": [charge]}
+    client.apply({"meters": [meter], "plans": [plan], "customers": [{"id": "busy"}], "subscriptions": [subscription]})
+    runtime.advance()
+    assert meterwell("explain", "busy-0001", "--buckets").rows[-2:] == ["0 user=a 4 4 0", "0 user=b 5 5 5"]
+    assert meterwell("explain", "busy-0001", "--bucket", "user=b", "--jsonl").json["id"] == "b"

@@ -1,9 +1,13 @@
 """Buckets on the stored path."""
 
 from decimal import Decimal
+from random import Random
 
 import pytest
 
+from meterwell.catalog.document_faults import read_configuration
+from meterwell.metering.events import parse_event
+from meterwell.simulation.engine import simulate
 from tests.driver import configuration, event, lines
 
 DAILY = {"every": "day", "by": ["user"], "expression": "max(value - 100, 0)"}
@@ -115,3 +119,46 @@ def test_a_refresh_reads_as_many_items_after_many_events_and_users_as_after_few(
         return len(items)
 
     assert reads(6) == reads(1200)
+
+
+@pytest.mark.api
+@pytest.mark.parametrize("then", [{}, {"then": "average"}, {"then": "percentile", "percentile": "99.9"}])
+def test_buckets_over_formulas_bill_as_in_memory_and_agree_with_the_log(start, then):
+    meter = {
+        "event": ["call", "video"],
+        "expression": "ceil(seconds / 60) * (2 if type == 'video' else 1)",
+        "where": "seconds > 0",
+        "derive": {"team": "'ops' if startswith(user, 'o') else 'dev'"},
+        "group_by": ["region"],
+        "bucket": {"every": "5min", "by": ["team"], "expression": "max(value - 3, 0)"} | then,
+    }
+    dice, subscription = Random(1), {"start": "2026-01-30T10:02:00Z"}
+    document = configuration(meter, PER_UNIT, {"timezone": "Asia/Kathmandu", "lanes": 2}, subscription)
+    hours = ("2026-01-30T10", "2026-01-31T18")
+    sent = [
+        event(
+            n,
+            time=f"{dice.choice(hours)}:{dice.randrange(25):02}:00Z",
+            type=dice.choice(meter["event"]),
+            user=dice.choice(("ola", "otto", "dee")),
+            region=dice.choice(("eu", "us")),
+            seconds=dice.choice((0, 61, 200, 900, "none")),
+        )
+        for n in range(150)
+    ]
+    system = start("2026-01-31T18:10:00Z")
+    system.apply(document)
+    system.send(*sent[:100])
+    void(system, *map(str, range(10)))
+    system.send(*sent[100:])
+    system.advance("2026-01-31T21:00:00Z")
+
+    now = system.runtime.clock.now()
+    (expected,) = simulate(read_configuration(document), (parse_event(each, now) for each in sent[10:]), now).invoices
+    (invoice,) = system.invoices()
+    assert Decimal(invoice["lines"][0]["quantity"]) == expected.lines[0].quantity > 0
+    assert system.get(f"/v1/invoices/{invoice['id']}/explanation")["agrees"]
+    buckets = system.get(f"/v1/invoices/{invoice['id']}/lines/0/buckets")["data"]
+    assert round(sum(Decimal(each["counted"]) for each in buckets) - expected.lines[0].quantity, 12) == 0
+    assert {each["name"].split()[-1] for each in buckets} == {"team=ops", "team=dev"}
+    assert (system.runtime.failures, system.notifications("invoice.held")) == ([], [])
