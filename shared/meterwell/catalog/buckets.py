@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from meterwell.base.formulas import MAX_LENGTH, Names, check
+from meterwell.base.formulas import Names, check
 from meterwell.base.records import Record
 from meterwell.catalog.fields import Name, Percent, as_text, refuse_repeats
 
@@ -14,8 +14,7 @@ RESULT_NAMES = Names(numbers={"value": Fraction})
 
 ResultFormula = Annotated[
     str,
-    Field(min_length=1, max_length=MAX_LENGTH),
-    BeforeValidator(as_text),
+    BeforeValidator(as_text, json_schema_input_type=str | int),
     AfterValidator(check("number", RESULT_NAMES)),
 ]
 
