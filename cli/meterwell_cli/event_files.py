@@ -49,11 +49,12 @@ class EventReader:
         path: Path,
         arrived: datetime | None = None,
         meters: Sequence["Meter"] = (),
-        at_end: Callable[[], None] = lambda: None,
+        at_end: Callable[[], None] | None = None,
     ) -> Generator["Event", None, None]:
         """The file's good rows. Bad ones go to standard error and the rejects file, and make `check` fail.
 
-        Columns are matched in any case to the properties that the meters use. `at_end` is the last chance to `refuse`.
+        Columns are matched in any case to the properties that the meters use. `at_end` is the last chance to `refuse`,
+        and without it no row can be refused.
         """
         from meterwell.files.events import read_events
         from meterwell.files.source import name_of
@@ -68,7 +69,7 @@ class EventReader:
             properties={name for meter in meters for name in _properties(meter)},
             amounts=_amounts(meters),
             progress=progress.show,
-            place=functools.partial(setattr, self, "row"),
+            place=functools.partial(setattr, self, "row") if at_end else None,
             note=lambda text: progress.interrupt(f"note: {name}: {text}"),
         )
         with ExitStack() as stack:
@@ -89,7 +90,8 @@ class EventReader:
                 else:
                     self.read += 1
                     yield row
-            at_end()
+            if at_end:
+                at_end()
             if self.rejects and not self.bad and self.rejects.is_file():
                 stack.enter_context(_rejects_file(self.rejects))  # an earlier run's rows are not this run's
 

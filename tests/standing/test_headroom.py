@@ -143,6 +143,7 @@ CHARGES = [
     {"price": PER_UNIT, "multipliers": [{"when": {"model": "large"}, "factor": "3"}], "minimum": 30},
     {"price": PER_UNIT, "commitment": {"quantity": 150, "amount": 60}},
     {"price": {"model": "percentage", "percent": "50", "fixed_fee": "9"}},
+    {"price": PER_UNIT, "meter": "weighted"},
     {"price": PER_UNIT, "meter": "peak"},
 ]
 WATCHES = [
@@ -163,7 +164,9 @@ def test_after_any_commit_a_rating_would_find_nothing_new(start, first):
     system, dice = start("2026-01-31T23:00:00Z" if first % 2 else "2026-01-20T23:30:00Z"), Random(first)
     names = [f"c{n}" for n in range(len(WATCHES))]
     document = {"meters": [METER | {"group_by": ["model"]}, METER | {"id": "peak", "aggregation": "max"}]}
+    weighted = {"id": "weighted", "event": ["call", "job"], "expression": "quantity * (3 if model == 'large' else 0.5)"}
     charge = {"id": "use", "meter": "calls"} | CHARGES[first]
+    document["meters"].append(METER | weighted)
     for name, watch in zip(names, WATCHES, strict=True):
         alerts = [each for each in watch.get("alerts", ()) if "commitment" in charge or "charge" not in each]
         plan = {"currency": "USD", "charges": [charge], "alerts": alerts, "entitlements": watch.get("entitlements", [])}

@@ -80,12 +80,17 @@ def _refuse_constant(name: str) -> NoReturn:
 
 
 _DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=_refuse_constant)
+_scan = _DECODER.scan_once  # type: ignore[attr-defined]
 
 
 def parse_json(text: str) -> Any:
     """Read JSON with every digit kept. Raises ValueError."""
     try:
-        return _DECODER.decode(text)
+        try:
+            value, end = _scan(text, 0)  # most texts have no space around them, and this saves looking for it
+        except StopIteration:
+            return _DECODER.decode(text)
+        return value if end == len(text) else _DECODER.decode(text)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except InvalidOperation:

@@ -47,4 +47,5 @@ Instant = Annotated[
 def digest(*parts: object, length: int = 16) -> str:
     """A short, stable name for some JSON values. Stored keys depend on it, so it can never change."""
     hashed = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()
-    return base64.b32encode(hashed).decode().lower()[:length]
+    needed = hashed[: -(-length // 8) * 5]  # five bytes make eight characters, and encoding is the slow part
+    return base64.b32encode(needed).decode().lower()[:length]

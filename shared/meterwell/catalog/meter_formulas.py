@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from operator import attrgetter
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, TypeAdapter
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 
 from meterwell.base.decimals import quoted
 from meterwell.base.formulas import Names, check, properties_in
@@ -54,7 +54,7 @@ def _derivable(derive: dict[str, str]) -> dict[str, str]:
     return derive
 
 
-EventTypes = Annotated[str | tuple[str, ...], PlainValidator(_event_types, json_schema_input_type=Name | _Several)]
+EventTypes = Annotated[str | tuple[str, ...](_event_types, json_schema_input_type=Name | _Several)]
 _Source = Annotated[str, BeforeValidator(as_text, json_schema_input_type=str | int | bool)]
 Formula = Annotated[_Source, AfterValidator(check("text", EVENT_NAMES))]
 """With a result of any kind."""

@@ -29,9 +29,10 @@ class JsonReader:
         """A row that the API would take means what it would there, unless an option says otherwise."""
         options = self._options
         as_the_api = not options.columns and options.zone is UTC and options.decimal_mark != "comma"
-        arrived = options.arrived
+        arrived, place = options.arrived, options.place
         for line, text in self._rows():
-            options.place(BadRow(line, "", text.strip()))
+            if place:
+                place(BadRow(line, "", text.strip()))
             if as_the_api:
                 try:
                     event = parse_event(parse_json(text), arrived)

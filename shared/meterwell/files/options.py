@@ -44,7 +44,7 @@ class ReadOptions:
     """The rows will be counted for good, so a column that looks like a missing field stops the reading."""
     progress: Callable[[float], None] = _ignore
     """Called now and then with the share of the current pass over the file that is done."""
-    place: Callable[[BadRow], None] = _ignore
+    place: Callable[[BadRow], None] | None = None
     """Called before each row is read, with the row as it would be reported, less the cause."""
     note: Callable[[str], None] = _ignore
     """Called with what is no fault but may surprise, such as a table with no quantity."""

@@ -63,7 +63,8 @@ class TableReader:
             self._options.note(_REJECTS_WITHOUT_IDS)
         noted, unnoted = "quantity" not in self._targets, dict(self._options.amounts)
         for line, cells in self._rows():
-            self._options.place(BadRow(line, "", cells, self._header))
+            if self._options.place:
+                self._options.place(BadRow(line, "", cells, self._header))
             try:
                 raw = self._raw(cells)
                 yield self._ids.event(raw)

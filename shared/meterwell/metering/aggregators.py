@@ -60,7 +60,9 @@ class Aggregator:
             if properties.get(name) not in allowed:
                 return None
         value = self._value_of(event)
-        return None if value is None else (tuple(map(properties.get, self._group_by)), value)
+        if value is None:
+            return None
+        return tuple(map(properties.get, self._group_by)) if self._group_by else (), value
 
     def failure(self, event: Event) -> str | None:
         return self.formulas.failure(event) if self.formulas else None

@@ -53,6 +53,8 @@ class Simulation:
     def __init__(self, configuration: Configuration, until: datetime) -> None:
         revision = Revision(configuration, StoredConfiguration(), 1, EPOCH)
         self._catalog, self._profiles, self._until = revision.catalog, revision.profiles, until
+        self._unmetered: dict[str, Outcome] = {}
+        """Of the customers whose invoices read no usage, and so need not be billed a second time."""
         self._usage = {profile.customer.id: self._prepared(profile) for profile in self._profiles}
         self._named: dict[str, tuple[set[str], MemoryUsage]] = {}
         for profile in self._profiles:
@@ -63,7 +65,9 @@ class Simulation:
 
     def _prepared(self, profile: Profile) -> MemoryUsage:
         questions = UsageQueries()
-        bill(profile, self._catalog, questions, self._until)
+        outcome = bill(profile, self._catalog, questions, self._until)
+        if not questions.asked:
+            self._unmetered[profile.customer.id] = outcome
         books = Books(profile, self._catalog, Account(customer=profile.customer.id), questions)
         for credit, agreement in product(profile.credits, profile.subscriptions):  # asked only where there is a cost
             if credit.expires and credit.expires < self._until:
@@ -111,7 +115,8 @@ class Simulation:
     def outcomes(self) -> dict[str, Outcome]:
         """By customer."""
         return {
-            profile.customer.id: bill(profile, self._catalog, self._usage[profile.customer.id], self._until)
+            profile.customer.id: self._unmetered.get(profile.customer.id)
+            or bill(profile, self._catalog, self._usage[profile.customer.id], self._until)
             for profile in self._profiles
         }
 

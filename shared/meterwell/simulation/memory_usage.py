@@ -83,6 +83,10 @@ class UsageQueries:
         self._note(Aggregator(meter, amounts=True), start, end)
         return EventAmounts()
 
+    @property
+    def asked(self) -> bool:
+        return bool(self._aggregators)
+
     def _note(self, aggregator: Aggregator, start: datetime, end: datetime) -> None:
         self._aggregators[aggregator.key] = aggregator
         self._spans[aggregator.key].add((start, end))
