@@ -54,7 +54,7 @@ def _derivable(derive: dict[str, str]) -> dict[str, str]:
     return derive
 
 
-EventTypes = Annotated[str | tuple[str, ...](_event_types, json_schema_input_type=Name | _Several)]
+EventTypes = Annotated[str | tuple[str, ...], BeforeValidator(_event_types, json_schema_input_type=Name | _Several)]
 _Source = Annotated[str, BeforeValidator(as_text, json_schema_input_type=str | int | bool)]
 Formula = Annotated[_Source, AfterValidator(check("text", EVENT_NAMES))]
 """With a result of any kind."""
