@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import MAX_PREC, ROUND_HALF_EVEN, Context, Decimal, InvalidOperation
 from fractions import Fraction
 from functools import reduce
@@ -80,17 +80,14 @@ def _refuse_constant(name: str) -> NoReturn:
 
 
 _DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=_refuse_constant)
-_scan = _DECODER.scan_once  # type: ignore[attr-defined]
+scan_json: Callable[[str, int], tuple[Any, int]] = _DECODER.scan_once  # type: ignore[attr-defined]
+"""The value that starts at a position, and where it ends. Unlike `parse_json`, it words no error."""
 
 
 def parse_json(text: str) -> Any:
     """Read JSON with every digit kept. Raises ValueError."""
     try:
-        try:
-            value, end = _scan(text, 0)  # most texts have no space around them, and this saves looking for it
-        except StopIteration:
-            return _DECODER.decode(text)
-        return value if end == len(text) else _DECODER.decode(text)
+        return _DECODER.decode(text)
     except RecursionError:
         raise ValueError("it is nested too deeply") from None
     except InvalidOperation:

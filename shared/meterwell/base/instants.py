@@ -13,7 +13,6 @@ HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 
 _LAST = datetime(3000, 1, 1, tzinfo=UTC)
-_from_text = datetime.fromisoformat
 _UNIX = re.compile(r"[0-9]{9,}(\.[0-9]*)?")
 # As seconds this is the year 5138 and as milliseconds 1973, so no real time is mistaken for the other.
 _MILLISECONDS_FROM = 10**11
@@ -21,14 +20,6 @@ _MILLISECONDS_FROM = 10**11
 
 def parse_instant(value: object) -> datetime:
     """Read RFC 3339 (UTC if it has no offset), or Unix seconds or milliseconds. Raises ValueError."""
-    if type(value) is str and ":" in value:  # nearly every event's time
-        try:
-            instant = _from_text(value)
-        except ValueError:
-            pass  # it is mended or reported below
-        else:
-            if instant.tzinfo is UTC and EPOCH <= instant < _LAST:
-                return instant
     try:
         instant = _read(value)
     except (ValueError, OverflowError):

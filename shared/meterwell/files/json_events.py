@@ -15,6 +15,7 @@ from meterwell.files.options import PROPERTY, DateOrder, ReadOptions
 from meterwell.files.row_ids import RowIds
 from meterwell.files.rows import BadRow
 from meterwell.files.source import Source
+from meterwell.files.usual_rows import usual_row_reader
 from meterwell.metering.events import BadEvent, Event, parse_event
 
 
@@ -29,11 +30,14 @@ class JsonReader:
         """A row that the API would take means what it would there, unless an option says otherwise."""
         options = self._options
         as_the_api = not options.columns and options.zone is UTC and options.decimal_mark != "comma"
-        arrived, place = options.arrived, options.place
+        arrived, place, usual = options.arrived, options.place, usual_row_reader()
         for line, text in self._rows():
             if place:
                 place(BadRow(line, "", text.strip()))
             if as_the_api:
+                if event := usual(text):
+                    yield event
+                    continue
                 try:
                     event = parse_event(parse_json(text), arrived)
                 except ValueError:

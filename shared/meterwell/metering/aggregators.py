@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
 from meterwell.base.decimals import ONE, parse_quantity, plain
@@ -32,7 +33,7 @@ class Aggregator:
         """With `amounts`, it keeps each event's value instead of the meter's aggregate."""
         self.meter_id, self.events = meter.id, meter.events
         self.formulas = MeterFormulas(meter) if meter.has_formulas else None
-        self._meter_key = meter.key
+        self._meter_key, self.additive = meter.key, meter.additive
         self.key = self._meter_key + ("a" if amounts else "")
         self.kind = Amounts if amounts else _KINDS.get(meter.aggregation) or _KINDS[meter.values]
         self.carries = issubclass(self.kind, TimeWeighted)
@@ -132,4 +133,4 @@ def _value_reader(meter: Meter) -> Callable[[Event], Any]:
         return (event.properties.get(name) or None) if name else plain(event.quantity)
 
     readers: dict[str, Callable[[Event], Any]] = {"count": lambda _: ONE, "unique_count": text, "time_weighted": level}
-    return readers.get(meter.aggregation, number)
+    return readers.get(meter.aggregation, number if name else attrgetter("quantity"))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from meterwell.base.decimals import ONE, parse_quantity, quoted
 from meterwell.base.instants import format_instant, parse_instant
@@ -27,6 +27,7 @@ PROBE_CUSTOMER = " meterwell doctor "
 _TOO_MANY = f"may number at most {MAX_PROPERTIES}"
 _TOO_DEEP = f"may be nested at most {MAX_NESTING} deep"
 _KEYS = frozenset(("id", "customer", "type", "time", "quantity", "properties"))
+T = TypeVar("T")
 
 
 class Event(NamedTuple):
@@ -55,32 +56,21 @@ def parse_event(raw: object, arrived: datetime | None) -> Event:
     """Raises BadEvent, naming the field and the cause. With no time of arrival, `time` is required."""
     if not isinstance(raw, dict):
         raise BadEvent(f"an event must be an object, not {quoted(raw)}")
-    if not _KEYS.issuperset(raw):
+    if not raw.keys() <= _KEYS:
         raise BadEvent(f"{quoted(min(raw.keys() - _KEYS))} is not a known key; put your own under `properties`")
-    id, customer, kind = raw.get("id"), raw.get("customer"), raw.get("type")
-    if not (
-        type(id) is type(customer) is type(kind) is str
-        and id.strip()
-        and customer.strip() == customer != ""
-        and kind.strip() == kind != ""
-        and len(id) + len(customer) + len(kind) <= MAX_NAME_LENGTH
-    ):
-        id, customer, kind = _names(raw)
-    time, quantity, given, field = raw.get("time"), raw.get("quantity"), raw.get("properties"), "time"
-    try:
-        time = arrived if time is None else parse_instant(time)
-        if time is None:
-            raise ValueError("is required")
-        field = "properties"
-        properties = {} if given is None else _properties(given)
-        field = "quantity"
-        quantity = ONE if quantity is None else parse_quantity(quantity)
-    except ValueError as error:
-        raise BadEvent(f"{field} {error}") from None
-    text = f"{id}{customer}{kind}{''.join(properties)}{''.join(properties.values())}"
-    if len(text) > MAX_EVENT_BYTES or not text.isascii():
-        _check_size(text)
-    return new_event((id, customer, kind, time, quantity, properties, "", ""))
+    id, customer, kind = _name(raw, "id"), _name(raw, "customer"), _name(raw, "type")
+    if (customer != customer.strip() and customer != PROBE_CUSTOMER) or kind != kind.strip():
+        key = "type" if kind != kind.strip() else "customer"  # no configuration can name it, so nothing could bill it
+        raise BadEvent(f"{key} cannot start or end with a space: {quoted(raw[key])}")
+    time, quantity, given = raw.get("time"), raw.get("quantity"), raw.get("properties")
+    time = arrived if time is None else _field("time", parse_instant, time)
+    if time is None:
+        raise BadEvent("time is required")
+    properties = {} if given is None else _field("properties", _properties, given)
+    _check_size("".join((id, customer, kind, *properties, *properties.values())))
+    return Event(
+        id, customer, kind, time, ONE if quantity is None else _field("quantity", parse_quantity, quantity), properties
+    )
 
 
 def check_age(event: Event, now: datetime, max_age: timedelta) -> None:
@@ -92,12 +82,11 @@ def check_age(event: Event, now: datetime, max_age: timedelta) -> None:
         raise BadEvent(f"time {format_instant(event.time)} is more than 1 hour after now, {format_instant(now)}")
 
 
-def _names(raw: dict[str, Any]) -> tuple[str, str, str]:
-    id, customer, kind = _name(raw, "id"), _name(raw, "customer"), _name(raw, "type")
-    if (customer != customer.strip() and customer != PROBE_CUSTOMER) or kind != kind.strip():
-        key = "type" if kind != kind.strip() else "customer"  # no configuration can name it, so nothing could bill it
-        raise BadEvent(f"{key} cannot start or end with a space: {quoted(raw[key])}")
-    return id, customer, kind
+def _field(name: str, parse: Callable[[Any], T], value: object) -> T:
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise BadEvent(f"{name} {error}") from None
 
 
 def _name(raw: dict[str, Any], key: str) -> str:

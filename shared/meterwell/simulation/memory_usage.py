@@ -32,6 +32,7 @@ class _Track:
 
     def __init__(self, aggregator: Aggregator, spans: Collection[Span], keeps_events: bool) -> None:
         self.aggregator, self.keeps_events = aggregator, keeps_events
+        self.entry = aggregator.read if aggregator.additive else aggregator.entry  # the same, with one call less
         self.cuts = sorted({instant for span in spans for instant in span})
         self.tallies: dict[int, Tally] = defaultdict(lambda: defaultdict(aggregator.kind))
         self.events: dict[int, list[Event]] = defaultdict(list)
@@ -123,7 +124,7 @@ class MemoryUsage(TalliedUsage):
             n = bisect_right(track.cuts, event.time)
             if track.wanted[n]:
                 in_time = True
-                if found := track.aggregator.entry(event):
+                if found := track.entry(event):
                     counted = True
                     track.tallies[n][found[0]].add(found[1], event)
                     if track.keeps_events:
