@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -25,18 +25,21 @@ _SAMPLE_ONE_IN = 64
 _MAX_SAMPLED = 16
 _MAX_COUNTERS_PER_TYPE = 32
 
-Reader = Callable[[Event], tuple[Group, Decimal] | None]
-
 
 class CountedMeters:
     """The meters to keep counters for. Any other meter is worked out from the log, so leaving one out is safe."""
 
     def __init__(self, meters: Sequence[Meter]) -> None:
-        self.by_type: dict[str, dict[str, Reader]] = defaultdict(dict)
-        for meter in meters:
-            if meter.additive and len(self.by_type[meter.event]) < _MAX_COUNTERS_PER_TYPE:
-                self.by_type[meter.event][meter.key] = Aggregator(meter).read
-        self.keys = {key for readers in self.by_type.values() for key in readers}
+        self.by_type: dict[str, dict[str, Aggregator]] = defaultdict(dict)
+        """Also those that have formulas and no counters, so that a failure is reported at once."""
+        self.keys: set[str] = set()
+        for meter in sorted(meters, key=lambda each: not each.additive):
+            room = all(len(self.by_type[type]) < _MAX_COUNTERS_PER_TYPE for type in meter.events)
+            if room and (meter.additive or meter.has_formulas):
+                aggregator = Aggregator(meter)
+                for type in meter.events:
+                    self.by_type[type][meter.key] = aggregator
+                self.keys.update([meter.key] if meter.additive else [])
 
 
 NO_COUNTERS = CountedMeters(())
@@ -62,6 +65,8 @@ class Batch:
     gains: dict[str, Decimal] = field(default_factory=dict)
     lowered: set[str] = field(default_factory=set)
     """The meter keys that it takes from."""
+    failed: set[str] = field(default_factory=set)
+    """The meter keys with a formula that cannot be worked out for an event."""
     characters: int = 0
 
     @classmethod
@@ -88,9 +93,9 @@ class Batch:
     def sign(self) -> int:
         return -1 if self.voided_by else 1
 
-    def _take(self, event: Event, readers: Mapping[str, Reader]) -> bool:
+    def _take(self, event: Event, readers: Mapping[str, Aggregator]) -> bool:
         hour, counters = event.time.hour, self.buffered.counters
-        read = [(key, *found) for key, read in readers.items() if key in self.counted and (found := read(event))]
+        read = self._read(event, readers)
         new = [(key, group) for key, group, _ in read if (key, group) not in counters]
         if self.claiming:
             others = self.events + 1 + len(self.touched) + (hour not in self.touched)
@@ -123,6 +128,15 @@ class Batch:
                 self.buffered.counters[key, group].add(hour, gain, self.sign * len(values))
                 if self.voided_by or min(values) < 0:
                     self.lowered.add(key)
+
+    def _read(self, event: Event, readers: Mapping[str, Aggregator]) -> list[tuple[str, Group, Decimal]]:
+        values = []
+        for key, aggregator in readers.items():
+            if key in self.counted and (found := aggregator.read(event)):
+                values.append((key, *found))
+            elif key not in self.failed and aggregator.failure(event):
+                self.failed.add(key)
+        return values
 
     def _runs_away(self, key: str, group: Group) -> bool:
         mark = zlib.crc32(digest(group).encode())
