@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from meterwell.base.telemetry import milliseconds
+from meterwell.services.invoicing.retroactive import follow_up
 from meterwell.services.metering.alias_events import move_alias_events
 from meterwell.services.metering.void_usage import void_usage
 from meterwell.services.operations.due_work import perform
@@ -36,6 +37,7 @@ handler = job_handler(
     {
         "refresh": _timed_refresh,
         "refresh_all": _hourly,
+        "retroactive": perform(follow_up),
         "adopt": perform(_move_alias_events),
         "void": perform(void_usage),
         "erase": perform(erase_copies),

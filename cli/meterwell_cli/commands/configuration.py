@@ -1,15 +1,20 @@
 """`meterwell apply`, `schema` and `settings`."""
 
 import json
+import sys
 from collections import Counter
+from contextlib import redirect_stdout
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from meterwell.base.errors import BadInput
 from meterwell_cli.connection import api, connect
-from meterwell_cli.options import AsJson, Encoding
-from meterwell_cli.terminal import complain, say, show
+from meterwell_cli.options import AsJson, Encoding, instant
+from meterwell_cli.terminal import complain, say, show, table
 from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
@@ -19,6 +24,16 @@ if TYPE_CHECKING:
 def apply(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="YAML or JSON, or - for standard input.")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the changes without making them.")] = False,
+    retroactive_from: Annotated[
+        datetime | None,
+        typer.Option(
+            metavar="INSTANT",
+            parser=instant,
+            help="The edited plans and meters also hold for periods that begin at or after it. "
+            "Shows each customer's difference, and asks.",
+        ),
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before a retroactive apply.")] = False,
     encoding: Encoding = None,
     as_json: AsJson = False,
 ) -> None:
@@ -29,11 +44,26 @@ def apply(
     from meterwell.files.documents import read_document
     from meterwell.files.logos import with_logo_read
 
+    previews = retroactive_from is not None and not dry_run
+    if previews and not yes and str(file) == "-":
+        raise BadInput.at("--yes", "is needed when the file is standard input, since nothing can be asked")
     document = read_document(file, encoding)
     configuration = document.members()
     with connect() as client, document.locating_faults():
-        applied = client.apply(with_logo_read(configuration, file), dry_run=dry_run)
-    show(applied, as_json, _differences)
+        send = partial(client.apply, with_logo_read(configuration, file), retroactive_from=retroactive_from)
+        if previews:
+            previewed = send(dry_run=True)
+            with redirect_stdout(sys.stderr if as_json else sys.stdout):
+                _differences(previewed)
+            if previewed.changes and not yes:
+                _remarks(previewed)
+                typer.confirm("Go ahead?", abort=True, err=True)
+        applied = send(dry_run=dry_run)
+    show(applied, as_json, _summary if previews else _differences)
+    _remarks(applied)
+
+
+def _remarks(applied: "Applied") -> None:
     for note in applied.notes:
         complain(f"note: {note}")
     for warning in applied.warnings:
@@ -60,6 +90,20 @@ def _differences(applied: "Applied") -> None:
         for field in change.fields:
             before, after = (json.dumps(value, ensure_ascii=False) for value in (field.before, field.after))
             say(f"    {field.path}: {before} -> {after}")
+    if applied.true_ups:
+        say()
+        rows = (
+            (each.customer, each.currency, each.subtotal, each.tax, each.total, each.not_yet_invoiced, each.held)
+            for each in applied.true_ups
+        )
+        table(("Customer", "Currency", ">True-up", ">Tax", ">Total", ">Not yet invoiced", ""), rows)
+        say()
+    elif applied.true_ups is not None:
+        say("No customer's bills change so far.")
+    _summary(applied)
+
+
+def _summary(applied: "Applied") -> None:
     count = Counter(change.action for change in applied.changes)
     if applied.dry_run:
         say(f"Dry run: {count['create']} to create, {count['update']} to update, {applied.unchanged} unchanged.")

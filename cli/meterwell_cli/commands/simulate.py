@@ -46,6 +46,9 @@ def simulate(
         raise BadInput.at("", "only one file can be standard input")
     configurations = [_configuration(file, reading.options.encoding) for file in files]
     simulations = [Simulation(configuration, until) for configuration in configurations]
+    for file, simulation in zip(files, simulations, strict=True):
+        for note in simulation.notes:
+            complain(f"note: {file}: {note}" if against else f"note: {note}")
     adders = [simulation.add for simulation in simulations]
     for event in reading.events(events, meters=[meter for each in configurations for meter in each.meters]):
         for add in adders:

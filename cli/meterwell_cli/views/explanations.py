@@ -26,6 +26,8 @@ def explanation(found: "Explanation") -> None:
 def _rows(each: "ExplainedLine", currency: str) -> Iterator[Sequence[object]]:
     for position, row in enumerate(working_rows([each.line], currency)):
         yield (None if position else each.index, *row)
+    for reason in each.reasons:
+        yield None, f"  Because {reason}", "", "", "", ""
     if each.agrees:
         yield None, f"  Agrees with the {each.checked_against}", "", "", "", ""
     for difference in each.differences:

@@ -3,7 +3,7 @@
 import yaml
 
 from meterwell.base.errors import BadInput
-from meterwell.catalog.versions import PlanVersion, Version
+from meterwell.catalog.versions import CorrectableVersion, PlanVersion
 from meterwell.files.documents import Document
 from meterwell.files.nodes import Unreadable
 from meterwell.files.yaml_nodes import read_yaml
@@ -15,7 +15,7 @@ _MAX_CHARACTERS = 200_000
 
 
 def as_yaml(plan: PlanVersion) -> str:
-    written = plan.model_dump(mode="json", exclude_defaults=True, exclude=set(Version.model_fields))
+    written = plan.model_dump(mode="json", exclude_defaults=True, exclude=set(CorrectableVersion.model_fields))
     if plan.term_commitment:  # only a monthly plan may leave out `periods`
         written["term_commitment"] = plan.term_commitment.model_dump(mode="json")
     return yaml.safe_dump({"plans": [written]}, sort_keys=False, allow_unicode=True)

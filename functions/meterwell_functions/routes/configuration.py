@@ -1,9 +1,12 @@
 """Applying configuration, and reading it back."""
 
-from pydantic import Field
+from functools import partial
+from typing import Self
 
-from meterwell.base.errors import Fault
-from meterwell.base.records import Page, Record
+from pydantic import Field, model_validator
+
+from meterwell.base.errors import BadInput, Fault
+from meterwell.base.records import Instant, Page, Record
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.customers import Alert, Customer
 from meterwell.catalog.differences import Applied
@@ -13,6 +16,7 @@ from meterwell.collection.payment_methods import CustomerView
 from meterwell.services.catalog.apply import apply_document
 from meterwell.services.catalog.lookups import owned_page, owned_row, profile_named
 from meterwell.services.collection.payment_methods import customer_view
+from meterwell.services.invoicing.retroactive import preview
 from meterwell.stores.backend import Backend
 from meterwell_functions.documents.locales import customer_locale_faults
 from meterwell_functions.documents.logos import logo_faults
@@ -28,6 +32,19 @@ read_back = ReadBack(router, credits.router, exchange.router, experiments.router
 
 class Applying(Record):
     dry_run: bool = Field(default=False, description="Say what would change, and change nothing.")
+    retroactive_from: Instant | None = Field(
+        default=None,
+        description="The edited plans and meters also hold for periods that begin at or after it. "
+        "The differences are true-ups, which a dry run lists.",
+    )
+    cursor: str | None = Field(default=None, description="For a retroactive dry run: the `next` of the page before.")
+    limit: int = Field(default=1000, ge=1, le=1000, description="The most customers that such a page looks at.")
+
+    @model_validator(mode="after")
+    def _only_a_preview_has_pages(self) -> Self:
+        if self.cursor and not (self.dry_run and self.retroactive_from):
+            raise ValueError("`cursor` is only for the pages of a `dry_run` with `retroactive_from`")
+        return self
 
 
 def _document_faults(configuration: Configuration) -> list[Fault]:
@@ -37,7 +54,17 @@ def _document_faults(configuration: Configuration) -> list[Fault]:
 @router.post("/v1/apply", reads=Configuration)
 def apply_configuration(backend: Backend, request: Request, query: Applying) -> Applied:
     """Create or update by id, and say what changed. Nothing is deleted."""
-    return apply_document(backend, read_back.document(request.json()), _document_faults, dry_run=query.dry_run)
+    if request.query.get("retroactive_from") == "":  # taken as not given, it would leave the past as it is
+        raise BadInput.at("retroactive_from", "must be a time such as 2026-01-01T00:00:00Z, and is empty")
+    page = partial(preview, backend, cursor=query.cursor, limit=query.limit, asked_at=backend.clock.now())
+    return apply_document(
+        backend,
+        read_back.document(request.json()),
+        _document_faults,
+        dry_run=query.dry_run,
+        retroactive_from=query.retroactive_from,
+        preview=page if query.dry_run and query.retroactive_from else None,
+    )
 
 
 @router.get("/v1/meters")

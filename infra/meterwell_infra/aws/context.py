@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 from pydantic import ValidationError
 
+from meterwell.base.causes import cause_of
 from meterwell_infra.settings import Settings
 
 
@@ -19,7 +20,9 @@ def settings_from_context(context: Mapping[str, object]) -> Settings:
         return Settings.model_validate(chosen)
     except ValidationError as error:
         problems = [
-            _describe(str(each["loc"][0]), each["input"], each["msg"]) if each["loc"] else f"  {each['ctx']['error']}"
+            _describe(str(each["loc"][0]), each["input"], cause_of(each))
+            if each["loc"]
+            else f"  {each['ctx']['error']}"
             for each in error.errors()
         ]
         raise InvalidContext("\n".join(["Meterwell cannot use this CDK context:", *problems])) from None

@@ -1,16 +1,18 @@
 """The `/_local` routes, which no deployment has."""
 
 import hmac
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from urllib.parse import unquote
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from meterwell.base.clock import Clock
 from meterwell.base.errors import BadInput, NotFound
+from meterwell.base.validation import validated
 from meterwell_infra.local.cloud.clients import Document
 from meterwell_infra.local.cloud.sns import Inboxes
 from meterwell_infra.local.http.gateway import Gateway
@@ -26,6 +28,13 @@ class _Advance(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     to: datetime | None = None
+
+
+def _document(body: bytes) -> object:
+    try:
+        return json.loads(body or b"{}")
+    except (ValueError, RecursionError):
+        raise BadInput.at("", "the body must be JSON") from None
 
 
 @dataclass
@@ -73,11 +82,8 @@ class Controls:
 
     def _advance(self, request: Request) -> Response:
         try:
-            to = _Advance.model_validate_json(request.body or b"{}").to
+            to = validated(_Advance, _document(request.body)).to
             self.scheduler.advance(to and to.replace(tzinfo=to.tzinfo or UTC))
-        except ValidationError as error:
-            causes = (": ".join([*map(str, fault["loc"]), fault["msg"]]) for fault in error.errors())
-            return Response.problem(422, "; ".join(causes))
         except BadInput as error:
             return Response.problem(422, str(error))
         except NeverIdle as error:

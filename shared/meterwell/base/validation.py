@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from meterwell.base.causes import cause_of, not_one_of
 from meterwell.base.decimals import quoted
 from meterwell.base.errors import MAX_FAULTS, BadInput, Fault
 from meterwell.base.spelling import closest_match, suggestion
@@ -17,20 +18,11 @@ Steps = Sequence[str | int]
 
 _TAG = "model"
 """The key that tells the members of a union apart."""
+_NO_MEMBER = ("union_tag_invalid", "union_tag_not_found", "model_attributes_type")
 
 _MAX_KEY_LENGTH = 256
 _MAX_OBJECTS = 100_000
 _MAX_LISTABLE_ERRORS = 100_000
-
-_CAUSES = {
-    "missing": "is required",
-    "model_type": "must be an object",
-    "model_attributes_type": "must be an object",
-    "dict_type": "must be an object",
-    "tuple_type": "must be a list",
-    "bool_parsing": "must be true or false",
-    "int_parsing": "must be a whole number",
-}
 
 
 def validated(model: type[M], document: object) -> M:
@@ -43,7 +35,7 @@ def validated(model: type[M], document: object) -> M:
             raise TooManyFaults.at("", f"there are {error.error_count():,} faults; send a part to see them") from None
         errors = error.errors(include_url=False)
         # Some errors only echo others, and are left out.
-        raise BadInput(_faults(model, document, errors[: 10 * MAX_FAULTS])) from None
+        raise BadInput(dict.fromkeys(_faults(model, document, errors[: 10 * MAX_FAULTS]))) from None
 
 
 class TooManyFaults(BadInput):
@@ -67,15 +59,18 @@ def _check_size(document: object) -> None:
 
 
 def place_of(node: Any, steps: Steps) -> str:
-    """A path such as `plans[pro].charges[calls].price.tiers[1]`, with rows named by their ids."""
+    """A path such as `plans[pro].charges[calls].price.tiers[1]`, with rows named by their ids.
+
+    A step that the document does not have is pydantic's name for a member of a union, and is left out.
+    """
     place = ""
     for step in steps:
         if isinstance(step, int):
             node = node[step] if isinstance(node, list | tuple) and step < len(node) else None
             name = node.get("id") if isinstance(node, dict) else None
             place += f"[{name if _can_name(name) else step}]"
-        elif not (isinstance(node, dict) and step not in node and node.get(_TAG) == step):
-            node = node.get(step) if isinstance(node, dict) else None
+        elif isinstance(node, dict) and step in node:
+            node = node[step]
             place += f".{step}"
     return place.lstrip(".")
 
@@ -92,37 +87,30 @@ def _faults(model: type[BaseModel], document: object, errors: Sequence[ErrorDeta
         steps, kind = error["loc"], error["type"]
         if kind == "extra_forbidden":
             yield Fault(place_of(document, steps), _unknown_key(str(steps[-1]), error["input"], unknown[steps]))
-        elif kind.startswith("union_tag"):
+        elif kind in _NO_MEMBER and _TAG in _keys(model, steps):
             yield _tag_fault(place_of(document, steps), error)
-        elif not ((kind == "missing" and steps in meant) or (kind == "too_short" and _emptied(error))):
-            yield Fault(place_of(document, steps), _cause(error))
+        elif kind == "missing" and steps and isinstance(steps[-1], str):
+            if steps not in meant:
+                yield Fault(f"{place_of(document, steps[:-1])}.{steps[-1]}".lstrip("."), cause_of(error))
+        elif not (kind == "too_short" and _emptied(error)):
+            cause = cause_of(error, _description(model, steps) if kind == "string_pattern_mismatch" else None)
+            yield Fault(place_of(document, steps), f"as a key, {cause}" if steps[-1:] == ("[key]",) else cause)
 
 
 def _emptied(error: ErrorDetails) -> bool:
     return bool(len(error["input"]) >= error["ctx"]["min_length"])
 
 
-def _cause(error: ErrorDetails) -> str:
-    if error["type"] == "literal_error":
-        return _not_one_of(error["input"], error["ctx"]["expected"])
-    if error["type"] == "too_short":
-        return f"must have at least {error['ctx']['min_length']} entry"
-    return _CAUSES.get(error["type"]) or error["msg"].removeprefix("Value error, ").replace("Input should", "must")
-
-
-def _not_one_of(value: object, expected: str) -> str:
-    return f"must be {expected}, not {quoted(value)}" + suggestion(value, re.findall(r"'(.*?)'", expected), 0.5)
-
-
 def _tag_fault(place: str, error: ErrorDetails) -> Fault:
     given = error["input"]
     if error["type"] == "union_tag_invalid":
-        return Fault(f"{place}.{_TAG}", _not_one_of(error["ctx"]["tag"], error["ctx"]["expected_tags"]))
+        return Fault(f"{place}.{_TAG}", not_one_of(error["ctx"]["tag"], error["ctx"]["expected_tags"]))
     if not isinstance(given, dict):
-        return Fault(place, f"must be an object with a `{_TAG}`")
+        price = str(given) if re.fullmatch(r"[0-9]{1,20}(\.[0-9]{1,20})?", str(given)) else "0.05"
+        return Fault(place, f'must be an object with a `{_TAG}`, such as {{{_TAG}: per_unit, unit_price: "{price}"}}')
     if misspelt := closest_match(_TAG, map(str, given)):
         return Fault(f"{place}.{misspelt}", _unknown_key(misspelt, given[misspelt], [_TAG]))
-    return Fault(f"{place}.{_TAG}", _CAUSES["missing"])
+    return Fault(f"{place}.{_TAG}", "is required")
 
 
 def _unknown_key(key: str, value: object, known: Sequence[str]) -> str:
@@ -137,6 +125,21 @@ def _unknown_key(key: str, value: object, known: Sequence[str]) -> str:
 
 def _keys(model: type[BaseModel], steps: Steps) -> list[str]:
     """The keys that the object at a place may have."""
+    return [key for each in _models(model, steps) for key in fields_of(each)]
+
+
+def _description(model: type[BaseModel], steps: Steps) -> str | None:
+    """That of the last key on the way to a place."""
+    fields = (
+        fields_of(each).get(step)
+        for n, step in reversed(list(enumerate(steps)))
+        if isinstance(step, str)
+        for each in _models(model, steps[:n])
+    )
+    return next((each.description for each in fields if each), None)
+
+
+def _models(model: type[BaseModel], steps: Steps) -> list[type[BaseModel]]:
     models = [model]
     for step in steps:
         tagged = [
@@ -144,7 +147,7 @@ def _keys(model: type[BaseModel], steps: Steps) -> list[str]:
         ]
         fields = [fields_of(each)[step] for each in models if isinstance(step, str) and step in fields_of(each)]
         models = tagged or [inner for field in fields for inner in models_in(field.annotation)] or models
-    return [key for each in models for key in fields_of(each)]
+    return models
 
 
 def fields_of(model: type[BaseModel]) -> dict[str, FieldInfo]:

@@ -1,6 +1,7 @@
 """A subscription's periods, each with the versions that hold in it.
 
-Versions are immutable, so a period comes out the same for ever, unless its subscription is amended as of then.
+Versions are immutable, so a period comes out the same for ever, unless its subscription is amended as of then, or
+a retroactive apply corrects it.
 """
 
 from bisect import bisect_left
@@ -133,6 +134,8 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
                 number += _boundaries(calendar, agreement.billed_from, start)
             elif phase.continues:
                 plan, meters = before.plan, before.meters
+            else:
+                plan, meters, _ = _versions(agreement, phase, catalog, start, parts[0].start)
             end = min(cycle.end, phase.end or cycle.end)
             lead = _lead(agreement, phase, plan, cycle, start, None if previous else before)
             stops = phase.stops and end == phase.end
@@ -187,11 +190,11 @@ def _phases(agreement: Agreement, catalog: Catalog) -> list[Phase]:
 
 
 def _versions(
-    agreement: Agreement, phase: Phase, catalog: Catalog, start: datetime
+    agreement: Agreement, phase: Phase, catalog: Catalog, start: datetime, period_start: datetime | None = None
 ) -> tuple[PlanVersion, Mapping[str, MeterVersion], BillingCalendar]:
-    plan = catalog.plan(phase.plan, start, phase.revision)
+    plan = catalog.plan(phase.plan, start, phase.revision, period_start)
     plan = phase.overrides.applied_to(plan) if phase.overrides else plan
-    meters = {id: catalog.meter(id, start, phase.revision) for id in plan.meters}
+    meters = {id: catalog.meter(id, start, phase.revision, period_start) for id in plan.meters}
     anchor = agreement.terms_at(start).anchor
     return (
         plan,

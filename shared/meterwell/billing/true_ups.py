@@ -33,9 +33,9 @@ def not_yet_invoiced(
     owed = [
         line
         for period, cost in costs
-        for line in _of_period(cost, billed.pop(period.number, {}), closed=_is_closed(period, earlier))
+        for line in _of_period(cost, billed.pop(period.number, {}), period, closed=_is_closed(period, earlier))
     ]
-    return owed + [line for number in sorted(billed) for line in _of_period((), billed[number], closed=True)]
+    return owed + [line for number in sorted(billed) for line in _of_period((), billed[number], None, closed=True)]
 
 
 def _is_closed(period: Period, earlier: Sequence[Invoice]) -> bool:
@@ -46,19 +46,29 @@ def _is_closed(period: Period, earlier: Sequence[Invoice]) -> bool:
     )
 
 
-def _of_period(cost: Sequence[ExactLine], billed: dict[Identity, list[Line]], *, closed: bool) -> Iterator[ExactLine]:
-    standing = set(map(identity, cost))
+def _of_period(
+    cost: Sequence[ExactLine], billed: dict[Identity, list[Line]], period: Period | None, *, closed: bool
+) -> Iterator[ExactLine]:
+    standing, corrected = set(map(identity, cost)), _corrected_plans(period, billed) if period and closed else set()
     for owed in (*cost, *(_nothing_of(lines[0]) for name, lines in billed.items() if name not in standing)):
         before = billed.get(identity(owed))
+        known = bool(before) or owed.working.plan in corrected
         rest = _less(owed, before) if before else owed
-        if rest.pieces and _is_true_up(owed, billed=bool(before), closed=closed, gone=identity(owed) not in standing):
+        if rest.pieces and _is_true_up(owed, billed=known, closed=closed, gone=identity(owed) not in standing):
             yield replace(rest, kind="true_up", description=f"{owed.description}, true-up", corrects=owed.kind)
         elif (
             rest.pieces
-            or (owed.kind != "minimum" and not before)
+            or (owed.kind != "minimum" and not known)
             or (owed.kind == "usage" and not closed and identity(owed) in standing)
         ):
             yield rest
+
+
+def _corrected_plans(period: Period, billed: dict[Identity, list[Line]]) -> set[str]:
+    """Those that were corrected after the period was invoiced. A line that a correction adds is a true-up too."""
+    versions = {each.plan.id: each.plan.version for each in period.sub_periods if each.plan.retroactive_from}
+    workings = (line.working for lines in billed.values() for line in lines) if versions else ()
+    return {each.plan for each in workings if each.plan and (each.plan_version or 0) < versions.get(each.plan, 0)}
 
 
 def _is_true_up(owed: ExactLine, *, billed: bool, closed: bool, gone: bool) -> bool:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 
 from meterwell.base.errors import Fault
-from meterwell.base.instants import FOREVER
+from meterwell.base.instants import FOREVER, TICK
 from meterwell.base.spelling import suggestion
 from meterwell.catalog.calendar import billing_calendar
 from meterwell.catalog.charges import Charge, Conditions
@@ -156,7 +156,7 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
             versions = catalog.meter_versions(id)
             first = catalog.meter(id, phase.start, phase.revision).version if versions else 0
             for meter in (each for each in versions if each.version >= first and not each.additive):
-                if meter.version == first or meter.created_at < end:
+                if meter.version == first or min(meter.created_at, meter.retroactive_from or FOREVER) < end:
                     cause = (
                         f"only `sum` and `count` meters can be pushed to Stripe, and {id!r} is `{meter.aggregation}`"
                     )
@@ -173,10 +173,12 @@ def versions_holding(
     """Every version of its plan that holds at some time in a range of a phase."""
 
     def takes_over(version: PlanVersion) -> datetime:
-        if version.revision <= phase.revision or version.created_at < phase.start:
+        made = min(version.created_at, version.retroactive_from - TICK if version.retroactive_from else FOREVER)
+        if version.revision <= phase.revision or made < phase.start:
             return phase.start
-        return billing_calendar(agreement, phase, version).cycle(version.created_at).end
+        return billing_calendar(agreement, phase, version).cycle(made).end
 
     versions = catalog.plan_versions(phase.plan)
-    spans, end = pairwise([*map(takes_over, versions), FOREVER]), end or FOREVER
+    starts, end = [*map(takes_over, versions), FOREVER], end or FOREVER
+    spans = ((starts[n], min(starts[n + 1 :])) for n in range(len(versions)))
     return [each for each, (first, last) in zip(versions, spans, strict=True) if max(first, start) < min(last, end)]

@@ -1,11 +1,14 @@
 """A coupon takes a percentage or an amount off some of a customer's periods."""
 
+from datetime import datetime
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from meterwell.base.instants import EPOCH
 from meterwell.base.records import Instant, Record
 from meterwell.catalog.fields import Currency, Id, Name, Positive, Text, Whole
+from meterwell.catalog.subscriptions import Agreement
 
 
 class Coupon(Record):
@@ -32,3 +35,14 @@ class Coupon(Record):
 class AppliedCoupon(Coupon):
     revision: int
     created_at: Instant
+
+    def start_for(self, agreement: Agreement) -> datetime:
+        """One that was applied with a subscription, or before it, covers it from its beginning."""
+        return self.effective or (self.created_at if self.revision > agreement.revision else EPOCH)
+
+    def fits(self, agreement: Agreement) -> bool:
+        return (
+            self.subscription in (None, agreement.id)
+            and self.currency in (None, agreement.currency)
+            and (agreement.end is None or agreement.end > self.start_for(agreement))
+        )

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from pydantic import JsonValue
+from pydantic import Field, JsonValue
 
-from meterwell.base.records import Record
+from meterwell.base.records import Figure, Record
 
-_BOOKKEEPING = {"version", "revision", "created_at", "first_day_paid"}
+_BOOKKEEPING = {"version", "revision", "created_at", "retroactive_from", "first_day_paid"}
 
 
 class FieldChange(Record):
@@ -24,6 +24,20 @@ class Difference(Record):
     fields: tuple[FieldChange, ...] = ()
 
 
+class CustomerDifference(Record):
+    """What a retroactive apply would add to a customer's bills. Below zero, the customer is owed."""
+
+    customer: str
+    currency: str | None = None
+    subtotal: Figure | None = Field(default=None, description="The true-ups, after coupons and promotional credit.")
+    tax: Figure | None = None
+    total: Figure | None = None
+    not_yet_invoiced: Figure | None = Field(
+        default=None, description="The change so far in what no invoice has billed yet, before credit and tax."
+    )
+    held: str | None = Field(default=None, description="Why it cannot be worked out. It then has no amounts.")
+
+
 class Applied(Record):
     dry_run: bool
     changes: tuple[Difference, ...]
@@ -31,6 +45,14 @@ class Applied(Record):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """One for each row that clears stored keys by leaving them out."""
+    true_ups: tuple[CustomerDifference, ...] | None = Field(
+        default=None,
+        exclude_if=lambda value: value is None,
+        description="On a dry run with `retroactive_from`: a page of the customers whose bills would change.",
+    )
+    next: str | None = Field(
+        default=None, exclude_if=lambda value: value is None, description="The `cursor` of the next page of `true_ups`."
+    )
 
 
 def difference(section: str, id: str, before: Record | None, after: Record) -> Difference | None:

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import TypeVar
 
 from meterwell.base.errors import BadInput, Fault, NotFound
+from meterwell.base.instants import format_instant
 from meterwell.base.records import Record
 from meterwell.catalog.cleared_keys import clearing_warning
 from meterwell.catalog.configuration import Configuration, OwnedRow
@@ -15,14 +16,16 @@ from meterwell.catalog.coupon_and_credit_edits import applied_coupon, applied_cr
 from meterwell.catalog.coupons import Coupon
 from meterwell.catalog.credits import Credit, TopUp
 from meterwell.catalog.customers import Alert, Customer
-from meterwell.catalog.differences import Difference, difference
+from meterwell.catalog.differences import Difference, FieldChange, difference
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.catalog.experiments import Experiment
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.profiles import Profile
+from meterwell.catalog.retroactive import RowKey, mismatch_faults, past_override_faults, recount_notes, rows_to_correct
 from meterwell.catalog.subscription_edits import agreement_for, backdating_notes, edit_faults, reference_faults
 from meterwell.catalog.subscriptions import Agreement, Subscription
+from meterwell.catalog.traps import trap_notes
 from meterwell.catalog.versions import Catalog, ExperimentVersion, MeterVersion, PlanVersion, V
 
 Row = TypeVar("Row", bound=OwnedRow)
@@ -43,13 +46,15 @@ class StoredConfiguration:
     sensitive_profiles: Callable[[], Iterable[Profile]] = tuple
     hypothetical: bool = False
     """For a backtest: each plan and meter that is named gets a version, even if it equals the latest."""
+    retroactive_from: datetime | None = None
+    """The plans and meters that are edited also hold for the periods that begin at or after it."""
 
 
 class Revision:
     """The new versions and profiles that a configuration calls for. Raises BadInput with every fault found."""
 
     def __init__(self, configuration: Configuration, existing: StoredConfiguration, number: int, now: datetime) -> None:
-        self._existing, self._number, self._now = existing, number, now
+        self._existing, self.number, self._now = existing, number, now
         self._faults: list[Fault] = []
         self._owners = dict(existing.owners)
         self._profiles = dict(existing.profiles)
@@ -57,6 +62,9 @@ class Revision:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.unchanged = 0
+        self.corrected: set[RowKey] = set()
+        if existing.retroactive_from:
+            self.corrected, self.notes = rows_to_correct(configuration, existing.catalog, existing.retroactive_from)
         self.catalog = self._revise_catalog(configuration, existing.catalog)
         self._check_catalog()
         if self.policies and (plan := self.policies.dunning.plan) and not self.catalog.plan_versions(plan):
@@ -70,8 +78,11 @@ class Revision:
                 self._set_row(section, row)
         self.profiles = [each for id, each in self._profiles.items() if each != existing.profiles.get(id)]
         self._check_profiles()
+        if existing.retroactive_from and self.corrected and not self._faults:
+            self._check_the_past(existing.retroactive_from)
         if self._faults:
             raise BadInput(dict.fromkeys(self._faults))
+        self.notes += trap_notes(configuration, self._profiles, self.catalog)
 
     def _revise_catalog(self, configuration: Configuration, old: Catalog) -> Catalog:
         self.meters = self._versions("meters", configuration.meters, MeterVersion, old.meter_versions)
@@ -129,11 +140,30 @@ class Revision:
         made = {}
         for row in rows:
             earlier = history(row.id)
-            version = kind(**dict(row), version=len(earlier) + 1, revision=self._number, created_at=self._now)
+            version = kind(**dict(row), version=len(earlier) + 1, revision=self.number, created_at=self._now)
             latest = earlier[-1] if earlier else None
-            if self._differs(section, row.id, latest, version, row) or self._existing.hypothetical:
+            edited = self._differs(section, row.id, latest, version, row)
+            if (since := self._existing.retroactive_from) and (section, row.id) in self.corrected:
+                made[row.id] = version.but(retroactive_from=since)
+                self._show_correction(section, row.id, version.version, since, edited=edited)
+            elif edited or self._existing.hypothetical:
                 made[row.id] = version
         return made
+
+    def _show_correction(self, section: str, id: str, version: int, since: datetime, *, edited: bool) -> None:
+        """An edit that was first applied plainly gets a version that differs in nothing else."""
+        fields = self.differences.pop().fields if edited else ()
+        fields += (FieldChange(path="retroactive_from", before=None, after=format_instant(since)),)
+        self.differences.append(Difference(section=section, id=id, action="update", version=version, fields=fields))
+        self.unchanged -= not edited
+
+    def _check_the_past(self, since: datetime) -> None:
+        before, revised = self._existing.catalog, {each.customer.id: each for each in self.profiles}
+        plans = sorted({*self.plans, *(each.id for each in (self._existing.all_plans() if self.meters else ()))})
+        self._faults += mismatch_faults(plans, self.corrected, self.catalog, since)
+        for profile in ({each.customer.id: each for each in self._existing.sensitive_profiles()} | revised).values():
+            self._faults += past_override_faults(profile, before, self.catalog, since)
+        self.notes += recount_notes(self.meters.values(), before)
 
     def _check_catalog(self) -> None:
         edited = {id for id, meter in self.meters.items() if meter.version > 1}
@@ -205,7 +235,7 @@ class Revision:
             return
         old = next((each for each in profile.subscriptions if each.id == row.id), None)
         try:
-            new = agreement_for(row, old, profile.customer.timezone, self.catalog, self._number, self._now)
+            new = agreement_for(row, old, profile.customer.timezone, self.catalog, self.number, self._now)
         except NotFound as error:
             self._faults.append(Fault(f"subscriptions[{row.id}].experiment", str(error)))
             return
@@ -224,7 +254,7 @@ class Revision:
         written = row
         faults: Iterable[Fault] = ()
         if isinstance(row, Coupon):
-            row = applied_coupon(row, old, self._number, self._now)
+            row = applied_coupon(row, old, self.number, self._now)
             invoiced = (self._existing.invoiced_through.get(each.id) for each in profile.subscriptions)
             faults = coupon_faults(old, row, profile, max(filter(None, invoiced), default=None))
         elif isinstance(row, Credit):

@@ -1,11 +1,14 @@
 """Immutable versions of plans and meters, and which of them holds when."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from typing import TypeVar
 
+from pydantic import Field
+
 from meterwell.base.errors import NotFound
+from meterwell.base.instants import FOREVER
 from meterwell.base.records import Instant, Record
 from meterwell.catalog.exchange import ExchangeRate
 from meterwell.catalog.experiments import Experiment
@@ -22,12 +25,29 @@ class Version(Record):
     created_at: Instant
 
 
-class MeterVersion(Version, Meter):
-    pass
+class CorrectableVersion(Version):
+    retroactive_from: Instant | None = Field(
+        default=None,
+        exclude_if=lambda value: value is None,
+        description="Set by a retroactive apply: it also holds for the periods that begin at or after this.",
+    )
+
+    @property
+    def label(self) -> str:
+        """Such as `plan pro`. Stored invoices name their corrections by it."""
+        raise NotImplementedError
 
 
-class PlanVersion(Version, Plan):
-    pass
+class MeterVersion(CorrectableVersion, Meter):
+    @property
+    def label(self) -> str:
+        return f"meter {self.id}"
+
+
+class PlanVersion(CorrectableVersion, Plan):
+    @property
+    def label(self) -> str:
+        return f"plan {self.id}"
 
 
 class ExperimentVersion(Version, Experiment):
@@ -35,6 +55,7 @@ class ExperimentVersion(Version, Experiment):
 
 
 V = TypeVar("V", bound=Version)
+C = TypeVar("C", bound=CorrectableVersion)
 
 
 class Catalog:
@@ -66,11 +87,29 @@ class Catalog:
     def latest_plan(self, id: str) -> PlanVersion:
         return _found(self.plan_versions(id), "plan", id)[-1]
 
-    def meter(self, id: str, start: datetime, revision: int) -> MeterVersion:
-        return _in_force(_found(self.meter_versions(id), "meter", id), start, revision)
+    def meter(self, id: str, start: datetime, revision: int, period_start: datetime | None = None) -> MeterVersion:
+        return _in_force(_found(self.meter_versions(id), "meter", id), start, revision, period_start or start)
 
-    def plan(self, id: str, start: datetime, revision: int) -> PlanVersion:
-        return _in_force(_found(self.plan_versions(id), "plan", id), start, revision)
+    def plan(self, id: str, start: datetime, revision: int, period_start: datetime | None = None) -> PlanVersion:
+        return _in_force(_found(self.plan_versions(id), "plan", id), start, revision, period_start or start)
+
+    def with_corrections(self, known: Mapping[str, int]) -> "Catalog":
+        """As an invoice saw it, given the last retroactive version of each plan and meter that it knew."""
+
+        def as_known(versions: Sequence[C]) -> list[C]:
+            return [
+                each if each.version <= known.get(each.label, 0) else each.but(retroactive_from=None)
+                for each in versions
+            ]
+
+        return Catalog(
+            lambda id: as_known(self.meter_versions(id)),
+            lambda id: as_known(self.plan_versions(id)),
+            self.experiment_versions,
+            self.exchange_rates,
+            self.tax_rates,
+            self.policies,
+        )
 
 
 def _found(versions: Sequence[V], what: str, id: str) -> Sequence[V]:
@@ -79,7 +118,11 @@ def _found(versions: Sequence[V], what: str, id: str) -> Sequence[V]:
     return versions
 
 
-def _in_force(versions: Sequence[V], start: datetime, revision: int) -> V:
-    """The newest version that existed when the period started or when the subscription was applied."""
-    known = (each for each in reversed(versions) if each.created_at < start or each.revision <= revision)
+def _in_force(versions: Sequence[C], start: datetime, revision: int, period_start: datetime) -> C:
+    """The newest version that existed at the start or when the subscription was applied, or a later correction."""
+    known = (
+        each
+        for each in reversed(versions)
+        if each.created_at < start or each.revision <= revision or (each.retroactive_from or FOREVER) <= period_start
+    )
     return next(known, versions[0])

@@ -61,8 +61,21 @@ class Client(
     def rejected(self) -> Iterator[RejectedBatch]:
         return self.rows(Page[RejectedBatch], "/v1/rejected", {"limit": "20"})
 
-    def apply(self, configuration: Configuration | Mapping[str, object], *, dry_run: bool = False) -> Applied:
-        return self.call(Applied, "POST", "/v1/apply", flag("dry_run", dry_run), configuration)
+    def apply(
+        self,
+        configuration: Configuration | Mapping[str, object],
+        *,
+        dry_run: bool = False,
+        retroactive_from: datetime | None = None,
+    ) -> Applied:
+        """With `retroactive_from`, a dry run asks for every page, and has each customer's difference in `true_ups`."""
+        query = {**flag("dry_run", dry_run)}
+        query |= {"retroactive_from": retroactive_from.isoformat()} if retroactive_from else {}
+        applied = self.call(Applied, "POST", "/v1/apply", query, configuration)
+        while applied.next:
+            page = self.call(Applied, "POST", "/v1/apply", query | {"cursor": applied.next}, configuration)
+            applied = applied.but(true_ups=(*(applied.true_ups or ()), *(page.true_ups or ())), next=page.next)
+        return applied
 
     def backtest(
         self,

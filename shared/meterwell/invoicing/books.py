@@ -18,6 +18,7 @@ from meterwell.billing.tax import TaxProvider
 from meterwell.billing.timeline import Timeline
 from meterwell.billing.true_ups import not_yet_invoiced
 from meterwell.catalog.profiles import Profile
+from meterwell.catalog.retroactive import corrections_after
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.invoicing.credit_grants import grant_due
@@ -91,6 +92,13 @@ class Books:
         progress = self.account.progress.get(agreement.id)
         return min(self.profile.backdated[progress.backdated :], default=None) if progress else None
 
+    def corrected_from(self, agreement: Agreement) -> datetime | None:
+        """The earliest invoiced instant that a retroactive apply reaches, if its invoices have yet to settle that."""
+        if (progress := self.account.progress.get(agreement.id)) is None:
+            return None
+        new = (each.retroactive_from for each in corrections_after(progress.corrections, agreement, self.catalog))
+        return min((at for at in new if at and at <= progress.billed_through), default=None)
+
     def closings(self) -> list[tuple[datetime, Agreement]]:
         """When each subscription's next invoice closes, earliest first."""
         found = ((self.next_invoice_at(each), each) for each in self.profile.subscriptions)
@@ -116,11 +124,14 @@ class Books:
         return next((at for at in asked if at > (progress.billed_through if progress else agreement.billed_from)), None)
 
     def needs_correction(self, agreement: Agreement) -> bool:
-        """Whether a backdated edit cannot wait: it has ended the subscription, or moved the period under way."""
-        progress = self.account.progress.get(agreement.id)
-        if not (progress and (backdated := self.backdated_from(agreement))):
+        """Whether a backdated edit cannot wait: it has ended the subscription, or moved the period under way.
+
+        Nor can a retroactive apply, if the subscription has ended or is paused.
+        """
+        progress, backdated = self.account.progress.get(agreement.id), self.backdated_from(agreement)
+        if not (progress and (backdated or self.corrected_from(agreement))):
             return False
-        unedited = agreement.but(changes=tuple(each for each in agreement.changes if each.at < backdated))
+        unedited = agreement.but(changes=tuple(each for each in agreement.changes if each.at < (backdated or FOREVER)))
         period, was = (
             next(each.after(progress.closed_through or agreement.start), None)
             for each in (self.timeline(agreement), Timeline(unedited, self.catalog))
@@ -139,6 +150,7 @@ class Books:
             progress.reopened_from,
             self.changed_since_invoice(progress.last_invoice),
             backdated and backdated - TICK,
+            self.corrected_from(agreement),
         )
         voided = (line.period for each in self.voided(agreement) for line in each.lines if line.period)
         return min(
@@ -155,7 +167,9 @@ class Books:
         progress, timeline = self.account.progress.get(agreement.id), self.timeline(agreement)
         first, period_costs = first or self.first_to_rate(agreement), self.period_costs(agreement)
         begun = list(takewhile(lambda period: period.start <= through, timeline.numbered_from(first)))
-        amended = bool(progress and (progress.reopened_from or self.backdated_from(agreement)))
+        amended = bool(
+            progress and (progress.reopened_from or self.backdated_from(agreement) or self.corrected_from(agreement))
+        )
         earlier = self._invoices_for(agreement, first, amended=amended) if progress else []
         costs = ((period, period_costs.due_by(period, self.usage, through)) for period in begun)
         owed = not_yet_invoiced(costs, earlier, first)

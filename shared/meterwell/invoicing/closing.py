@@ -14,6 +14,7 @@ from meterwell.billing.invoices import Cause, Invoice
 from meterwell.billing.one_off_lines import charge_line
 from meterwell.billing.tax import configured_tax
 from meterwell.billing.wallet import Wallet
+from meterwell.catalog.retroactive import latest_corrections
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.taxes import TaxRate
 from meterwell.invoicing.books import Books, Uninvoiced, fees_and_usage
@@ -93,6 +94,7 @@ def _bill(
         billed_through=through,
         reopened_from=None,
         backdated=len(books.profile.backdated),
+        corrections=latest_corrections(agreement, books.catalog),
         exchange_rates=uninvoiced.locked_rates,
         **({"closed_through": through} if cause == "period" else {}),
     )

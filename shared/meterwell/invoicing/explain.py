@@ -1,7 +1,7 @@
 """Works an invoice out again, with the code that made it, and compares the two."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -14,6 +14,7 @@ from meterwell.billing.invoices import CONCESSION, Invoice, Line, Working
 from meterwell.billing.one_off_lines import SETTLEMENT, charge_line, purchase_line
 from meterwell.billing.periods import Period
 from meterwell.billing.true_ups import Identity, identity
+from meterwell.catalog.retroactive import corrections_after
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.books import Books, Uninvoiced
 from meterwell.invoicing.corrected_rules import corrected_rules
@@ -30,6 +31,8 @@ class Recalculation:
     """Issued with it, when fees and usage are billed apart."""
     books: Books
     """With the terms, the log and the earlier invoices as they stood."""
+    settled: Mapping[str, int] = field(default_factory=dict)
+    """The retroactive versions that the subscription's invoice before it knew."""
 
     @cached_property
     def agreement(self) -> Agreement | None:
@@ -132,7 +135,22 @@ class Recalculation:
             agrees=not differences,
             differences=differences,
             has_events=line.base_kind in ("usage", "minimum", "discount"),
+            reasons=tuple(self._reasons(line)),
         )
+
+    def _reasons(self, line: Line) -> Iterator[str]:
+        if line.kind != "true_up" or self.agreement is None:
+            return
+        parts = [part for each in self.periods if each.number == line.period for part in each.sub_periods]
+        held = {(each.label, each.version) for part in parts for each in (part.plan, *part.meters.values())}
+        own = {f"plan {line.working.plan}", f"meter {line.working.meter}"}
+        for each in corrections_after(self.settled, self.agreement, self.books.catalog):
+            bears = each.label in own or line.base_kind in ("minimum", "discount")
+            if each.retroactive_from and bears and (each.label, each.version) in held:
+                yield (
+                    f"{each.label} was corrected at {format_instant(each.created_at)}: version {each.version} "
+                    f"holds for periods from {format_instant(each.retroactive_from)}"
+                )
 
 
 def _line_differences(line: Line, owed: ExactLine, recomputed: Recomputed) -> Iterator[str]:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from json import dumps
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from meterwell.base.instants import format_instant
 from meterwell.base.records import Figure, Instant, Record
@@ -33,6 +35,8 @@ class InvoiceTerms(Record):
     coupons: tuple[AppliedCoupon, ...]
     issued: tuple[str, ...]
     """The invoice, and any that was issued with it to bill fees and usage apart."""
+    corrections: Annotated[dict[str, int], Field(exclude_if=lambda value: not value)] = {}
+    """The last retroactive version of each plan and meter that it knew, by its label."""
 
 
 class Recomputed(Record):
@@ -51,6 +55,8 @@ class ExplainedLine(Record):
     agrees: bool
     differences: tuple[str, ...]
     has_events: bool
+    reasons: tuple[str, ...] = ()
+    """For a true-up, each retroactive apply that reached its period and that this invoice settles."""
 
 
 class Explanation(Record):

@@ -1,7 +1,9 @@
 """A customer's running state in the books. Every change to the books rewrites it, which serializes them."""
 
 from decimal import Decimal
-from typing import Self
+from typing import Annotated, Self
+
+from pydantic import Field
 
 from meterwell.base.decimals import EXACT, ZERO, total
 from meterwell.base.records import Figure, Instant, Record, digest
@@ -24,6 +26,8 @@ class BillingProgress(Record):
     """The earliest instant that a voided invoice billed, until it is billed again."""
     backdated: int = 0
     """How many of its customer's backdated edits its invoices have settled."""
+    corrections: Annotated[dict[str, int], Field(exclude_if=lambda value: not value)] = {}
+    """The last retroactive version of each plan and meter that they have settled, by its label."""
     exchange_rates: dict[str, Figure] = {}
     """The rates that its periods have locked."""
     invoices: int = 0

@@ -53,6 +53,7 @@ class Simulation:
     def __init__(self, configuration: Configuration, until: datetime) -> None:
         revision = Revision(configuration, StoredConfiguration(), 1, EPOCH)
         self._catalog, self._profiles, self._until = revision.catalog, revision.profiles, until
+        self.notes = revision.notes
         self._usage = {profile.customer.id: self._prepared(profile) for profile in self._profiles}
         self._named: dict[str, tuple[set[str], MemoryUsage]] = {}
         for profile in self._profiles:

@@ -21,8 +21,8 @@ def test_cdks_own_context_is_left_alone():
         ({"stream-mode": "provisioned"}, "Did you mean stream_mode?"),
         ({"graceSeconds": "60"}, "Did you mean grace_seconds?"),
         ({"env": "prod"}, "env is not a setting. The settings are stage, "),
-        ({"stream_mode": "ondemand"}, "stream_mode=ondemand: Input should be 'on_demand' or 'provisioned'"),
-        ({"grace_seconds": "1h"}, "grace_seconds=1h: Input should be a valid integer"),
+        ({"stream_mode": "ondemand"}, "stream_mode=ondemand: must be 'on_demand' or 'provisioned'"),
+        ({"grace_seconds": "1h"}, "grace_seconds=1h: must be a whole number"),
     ],
 )
 def test_a_mistake_is_refused_by_name(context, message):

@@ -2,13 +2,15 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 
 from meterwell.base.errors import BadInput, Fault
-from meterwell.base.records import Record
+from meterwell.base.records import Page, Record
 from meterwell.base.validation import validated
 from meterwell.catalog.configuration import Configuration
-from meterwell.catalog.differences import Applied
+from meterwell.catalog.differences import Applied, CustomerDifference
 from meterwell.catalog.document_faults import StoredCatalog, reporting_all_faults
 from meterwell.catalog.experiments import Experiment
 from meterwell.catalog.meters import Meter
@@ -26,6 +28,16 @@ from meterwell.stores.backend import CatalogStores, ConfigurationStores, LedgerS
 _CUSTOMERS_TO_SUGGEST_FROM = 1000
 _HOLDS_WOKEN = 1000
 _MAX_STORED_BYTES = 350 * 1024
+_NEXT_REVISION = 10**15
+"""A preview takes no number. This one is above those of all that is stored, as the real one will be."""
+
+Preview = Callable[[Revision], Page[CustomerDifference]]
+
+
+class RetroactiveProgress(Record):
+    """How far through the customers the follow-up of a retroactive apply has got."""
+
+    cursor: str | None = None
 
 
 def apply_document(
@@ -34,13 +46,15 @@ def apply_document(
     check: Callable[[Configuration], Sequence[Fault]],
     *,
     dry_run: bool = False,
+    retroactive_from: datetime | None = None,
+    preview: Preview | None = None,
 ) -> Applied:
     """Apply a configuration as it was written. Raises BadInput with all its faults, and any that `check` finds."""
     with reporting_all_faults(document, stored_catalog(stores)):
         configuration = validated(Configuration, document)
         if faults := check(configuration):
             raise BadInput(faults)
-        return apply(stores, configuration, dry_run=dry_run)
+        return apply(stores, configuration, dry_run=dry_run, retroactive_from=retroactive_from, preview=preview)
 
 
 def stored_catalog(stores: ConfigurationStores) -> StoredCatalog:
@@ -60,13 +74,21 @@ def stored_catalog(stores: ConfigurationStores) -> StoredCatalog:
     return StoredCatalog(stores.clock.now(), lambda each: stored_for(stores, each)[0], found, ids)
 
 
-def apply(stores: ConfigurationStores, configuration: Configuration, *, dry_run: bool = False) -> Applied:
+def apply(
+    stores: ConfigurationStores,
+    configuration: Configuration,
+    *,
+    dry_run: bool = False,
+    retroactive_from: datetime | None = None,
+    preview: Preview | None = None,
+) -> Applied:
     """Everything is checked before anything is written. An apply that is cut short finishes when sent again."""
     attempts: list[Revision] = []
 
     def attempt() -> None:
         existing, accounts = stored_for(stores, configuration)
-        number = 0 if dry_run else stores.revisions.take()
+        existing = replace(existing, retroactive_from=retroactive_from)
+        number = (_NEXT_REVISION if retroactive_from else 0) if dry_run else stores.revisions.take()
         attempts.append(checked_revision(stores, configuration, existing, number))
         if not dry_run:
             _store(stores, attempts[-1], existing, accounts)
@@ -75,12 +97,15 @@ def apply(stores: ConfigurationStores, configuration: Configuration, *, dry_run:
 
     retrying(stores.clock, attempt)
     first = attempts[0]  # a retry sees as unchanged what the first attempt wrote
+    page = preview(first) if preview else None
     return Applied(
         dry_run=dry_run,
         changes=tuple(first.differences),
         unchanged=first.unchanged,
         notes=tuple(first.notes),
         warnings=tuple(first.warnings),
+        true_ups=tuple(page.data) if page else None,
+        next=page.next if page else None,
     )
 
 
@@ -139,10 +164,15 @@ def _store(
         *([stores.settings.put_logo(revision.logo)] if revision.policies and revision.logo else []),
         *([stores.settings.put(revision.policies)] if revision.policies else []),
     ]
+    jobs = [Job(kind="retroactive", subject=str(revision.number))] if revision.corrected else []
     for batch in batches(versions, 10):
-        stores.commit([*batch, stores.revisions.mark_edited(stores.clock.now())])
+        now = stores.clock.now()
+        # With every batch, so that no corrected version is ever stored without its follow-up.
+        follow_up = (stores.work.schedule(job, now, RetroactiveProgress()) for job in jobs)
+        stores.commit([*batch, *follow_up, stores.revisions.mark_edited(now)])
     edited = any(each.version > 1 for each in (*revision.meters.values(), *revision.plans.values()))
-    jobs = [Job(kind="refresh_all", caused_at=stores.clock.now())] if edited or revision.exchange_rates else []
+    if not jobs and (edited or revision.exchange_rates):
+        jobs.append(Job(kind="refresh_all", caused_at=stores.clock.now()))
     for profile in revision.profiles:
         customer = profile.customer.id
         jobs += store_profile(stores, profile, existing.profiles.get(customer), accounts[customer])

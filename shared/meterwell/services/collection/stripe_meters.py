@@ -15,6 +15,7 @@ from meterwell.base.instants import DAY, format_instant
 from meterwell.base.notifications import Notification, NotificationType, notification
 from meterwell.base.records import digest
 from meterwell.billing.timeline import Timeline
+from meterwell.catalog.retroactive import latest_corrections
 from meterwell.collection.stripe_meters import (
     PUSH_DELAY,
     SUMMARY_LAG,
@@ -71,10 +72,9 @@ class _Pusher:
         if self._progress.sending and (later := self._finish(self._progress.sending)):
             return later
         usage, stop = self._stores.usage(self._customer), clock.now() + _TIME_PER_JOB
-        heads, terms = (
-            usage.heads(),
-            digest(*(each.model_dump_json(exclude={"metadata"}) for each in (self._policy, *self._profile.pushed))),
-        )
+        agreed = (each.model_dump_json(exclude={"metadata"}) for each in (self._policy, *self._profile.pushed))
+        corrections = filter(None, (latest_corrections(each.agreement, each.catalog) for each in self._timelines))
+        heads, terms = usage.heads(), digest(*agreed, *corrections)
         read = self._progress.read if terms == self._progress.terms else Sequences()
         # The newest first, so that a long backfill does not keep current usage from its invoice.
         for day, hours in groupby(sorted(set(read.changed_hours(heads)), reverse=True), datetime.date):

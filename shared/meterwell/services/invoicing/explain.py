@@ -30,4 +30,9 @@ def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:
     usage = stores.log_usage(invoice.customer, stores.invoices.sequences(invoice.id))
     # Concessions and credit are checked against the invoice's own working, so no note is read.
     account = stores.ledger.account(invoice.customer).but(credit_notes=0)
-    return Recalculation(invoice, others, Books(profile, stores.catalog(), account, usage, Documents(as_they_stood)))
+    corrections, documents = basis.corrections if basis else {}, Documents(as_they_stood)
+    books = Books(profile, stores.catalog().with_corrections(corrections), account, usage, documents)
+    earlier = documents.newest_first() if corrections else ()
+    last = next((each for each in earlier if each.subscription == invoice.subscription and each.status != "void"), None)
+    settled = stores.invoice_terms.find(last.id) if last else None
+    return Recalculation(invoice, others, books, settled.corrections if settled else {})

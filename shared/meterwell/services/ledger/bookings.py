@@ -209,4 +209,7 @@ def _basis_writes(
         profile = profile or stores.profiles.get(before.customer)
         terms = tuple(each.but(metadata={}) for each in profile.subscriptions)  # a copy here could never be erased
         basis = InvoiceTerms(subscriptions=terms, coupons=profile.coupons, issued=rated)
-        yield from (stores.invoice_terms.add(id, basis) for id in rated)
+        for invoice in booking.new_invoices:
+            if invoice.subscription:
+                corrections = booking.account.progress[invoice.subscription].corrections
+                yield stores.invoice_terms.add(invoice.id, basis.but(corrections=corrections))

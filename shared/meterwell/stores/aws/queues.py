@@ -16,6 +16,7 @@ from meterwell.stores.aws.table import batches
 Kind = Literal[
     "refresh",
     "refresh_all",
+    "retroactive",
     "adopt",
     "void",
     "erase",
@@ -48,6 +49,7 @@ Kind = Literal[
 QUEUE_OF: dict[Kind, str] = {
     "refresh": "rate",
     "refresh_all": "rate",
+    "retroactive": "rate",
     "adopt": "rate",
     "void": "rate",
     "erase": "rate",
