@@ -5,11 +5,14 @@ import json
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
+import pytest
+
 from meterwell.files.documents import read_document
 from meterwell.services.invoicing import retroactive
 from tests.driver import JANUARY
 
 
+@pytest.mark.api
 def test_the_differences_are_shown_before_anything_is_changed(meterwell, client, example, tmp_path, monkeypatch):
     document = read_document(example).members()
     fee = document["plans"][0]["fees"][0]

@@ -216,3 +216,13 @@ def test_what_stripe_cannot_take_is_refused_at_apply_and_nothing_fails_without_a
     assert "may have gone to Stripe" in system.refused(pushed({"billed_by": "meterwell", "start": JANUARY}))[place]
     use(system, event(1))
     assert check_meters(system.runtime.backend, "acme") == check_meters(system.runtime.backend, "nobody") == []
+
+
+def test_a_meter_that_is_corrected_for_the_past_pushes_the_difference(metered):
+    metered.apply(pushed())
+    use(metered, event(1, 2, tokens=7))
+    metered.apply({"meters": [METER | {"value": "tokens"}]}, retroactive_from=JANUARY)
+    wait(metered, minutes=8)
+    assert [each.value for each in metered.meters.events] == [2, 5]
+    peak = {"meters": [METER | {"aggregation": "max"}]}
+    assert "can be pushed" in metered.post("/v1/apply", peak, 422, retroactive_from=JANUARY)["errors"][0]["cause"]

@@ -196,6 +196,7 @@ def test_what_cannot_hold_for_the_past_is_refused(february):
     assert refused(by_region) == ["plans[k].charges[use].rates[0].when.region"]
 
 
+@pytest.mark.api
 def test_a_close_that_read_the_old_price_is_put_right(start):
     system = start("2026-02-10T00:00:00Z")
     shop = Shop(system, "l", {"end": MARCH})
@@ -246,3 +247,32 @@ def test_a_death_at_any_write_and_sending_again_bill_the_difference_once(start, 
         shop.correct(document)
         system.runtime.advance(system.runtime.clock.now() + timedelta(minutes=20))
         assert shop.true_ups() == [("use", "2026-01", "100.00")] * (n + 1)
+
+
+@pytest.mark.api
+def test_the_books_end_as_they_would_have_had_the_price_been_right(start):
+    system = start("2026-02-10T00:00:00Z")
+    terms = {"end": "2026-04-10T00:00:00Z", "seats": 2, "changes": [{"at": "2026-01-15T00:00:00Z", "seats": 3}]}
+    committed = {"commitment": {"quantity": "105", "amount": "30", "rollover": True}}
+
+    def right(shop):
+        fees = [{"id": "base", "amount": "90", "every": 3, "per_seat": True}]
+        return shop.priced("", fees=fees, charges=[charge("3", shop.name, **committed)], minimum_spend="130")
+
+    class OnTime(Shop):
+        def priced(self, price, meter=None, **plan):
+            return super().priced(price, meter, **plan) if plan else right(self)
+
+    system.apply({"tax_rates": [{"id": "vat", "country": "DE", "percent": "20"}]})
+    late, _ = (
+        kind(system, name, terms, coupons=[{"id": name, "customer": f"{name}0", "percent": "10"}])
+        for kind, name in ((Shop, "p"), (OnTime, "q"))
+    )
+    system.advance("2026-03-05T00:00:00Z")
+    late.correct(right(late))
+    system.advance("2026-05-02T00:00:00Z")
+    assert late.true_ups()
+    got, wanted = system.balances("p0"), system.balances("q0")
+    assert all(abs(got.get(name, 0) - wanted.get(name, 0)) <= Decimal("0.03") for name in got | wanted), (got, wanted)
+    assert late.findings() == []
+    late.explained()

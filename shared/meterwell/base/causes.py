@@ -27,10 +27,10 @@ _KINDS = {
     "must be a time such as 2026-01-05T10:00:00Z": (
         "datetime_type datetime_parsing datetime_from_date_parsing datetime_object_invalid timezone_aware"
     ),
-    "must be more than {gt}": "greater_than",
-    "must be at least {ge}": "greater_than_equal",
+    "must be greater than {gt}": "greater_than",
+    "must be greater than or equal to {ge}": "greater_than_equal",
     "must be less than {lt}": "less_than",
-    "must be at most {le}": "less_than_equal",
+    "must be less than or equal to {le}": "less_than_equal",
     "must be a multiple of {multiple_of}": "multiple_of",
 }
 _CAUSES = {kind: cause for cause, kinds in _KINDS.items() for kind in kinds.split()}
