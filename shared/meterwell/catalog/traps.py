@@ -1,6 +1,7 @@
 """Notes on what a configuration allows, but probably does not mean."""
 
 from collections.abc import Iterator, Mapping
+from keyword import iskeyword
 
 from meterwell.base.instants import DAY, format_instant
 from meterwell.catalog.calendar import billing_calendar
@@ -84,7 +85,8 @@ def _test(when: Conditions) -> str:
 
 
 def _named(name: str) -> str:
-    return name if all(map(str.isidentifier, name.split("."))) else f"prop({name!r})"
+    bare = all(part.isidentifier() and not iskeyword(part) for part in name.split("."))
+    return name if bare and name not in ("quantity", "type", "true", "false") else f"prop({name!r})"
 
 
 def _override_notes(agreement: Agreement, catalog: Catalog) -> Iterator[str]:
