@@ -19,7 +19,7 @@ class Customer(Record):
     id: Name = Field(description="What events call the customer.")
     name: Text | None = Field(default=None, description="Shown on invoices.")
     email: Annotated[str, Field(pattern=r"^[^@\s]+@[^@\s]+$", max_length=254)] | None = Field(
-        default=None, description="Shown on invoices, and sent them. Alerts go only to addresses that are added."
+        default=None, description="Such as ap@example.com. Invoices show it and go to it; alerts need an added address."
     )
     timezone: Zone = Field(default="UTC", description="An IANA name. An invoiced subscription keeps its zone.")
     locale: LocaleName = Field(default="en", description="How its numbers and dates are written, such as de_DE.")

@@ -51,7 +51,7 @@ class TaxPolicy(Record):
     provider: Literal["configured", "stripe"] = Field(default="configured", description="`tax_rates`, or Stripe Tax.")
     fallback: bool = Field(default=False, description="Use the configured rates while the provider is down.")
     codes: dict[Id, Annotated[str, Field(pattern=r"^txcd_[0-9]+$")]] = Field(
-        default={}, description="Stripe's tax code for each of yours."
+        default={}, description="Stripe's tax code for each of yours, such as txcd_10103001."
     )
 
 
