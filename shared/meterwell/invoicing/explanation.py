@@ -36,6 +36,8 @@ class InvoiceTerms(Record):
     coupons: tuple[AppliedCoupon, ...]
     issued: tuple[str, ...]
     """The invoice, and any that was issued with it to bill fees and usage apart."""
+    corrections: Annotated[dict[str, int], Field(exclude_if=lambda value: not value)] = {}
+    """The last retroactive version of each plan and meter that it knew, by its label."""
 
 
 class Recomputed(Record):
@@ -54,6 +56,8 @@ class ExplainedLine(Record):
     agrees: bool
     differences: tuple[str, ...]
     has_events: bool
+    reasons: tuple[str, ...] = ()
+    """For a true-up, each retroactive apply that reached its period and that this invoice settles."""
 
 
 class Explanation(Record):

@@ -55,6 +55,7 @@ class Simulation:
         self._catalog, self._profiles, self._until = revision.catalog, revision.profiles, until
         self._unmetered: dict[str, Outcome] = {}
         """Of the customers whose invoices read no usage, and so need not be billed a second time."""
+        self.notes = revision.notes
         self._usage = {profile.customer.id: self._prepared(profile) for profile in self._profiles}
         self._named: dict[str, tuple[set[str], MemoryUsage]] = {}
         for profile in self._profiles:
