@@ -7,6 +7,7 @@ import pytest
 
 from meterwell_infra.local import LocalRuntime
 from tests.driver import Driver, at
+from tests.functions.portal.visiting import Visitor, words
 from tests.invoicing.desk import BASE, USE, WHY
 from tests.invoicing.test_features_combined import APRIL, BOOKS, SHARED, day, prepaid, promotion, run_stories
 from tests.metering import voiding
@@ -116,6 +117,31 @@ def late_gross_usage_holds_the_rate_of_its_own_month(new):
     yield day(6, 2)
     acme.use(58, day(5, 9)).use(119, day(6, 2, "11:00"))
     assert [acme.coming()[0][each] for each in ("subtotal", "tax", "total")] == ["150.00", "27.00", "177.00"]
+
+
+@story
+def the_buyer_sees_gross_prices(new):
+    acme = new(plan=GROSS, customer=FRENCH)
+    yield day(4, 10)
+    buyer = Visitor(acme.use(120, day(4, 9)).system, acme.id)
+    assert (acme.standing()["cost"], "$120.00 With tax" in words(buyer.get())) == ("120.00", True)
+    yield day(5, 2)
+    buyer, id, note = Visitor(acme.system, acme.id), acme.invoice()["id"], acme.credit("12")["id"]
+    assert "Subtotal $120.00 Total $120.00 Includes fr, 20% of $100.00 $20.00" in words(buyer.get(f"/invoices/{id}"))
+    assert "Subtotal $12.00 Total $12.00 Includes tax $2.00" in words(buyer.get(f"/credit_notes/{note}"))
+    assert "The prices include $20.00 of fr (20% of $100.00)." in buyer.get(f"/invoices/{id}/print").text
+
+
+@story
+def prices_that_should_have_been_gross_are_corrected_for_the_past(new):
+    acme = new(customer=FRENCH)
+    yield day(4, 10)
+    acme.use(120, day(4, 9))
+    yield day(5, 2)
+    plan = GROSS | {"id": acme.id, "currency": "USD", "charges": [USE | {"gl_code": "4010"}]}
+    acme.system.apply({"plans": [plan]}, retroactive_from=APRIL)
+    yield day(6, 2)
+    assert (acme.borne, acme.sum("tax"), by_code(acme, "invoice")) == (120, 20, {"4010": 100})
 
 
 @story

@@ -74,7 +74,7 @@ def _totals(note: CreditNote, formats: Formats) -> Iterator[Total]:
 
 def _included_taxes(note: CreditNote, formats: Formats) -> Iterator[str]:
     for label, amount in _taxes(note, formats, included=True).items():
-        yield f"The total includes {formats.money(amount, note.currency)} of {label}."
+        yield f"The amounts include {formats.money(amount, note.currency)} of {label}."
 
 
 def _taxes(note: CreditNote, formats: Formats, *, included: bool) -> dict[str, Decimal]:

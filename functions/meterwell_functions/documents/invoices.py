@@ -113,7 +113,7 @@ def _forgiven(invoice: Invoice) -> Decimal:
 def _statements(invoice: Invoice, formats: Formats) -> Iterator[str]:
     for tax in (each for each in invoice.taxes if each.included):
         amount, base = (formats.money(each, invoice.currency) for each in (tax.amount, tax.taxable))
-        yield f"The total includes {amount} of {tax.name} ({formats.percent(tax.percent)} of {base})."
+        yield f"The prices include {amount} of {tax.name} ({formats.percent(tax.percent)} of {base})."
     yield from tax_notes(invoice.tax_status, taxed=bool(invoice.taxes))
     if invoice.void_reason:
         yield f"Reason for voiding: {invoice.void_reason}"

@@ -16,7 +16,9 @@ from meterwell.reporting.sellers import SellerBalance, SellerLine, by_seller
 class ReportingCalls(Connection):
     def balances(self, customer: str | None = None, month: str | None = None) -> Iterator[Balance]:
         """Now, or at the end of a month such as `2026-01`."""
-        return iter(add_up(self.rows(Page[Balance], "/v1/ledger/balances", {**only(customer), "month": month})))
+        return iter(
+            add_up(self.rows(Page[Balance], "/v1/ledger/balances", {**only(customer), "month": month}), by_code=True)
+        )
 
     def entries(
         self, customer: str | None = None, start: datetime | None = None, end: datetime | None = None

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from json import dumps
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from meterwell.base.instants import format_instant
 from meterwell.base.records import Figure, Instant, Record
@@ -24,6 +26,7 @@ EVENT_COLUMNS = (
     "correction",
     "properties",
 )
+BUCKET_COLUMNS = ("line", "name", "value", "result", "counted", "failure")
 
 
 class InvoiceTerms(Record):
@@ -33,6 +36,8 @@ class InvoiceTerms(Record):
     coupons: tuple[AppliedCoupon, ...]
     issued: tuple[str, ...]
     """The invoice, and any that was issued with it to bill fees and usage apart."""
+    corrections: Annotated[dict[str, int], Field(exclude_if=lambda value: not value)] = {}
+    """The last retroactive version of each plan and meter that it knew, by its label."""
 
 
 class Recomputed(Record):
@@ -51,6 +56,8 @@ class ExplainedLine(Record):
     agrees: bool
     differences: tuple[str, ...]
     has_events: bool
+    reasons: tuple[str, ...] = ()
+    """For a true-up, each retroactive apply that reached its period and that this invoice settles."""
 
 
 class Explanation(Record):
@@ -66,6 +73,25 @@ class Explanation(Record):
     """Set if every difference comes from a rule that has been corrected since. The invoice was right by its own."""
 
 
+class LineBucket(Record):
+    line: int
+    name: str
+    """The start of its stretch, and its values of `group_by` and `by`."""
+    value: Figure
+    """What the meter's aggregation makes of its events, with any that an earlier period or plan billed."""
+    result: Figure
+    """After the bucket's `expression`."""
+    counted: Figure
+    """What it adds to the period's quantity."""
+    failure: str | None = None
+    """Why the `expression` could not be worked out, so that the result is 0."""
+
+    @property
+    def cells(self) -> Sequence[str | Decimal | int | None]:
+        """Under `BUCKET_COLUMNS`."""
+        return [getattr(self, name) for name in BUCKET_COLUMNS]
+
+
 class LineEvent(Record):
     line: int
     change: Literal["counted", "voided", "adjusted"]
@@ -73,13 +99,17 @@ class LineEvent(Record):
     """A related event is not in the line's quantity: it left a level, earned an allowance or used a commitment."""
     meter: str
     value: Figure | None
-    """The number that the meter reads from it. A `unique_count` meter reads none."""
+    """The number that the meter reads or works out from it. A `unique_count` meter reads none."""
     id: str
     time: Instant
     type: str
     quantity: Figure
     correction: str | None = None
     properties: dict[str, str]
+    derived: dict[str, str] = {}
+    """What the meter's `derive` gives, and under `expression` what a `unique_count` meter's formula does."""
+    bucket: Annotated[str | None, Field(exclude_if=lambda value: value is None)] = None
+    """The name of its bucket, if the meter has them."""
 
     @property
     def cells(self) -> Sequence[str | Decimal | int | None]:

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
 from meterwell.base.decimals import ONE, parse_quantity, plain
+from meterwell.base.formulas import FormulaFailed
 from meterwell.catalog.meters import Meter
+from meterwell.metering.buckets import stretch_of
 from meterwell.metering.events import Event
+from meterwell.metering.formulas import DISTINCT, MeterFormulas
 from meterwell.metering.levels import Deltas, Levels, TimeWeighted
 from meterwell.metering.summaries import Amounts, Distinct, Group, Latest, Peak, Summary, Total
 
@@ -28,19 +32,30 @@ _KINDS: dict[str, type[Summary]] = {
 class Aggregator:
     def __init__(self, meter: Meter, *, amounts: bool = False) -> None:
         """With `amounts`, it keeps each event's value instead of the meter's aggregate."""
-        self.event = meter.event
-        self._meter_key = meter.key
+        self.meter_id, self.events = meter.id, meter.events
+        self.formulas = MeterFormulas(meter) if meter.has_formulas else None
+        self._meter_key, self.additive = meter.key, meter.additive
         self.key = self._meter_key + ("a" if amounts else "")
         self.kind = Amounts if amounts else _KINDS.get(meter.aggregation) or _KINDS[meter.values]
         self.carries = issubclass(self.kind, TimeWeighted)
         self._filter = [(name, frozenset(allowed)) for name, allowed in meter.filter.items()]
         self._group_by = meter.group_by
         self._value_of = _value_reader(meter)
+        self._bucket = meter.bucket
+        self._by_derived = bool(meter.bucket and meter.derive.keys() & meter.bucket.by)
 
     def read(self, event: Event) -> tuple[Group, Any] | None:
-        """The event's group and value, or None if the meter passes it over."""
-        if event.type != self.event:
+        """The event's group and value, or None if the meter passes it over. `failure` says if a formula is why."""
+        if event.type not in self.events:
             return None
+        if self.formulas and not event.adjusts:
+            try:
+                applied = self.formulas.applied(event)
+            except FormulaFailed:
+                return None
+            if applied is None:
+                return None
+            event = applied
         properties = event.properties
         if event.adjusts:
             group = tuple(map(properties.get, self._group_by))
@@ -49,11 +64,23 @@ class Aggregator:
             if properties.get(name) not in allowed:
                 return None
         value = self._value_of(event)
-        return None if value is None else (tuple(map(properties.get, self._group_by)), value)
+        if value is None:
+            return None
+        return tuple(map(properties.get, self._group_by)) if self._group_by else (), value
+
+    def failure(self, event: Event) -> str | None:
+        return self.formulas.failure(event) if self.formulas else None
+
+    def derived(self, event: Event) -> dict[str, str]:
+        return self.formulas.worked_out(event) if self.formulas else {}
 
     def entry(self, event: Event) -> tuple[Group, Any] | None:
         """Where in a tally the event goes, and what its summary takes."""
         found = self.read(event)
+        if found and self._bucket:
+            properties = {**event.properties, **self.derived(event)} if self._by_derived else event.properties
+            by = map(properties.get, self._bucket.by)
+            return (*found[0], *by, str(stretch_of(self._bucket, event.time))), found[1]
         if found is None or self.kind is not Levels:
             return found
         group, (resource, level) = found
@@ -97,7 +124,7 @@ class Aggregator:
 
 
 def _value_reader(meter: Meter) -> Callable[[Event], Any]:
-    name = meter.value
+    name = DISTINCT if meter.expression and meter.aggregation == "unique_count" else meter.value
 
     def number(event: Event) -> Any:
         try:
@@ -113,4 +140,4 @@ def _value_reader(meter: Meter) -> Callable[[Event], Any]:
         return (event.properties.get(name) or None) if name else plain(event.quantity)
 
     readers: dict[str, Callable[[Event], Any]] = {"count": lambda _: ONE, "unique_count": text, "time_weighted": level}
-    return readers.get(meter.aggregation, number)
+    return readers.get(meter.aggregation, number if name else attrgetter("quantity"))
