@@ -156,6 +156,7 @@ WATCHES = [
     {"entitlements": [{"feature": "api", "spend_cap": "300"}]},
     {"invoice_threshold": "200"},
     {"top_up": {"below": "100", "amount": "150"}},
+    {"top_up": {"below": "100", "amount": "150", "applies_to": ["use"]}, "entitlements": [LIMIT | {"prepaid": True}]},
 ]
 
 

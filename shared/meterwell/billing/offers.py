@@ -112,29 +112,17 @@ def coupon_window(
     coupon: AppliedCoupon, profile: Profile, agreement: Agreement, catalog: Catalog
 ) -> CouponWindow | None:
     """A coupon's time is counted on the first subscription that it fits. Only a percentage reaches the others."""
-
-    def known_to(each: Agreement) -> datetime:
-        return coupon.created_at if coupon.revision > each.revision else EPOCH
-
-    def start_for(each: Agreement) -> datetime:
-        return coupon.effective or known_to(each)
-
-    fitting = [
-        each
-        for each in profile.subscriptions
-        if coupon.subscription in (None, each.id)
-        and coupon.currency in (None, each.currency)
-        and (each.end is None or each.end > start_for(each))
-    ]
+    fitting = [each for each in profile.subscriptions if coupon.fits(each)]
     if agreement.id not in [each.id for each in (fitting if coupon.percent else fitting[:1])]:
         return None
     end = coupon.expires or FOREVER
     if coupon.periods:
-        counted = (period for period in periods(fitting[0], catalog) if period.end > start_for(fitting[0]))
+        counted = (period for period in periods(fitting[0], catalog) if period.end > coupon.start_for(fitting[0]))
         end = min(end, max((period.end for period in islice(counted, coupon.periods)), default=EPOCH))
     if not coupon.months:
-        return CouponWindow(coupon, agreement, start_for(agreement), end)
-    first = max(start_for(fitting[0]), fitting[0].billed_from)
+        return CouponWindow(coupon, agreement, coupon.start_for(agreement), end)
+    first = max(coupon.start_for(fitting[0]), fitting[0].billed_from)
     time = first, months_after(first, coupon.months, fitting[0].timezone)
     # A fee for several periods may be billed before that time, but no period that was over by then is reopened.
-    return CouponWindow(coupon, agreement, min(first, known_to(agreement)), end, time)
+    known = coupon.but(effective=None).start_for(agreement)
+    return CouponWindow(coupon, agreement, min(first, known), end, time)
