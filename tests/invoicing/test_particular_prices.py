@@ -98,6 +98,20 @@ def a_top_up_for_one_charge_buys_nothing_for_another(new):
 
 
 @story
+def credit_for_one_charge_that_comes_in_the_grace_time_pays_it_once(new):
+    acme = new(plan=TWO, credits=prepaid(100, effective=day(5, 1, "00:30"), **FOR_USE))
+    yield day(4, 10)
+    acme.use(30, day(4, 9)).read(50, day(4, 9))
+    yield day(5, 2)
+    acme.use(5, day(4, 9))
+    yield day(6, 2)
+    assert ([each["amount_due"] for each in acme.invoices()], acme.credit_left()) == (
+        ["50.00", "0.00"],
+        {acme.id: "65.00"},
+    )
+
+
+@story
 def gross_prices_end_at_the_same_money_through_a_reissue_a_note_and_voids(new):
     acme = new(plan=GROSS | {"fees": [BASE | {"amount": "9.99"}]}, customer=FRENCH, credits=promotion(12))
     yield day(4, 10)

@@ -69,10 +69,9 @@ def paid_credit_uses(history: BillingHistory, wallet: Wallet) -> list[CreditUse]
     def rest() -> Decimal:
         return EXACT.subtract(draft.total, total(each.amount for each in uses))
 
-    uses += list(wallet.after(uses).draws("paid", draft.currency, rest(), draft.closed_at, draft.closed_at))
-    # A top-up in the grace time pays too, but last.
-    uses += list(_from_the_grace_time(history, wallet, uses, rest()))
-    uses += list(wallet.after(uses).draws("paid", draft.currency, rest(), draft.closed_at, draft.issued_at))
+    for last in (draft.closed_at, draft.issued_at):  # a top-up in the grace time pays too, but last
+        uses += list(_from_the_grace_time(history, wallet, uses, rest(), last))
+        uses += list(wallet.after(uses).draws("paid", draft.currency, rest(), draft.closed_at, last))
     if balance := min(rest(), wallet.balances.get(draft.currency, ZERO)):
         uses.append(CreditUse(credit=draft.currency, kind="balance", amount=balance))
     merged = sum_by_key(((each.credit, each.kind), Fraction(each.amount)) for each in uses)
@@ -97,17 +96,15 @@ def _due_by_cost(history: BillingHistory, wallet: Wallet) -> Iterator[CreditUse]
 
 
 def _from_the_grace_time(
-    history: BillingHistory, wallet: Wallet, uses: Sequence[CreditUse], most: Decimal
+    history: BillingHistory, wallet: Wallet, uses: Sequence[CreditUse], most: Decimal, last: datetime
 ) -> Iterator[CreditUse]:
-    """From credits with `applies_to` that came between the invoice's closing and its issue."""
+    """From credits with `applies_to` that came after the invoice's closing, and by some instant."""
     draft = history.invoices[-1]
     named = (each for each in wallet.after(uses).of_kind("paid", draft.currency) if each.applies_to)
-    if late := [each for each in named if draft.draws_at < (each.effective or EPOCH) <= draft.issued_at]:
+    if late := [each for each in named if draft.draws_at < (each.effective or EPOCH) <= last]:
         costs = sum_by_key((history.item_of(piece.slot), _with_tax(line, piece)) for line, piece in draft.pieces())
         drawn = [(wallet.credits[each.credit], Fraction(each.amount)) for each in uses]
-        ranked = [
-            (each, Fraction(each.remaining)) for each in sorted(late, key=lambda each: each.rank_at(draft.issued_at))
-        ]
+        ranked = [(each, Fraction(each.remaining)) for each in sorted(late, key=lambda each: each.rank_at(last))]
         for credit, paid in zip(ranked, payments_by_item([*drawn, *ranked], costs)[len(drawn) :], strict=True):
             if (amount := min(round_money(sum(paid.values(), NONE), draft.currency), most)) > 0:
                 yield CreditUse(credit=credit[0].id, kind="paid", amount=amount)
