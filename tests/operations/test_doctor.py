@@ -8,12 +8,13 @@ import pytest
 from meterwell.messaging.webhook_endpoints import MAX_ENDPOINTS
 from meterwell.messaging.webhook_senders import SENDERS
 from meterwell.metering.events import PROBE_CUSTOMER
+from meterwell.services.operations import health
 from meterwell.services.operations.doctor import LEAST_CONCURRENCY, MOST_QUEUED, SILENT_AFTER
 from meterwell_infra import specs, topology
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.server import LocalServer
 from meterwell_infra.local.stripe.messages import Refusal
-from tests.driver import METER, Once, configuration
+from tests.driver import METER, Once, configuration, event
 from tests.operations.mishaps import dead_letter, failing, put_directly
 
 
@@ -147,6 +148,18 @@ def test_a_close_that_keeps_failing_is_overdue(start, failures):
     with system.runtime.intercept(failing("invoice")):
         system.advance("2026-02-01T01:30:00Z")
         assert failures(system) == {"overdue work": "close 1, recognize 1"}
+
+
+def test_usage_that_waits_for_its_hourly_rating_is_not_unread_work(system, monkeypatch):
+    monkeypatch.setattr(health, "_DUE_PER_SHARD", 3)
+    system.apply(configuration(customer={"lanes": 8}))
+    for id in range(12):
+        system.send(event(id, time=system.runtime.clock.now().isoformat()))
+    assert sum(bool(each.due) for each in system.runtime.backend.heads.between("acme")) >= 3
+    found = health.pipeline_health(system.runtime.backend)
+    assert (found.overdue, found.more_due) == ({}, False)
+    system.runtime.clock.set(system.runtime.clock.now() + timedelta(minutes=66))
+    assert health.pipeline_health(system.runtime.backend).overdue["refresh"] == 3
 
 
 def test_a_silent_schedule_fails_whether_or_not_it_ever_fired(start, failures):

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from meterwell.stores.reconciliation import spans
+from meterwell_infra.local import Death
 from tests.driver import Once, at_once
 
 DAY = "calls 2026-01-10"
@@ -178,3 +179,20 @@ def test_a_large_day_is_checked_and_rebuilt_an_hour_at_a_time(rig, monkeypatch):
     assert [each["subject"] for each in rig.report(name)["findings"][:1]] == [f"{DAY}T15 [null]"]
     assert {f"{DAY}T12 [null]", f"{DAY}T15 [null]"} < set(rig.verify(name))
     assert (rig.rebuild(name), rig.usage(customer=name), rig.report(name)["findings"]) == ({}, 160, [])
+
+
+def test_a_rebuild_that_dies_once_it_has_cleared_its_finding_still_corrects_the_limit(own):
+    name = own.with_calls(entitlements=[{"feature": "api", "meter": "calls", "limit": "500"}])
+    own.corrupt_counter(name)
+    own.send(own.call(name, 1, "2026-01-11T12:00:00Z"))
+    assert own.get(f"/v1/customers/{name}/entitlements/api")["used"] == "1000"
+
+    def die_after_it(call, proceed):
+        proceed()
+        raise Death
+
+    death = Once("api", "TransactWriteItems", die_after_it, lambda call: "close#late" in str(call.params))
+    with own.runtime.intercept(death):
+        own.http.post("/v1/verify", params={"customer": name, "rebuild": "true"})
+    own.runtime.drain()
+    assert (death.fired, own.get(f"/v1/customers/{name}/entitlements/api")["used"]) == (True, "151")

@@ -13,7 +13,7 @@ from meterwell.standing.access import Access
 from meterwell.standing.entitlements import decide
 from meterwell.stores.aws.items import unpack
 from meterwell_infra.topology import EVENTS, RATE
-from tests.driver import METER, Once, at, configuration, event
+from tests.driver import METER, PLAN, SUBSCRIPTION, Once, at, configuration, event
 from tests.soak.mutation import mutated
 
 NOW = "2026-01-20T00:00:00Z"
@@ -135,6 +135,82 @@ def tiers(model, *rows):
 
 
 PER_UNIT = {"model": "per_unit", "unit_price": "1.5"}
+
+
+def charged(price, **terms):
+    return [{"id": "use", "meter": "calls", "price": price} | terms]
+
+
+def test_a_term_commitment_is_watched_in_its_plans_currency(system):
+    alert = {"id": "term", "kind": "commitment", "at_percent": [100]}
+    plan = {"currency": "JPY", "charges": charged(PER_UNIT), "term_commitment": {"amount": "3000"}, "alerts": [alert]}
+    system.apply(configuration(plan=plan, subscription={"currency": "USD", "exchange_rate": "0.007"}))
+    system.send(event(1, 1998, NOW))
+    assert fired(system) == []
+    system.send(event(2, 2, NOW))
+    assert fired(system) == [100]
+
+
+def test_a_few_units_can_move_a_commitment_away_from_an_earlier_plans_minimum_spend(system):
+    charges = charged(PER_UNIT, commitment={"quantity": 10**6, "amount": 600})
+    plans = [PLAN | {"charges": charges, "minimum_spend": 1240}, PLAN | {"id": "free", "charges": charges}]
+    changes = [{"at": "2026-01-16", "plan": "free"}]
+    system.apply(configuration(plans=plans, subscription={"changes": changes}, alerts=[BUDGET | {"threshold": "1000"}]))
+    system.send(event("early", 1))
+    assert (system.get("/v1/customers/acme/standing")["cost"], fired(system)) == ("600.00", [])
+    system.send(event("now", 9, NOW))
+    assert (system.get("/v1/customers/acme/standing")["cost"], fired(system)) == ("1140.00", [100])
+
+
+def test_a_projection_that_falls_into_a_dearer_volume_tier_alerts_with_no_new_usage(system):
+    price = tiers("volume", (1000, "1", 0), (None, "0.5", 0))
+    alert = BUDGET | {"kind": "projected_spend", "threshold": "900"}
+    system.apply(configuration(plan={"charges": charged(price)}))
+    system.send(event(1, 700))
+    system.apply({"alerts": [alert]})
+    system.advance("2026-01-20T01:00:00Z")
+    assert fired(system) == []
+    system.advance("2026-01-23T00:00:00Z")
+    assert [each["data"]["value"] for each in system.notifications("alert.triggered")] == ["986.36"]
+
+
+def test_a_limit_that_comes_into_force_as_its_rival_is_used_up_alerts_at_once(system):
+    meters = [METER, METER | {"id": "jobs", "event": "job"}]
+    plans = [
+        PLAN | {"entitlements": [LIMIT]},
+        {"id": "extra", "currency": "USD", "entitlements": [LIMIT | {"meter": "jobs", "limit": "10000"}]},
+    ]
+    subscriptions = [SUBSCRIPTION, SUBSCRIPTION | {"id": "extra", "plan": "extra"}]
+    alert = {"id": "near", "customer": "acme", "kind": "limit", "at_percent": [80]}
+    system.apply(configuration(meters=meters, plans=plans, subscriptions=subscriptions, alerts=[alert]))
+    system.send(event(1, 9100, NOW, type="job"))
+    assert (check(system)["limit"], fired(system)) == ("1000", [])
+    system.send(event(2, 101, NOW))
+    assert (check(system)["limit"], fired(system)) == ("10000", [80])
+
+
+@pytest.mark.parametrize("consistent", [False, True], ids=["before the commit", "after it"])
+def test_a_headroom_that_cannot_be_read_holds_up_no_usage_and_no_alert(system, consistent):
+    subscriptions = [SUBSCRIPTION, SUBSCRIPTION | {"id": "calm", "customer": "calm"}]
+    system.apply(
+        configuration(customers=[{"id": "acme"}, {"id": "calm"}], subscriptions=subscriptions, alerts=[BUDGET])
+    )
+    books = system.runtime.backend.table("books").name
+
+    def throttled(call, proceed):
+        asked = call.params.get("RequestItems", {}).get(books) if call.function == "aggregate" else None
+        if asked and asked["ConsistentRead"] == consistent:
+            raise call.error("ProvisionedThroughputExceededException")
+        return proceed()
+
+    system.accept(event(1, 900, NOW), event(1, 1, NOW, "calm"))
+    batch = {"Records": [record for each in system.runtime.take(EVENTS) for record in each["Records"]]}
+    with system.runtime.intercept(throttled):
+        assert system.runtime.invoke("aggregate", batch) == {"batchItemFailures": []}
+    system.runtime.drain()
+    assert (system.usage(), system.usage(customer="calm"), fired(system)) == (900, 1, [100])
+
+
 CHARGES = [
     {"price": tiers("graduated", (150, "0.1", 0), (300, "3", 20), (None, "1", 0))},
     {"price": tiers("volume", (200, "0.2", 0), (None, "1.1", 5)), "included": 20},

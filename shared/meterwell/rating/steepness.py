@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from meterwell.catalog.charges import Charge
-from meterwell.catalog.prices import Package, Price
+from meterwell.catalog.prices import Package, Price, Volume
 from meterwell.rating.prices import price_steps
 from meterwell.rating.working import amount_of
 
@@ -23,15 +23,26 @@ def steepness(charge: Charge, *, split: bool, may_fall: bool) -> Steepness:
     """For a charge that is priced by its totals. With `may_fall`, the priced quantity may go down as well as up.
 
     Multipliers, and the parts of a `split` period, share an amount out by quantity. New units then also move the
-    shares of what was there, by at most as much again and the first tier's fee.
+    shares of what was there, by at most as much again and whatever is due with no usage.
     """
-    prices = [charge.price, *(rate.price for rate in charge.rates)]
+    prices = _prices(charge)
     each = [_of_price(price, may_fall=may_fall or split or bool(charge.included_per)) for price in prices]
     per_unit, jumps = max(one.per_unit for one in each), sum((one.jumps for one in each), Fraction())
     if not (split or charge.multipliers):
         return Steepness(per_unit, jumps)
     factor = 2 * math.prod(max(Fraction(one.factor), Fraction(1)) for one in charge.multipliers)
-    return Steepness(factor * per_unit, factor * (jumps + sum(_cost(price, Fraction()) for price in prices)))
+    idle = sum(_cost(price, Fraction()) for price in prices)
+    if split:
+        idle += Fraction(charge.minimum) + Fraction(charge.commitment.amount if charge.commitment else 0)
+    return Steepness(factor * per_unit, factor * (jumps + idle))
+
+
+def may_cost_more_for_less(charge: Charge) -> bool:
+    return bool(charge.included_per) or any(isinstance(price, Volume) for price in _prices(charge))
+
+
+def _prices(charge: Charge) -> list[Price]:
+    return [charge.price, *(rate.price for rate in charge.rates)]
 
 
 def _of_price(price: Price, *, may_fall: bool) -> Steepness:

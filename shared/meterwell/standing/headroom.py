@@ -8,6 +8,7 @@ from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from operator import attrgetter
 
 from meterwell.base.decimals import EXACT, QUANTITY_PLACES
 from meterwell.base.errors import Held
@@ -22,7 +23,7 @@ from meterwell.invoicing.books import Books
 from meterwell.invoicing.credit_grants import coming_changes
 from meterwell.metering.headroom import DAYS_UNRATED, Headroom
 from meterwell.rating.period_charges import period_charges
-from meterwell.rating.steepness import steepness
+from meterwell.rating.steepness import may_cost_more_for_less, steepness
 from meterwell.standing.access import Access
 from meterwell.standing.alert_thresholds import AlertReading
 from meterwell.standing.margins import Margin
@@ -60,8 +61,11 @@ class Watch:
 
     @property
     def rate_again_at(self) -> datetime | None:
-        """When time alone may next change something that is watched. A level does so all the time."""
+        """When time alone may next change what is watched. A level does so all the time, and a projection falls."""
         drifting = any(meter.aggregation == "time_weighted" for meter, _ in self._bounds)
+        if any(each.projected for each in self.margins):
+            plans = (each.plan for _, period in self._running for each in period.sub_periods)
+            drifting |= any(may_cost_more_for_less(charge) for plan in plans for charge in plan.charges)
         return self.access.as_of if drifting else self._next_edge
 
     @cached_property
@@ -70,21 +74,23 @@ class Watch:
         bounds: list[tuple[Meter, Fraction | None]] = [(meter, None) for _, meter in self._limited]
         for margin in (each for each in self.margins if each.meter):
             bounds += ((meter, margin.left) for meter in self._versions(margin.meter or ""))
-        for projected in (False, True):
-            if money := [each.left for each in self.margins if not each.meter and each.projected == projected]:
-                bounds += self._affordable(min(money), projected=projected)
+        widest_first = sorted((each for each in self.margins if not each.meter), key=attrgetter("left"), reverse=True)
+        for narrowest in {(each.projected, each.currency): each for each in widest_first}.values():
+            bounds += self._affordable(narrowest)
         return bounds
 
-    def _affordable(self, money: Fraction, *, projected: bool) -> Iterator[tuple[Meter, Fraction | None]]:
+    def _affordable(self, margin: Margin) -> Iterator[tuple[Meter, Fraction | None]]:
         """Each priced meter gets an equal part of the money, less any jump in price and what rounding may add."""
         meters, per_unit, unbounded = dict[str, Meter](), defaultdict[str, Fraction](Fraction), set[str]()
+        money, projected = margin.left, margin.projected
         for agreement, period in self._running:
-            money -= 2 * minor_unit(agreement.currency)
+            money -= 2 * minor_unit(margin.currency or agreement.currency)
             scale = most_projected(period.spans, self.access.as_of) if projected else 1
             for rated in period_charges(period.sub_periods):
                 read = [rated.first.meters[id] for id in rated.charge.meters]
                 meters |= {each.key: each for each in read}
-                rate = self._exchange_rate(agreement, period, rated.first.plan.currency)
+                priced_in = rated.first.plan.currency
+                rate = 1 if priced_in == margin.currency else self._exchange_rate(agreement, period, priced_in)
                 if rate is None or rated.charge.per_event:
                     unbounded.update(each.key for each in read)
                     continue

@@ -1,5 +1,6 @@
 """How far each thing that is watched may yet move before it calls for an alert, a denial or an invoice."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
@@ -14,13 +15,16 @@ class Margin(NamedTuple):
     meter: str | None = None
     """The meter whose units it is in. Without one, it is money that usage may cost."""
     projected: bool = False
+    currency: str | None = None
+    """Only needed where it may be a plan's, and not the one that is billed."""
 
 
 def alert_margins(readings: Iterable[tuple[AlertRule, AlertReading]]) -> Iterator[Margin]:
     """One for each threshold that has not been reached."""
     for alert, level in readings:
         distances = (distance_to(alert, level, percent) for percent in alert.at_percent)
-        yield from (Margin(each, level.meter, alert.kind == "projected_spend") for each in distances if each > 0)
+        projected = alert.kind == "projected_spend"
+        yield from (Margin(each, level.meter, projected, level.currency) for each in distances if each > 0)
 
 
 def limit_margins(access: Access) -> Iterator[Margin]:
@@ -33,3 +37,14 @@ def limit_margins(access: Access) -> Iterator[Margin]:
                 yield Margin(Fraction(window.credit_left))
             if each.spend_cap is not None:
                 yield Margin(Fraction())
+    yield from (Margin(Fraction(), meter) for meter in _rival_meters(access))
+
+
+def _rival_meters(access: Access) -> Iterator[str]:
+    """Those of a feature that is limited by several. Any unit may put another limit in force, with its alerts."""
+    meters = defaultdict[str, set[str]](set)
+    for window in access.windows_at(access.as_of):
+        for each in window.entitlements:
+            if each.enabled and each.meter:
+                meters[each.feature].add(each.meter)
+    return (meter for rivals in meters.values() if len(rivals) > 1 for meter in rivals)

@@ -1,6 +1,6 @@
 """Counts a batch of stream records."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache
 
 from meterwell.base.errors import UnreadableFormat
@@ -8,9 +8,11 @@ from meterwell.base.telemetry import log
 from meterwell.services.metering.count import EventCounter, PartitionCount
 from meterwell.services.metering.direct_producers import read_direct
 from meterwell.stores.aws.queues import REFRESH_DELAY_SECONDS, Job
+from meterwell.stores.aws.table import STORE_DOWN
 from meterwell.stores.backend import AccessStores, UsageStores
 from meterwell.stores.metering.claims import fingerprint
 from meterwell.stores.metering.counting import Arrival
+from meterwell.stores.metering.headroom import StoredHeadroom
 from meterwell.stores.metering.heads import LogPartition
 from meterwell.stores.metering.stream import EventBatch, Heartbeat, StreamRecord, read_record
 
@@ -69,7 +71,7 @@ def count_batches(
         for arrival in _arrivals(event_batch, customer_of[event_batch.customer])
     )
     # Only to choose when each head falls due, so a stale answer will do.
-    headrooms = stores.access.headrooms({each.customer for each in partitions}, consistent=False)
+    headrooms = _headrooms(stores, {each.customer for each in partitions}, consistent=False)
     counts = counter.count(partitions, headrooms)
     unfinished: set[str] = set()
     for each in (each for each in counts if each.error):
@@ -96,6 +98,16 @@ def _arrivals(event_batch: EventBatch, customer: str) -> list[Arrival]:
     return [Arrival(event, fingerprint(event, event_batch.received), event_batch.received) for event in events]
 
 
+def _headrooms(stores: AccessStores, customers: Collection[str], *, consistent: bool) -> dict[str, StoredHeadroom]:
+    """Without them all usage is rated at once, so trouble with the books stalls neither the stream nor an alert."""
+    try:
+        return stores.access.headrooms(customers, consistent=consistent)
+    except (*STORE_DOWN, UnreadableFormat):
+        log.exception("could not read the customers' headroom")
+        stores.metrics(WorkFailed=1)
+        return {}
+
+
 def _prompt_refreshes(stores: AccessStores, changed: Sequence[PartitionCount]) -> None:
     try:
         now, partitions = stores.clock.now(), sorted(_beyond_headroom(stores, changed), reverse=True)
@@ -111,7 +123,7 @@ def _prompt_refreshes(stores: AccessStores, changed: Sequence[PartitionCount]) -
 def _beyond_headroom(stores: AccessStores, changed: Sequence[PartitionCount]) -> Iterator[LogPartition]:
     """A refresh may have replaced the headroom without seeing the commit. It looks again too, so one finds out."""
     within = {each.head.partition.customer for each in changed if each.within_headroom}
-    latest = stores.access.headrooms(within, consistent=True)
+    latest = _headrooms(stores, within, consistent=True)
     for each in changed:
         headroom = latest.get(each.head.partition.customer)
         if not (each.within_headroom and headroom and (headroom == each.headroom or headroom.has_rated(each.head))):

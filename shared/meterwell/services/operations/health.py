@@ -7,7 +7,6 @@ from datetime import datetime, timedelta
 from meterwell.base.records import Page
 from meterwell.ledger.accounts import Hold
 from meterwell.stores.aws.due_index import LONGEST_LEASE, Due
-from meterwell.stores.aws.queues import Job
 from meterwell.stores.backend import RecoveryStores
 
 LATE_AFTER = timedelta(minutes=5)
@@ -38,11 +37,12 @@ class Health:
 def pipeline_health(stores: RecoveryStores) -> Health:
     now, through = stores.clock.now(), stores.watermarks.counted_through()
     # A sweep hides what it sends, so work that keeps failing lies in the near future of the index.
-    due = list(stores.work.due(now + LONGEST_LEASE, _DUE_PER_SHARD))
+    due = list(stores.work.scheduled(now + LONGEST_LEASE, _DUE_PER_SHARD))
+    due += stores.work.changed_heads(now - LATE_AFTER, _DUE_PER_SHARD)  # a busy one stays due however well it is served
     set_aside, more_set_aside = stores.backlog.set_aside(_OBJECTS)
     return Health(
         lag=None if through is None else max(now - through, timedelta()),
-        overdue=dict(Counter(job.kind for job, each in due if _is_overdue(job, each, now)).most_common()),
+        overdue=dict(Counter(job.kind for job, each in due if _is_overdue(each, now)).most_common()),
         more_due=len(due) >= _DUE_PER_SHARD,
         dead_letters=stores.backlog.dead_letters(),
         set_aside=set_aside,
@@ -51,6 +51,6 @@ def pipeline_health(stores: RecoveryStores) -> Health:
     )
 
 
-def _is_overdue(job: Job, due: Due, now: datetime) -> bool:
-    """Nothing has swept it, or it had to be sent again. A busy customer's head stays due however well it is served."""
-    return due.at < now - LATE_AFTER or (due.sweeps > 1 and job.kind != "refresh")
+def _is_overdue(due: Due, now: datetime) -> bool:
+    """Nothing has swept it, or it had to be sent again."""
+    return due.at < now - LATE_AFTER or due.sweeps > 1

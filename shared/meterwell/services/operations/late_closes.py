@@ -19,7 +19,7 @@ def overdue_closes(stores: BaseStores) -> int:
     # A sweep hides what it sends, so work that keeps failing lies in the near future of the index.
     return sum(
         due.at < now - _PATIENCE or due.sweeps > _SWEEPS_WITHIN_PATIENCE
-        for job, due in stores.work.due(now + LONGEST_LEASE, _DUE_PER_SHARD)
+        for job, due in stores.work.scheduled(now + LONGEST_LEASE, _DUE_PER_SHARD)
         if job.kind == "close"
     )
 

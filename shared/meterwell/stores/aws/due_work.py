@@ -111,10 +111,15 @@ class DueWork:
         table.attempt(table.put(self.schedule(work.job, at, payload)["Put"]["Item"], **same))
 
     def due(self, now: datetime, limit_per_shard: int) -> Iterator[tuple[Job, Due]]:
-        for due in due_by(self._books(), now, limit_per_shard):
-            yield _job(due.row), due
-        for due in due_by(self._usage(), now, limit_per_shard):
-            yield self._job_of(due.row), due
+        yield from self.scheduled(now, limit_per_shard)
+        yield from self.changed_heads(now, limit_per_shard)
+
+    def scheduled(self, by: datetime, limit_per_shard: int) -> Iterator[tuple[Job, Due]]:
+        return ((_job(due.row), due) for due in due_by(self._books(), by, limit_per_shard))
+
+    def changed_heads(self, by: datetime, limit_per_shard: int) -> Iterator[tuple[Job, Due]]:
+        """Every customer with usage in the last hour has one, so the coming hour is long."""
+        return ((self._job_of(due.row), due) for due in due_by(self._usage(), by, limit_per_shard))
 
     def next_due(self) -> datetime | None:
         return min((due.at for _, due in self.due(datetime.max.replace(tzinfo=UTC), 1)), default=None)

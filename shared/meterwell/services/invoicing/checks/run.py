@@ -138,6 +138,8 @@ class Checks:
         stores, now, news = self._stores, self._stores.clock.now(), list(self._notification())
         released = bool(self._before.blocking) and not self.state.blocking
         closes = [Job(kind="close", customer=self.customer, subject=each) for each in ("", LATE_USAGE) if released]
+        if released:  # first, since once this is saved nothing shows that the last rating read a wrong counter
+            stores.queues.send([Job(kind="refresh", customer=self.customer)])
         stores.commit(
             [
                 stores.reconciliations.put(self.state.but(checked_at=now)),
@@ -147,8 +149,7 @@ class Checks:
         )
         if self.found or self.unchecked:
             stores.metrics(ReconciliationDrift=len(self.found), ReconciliationIncomplete=len(self.unchecked))
-        refresh = [Job(kind="refresh", customer=self.customer)] if released else []
-        stores.queues.send([*map(notify_job, news), *closes, *refresh])
+        stores.queues.send([*map(notify_job, news), *closes])
 
     def _batch(self, spans: Sequence[Span]) -> int:
         """The events of one batch are in memory together, so that each period is rated once for them all."""
