@@ -1,8 +1,11 @@
 """How fast one shard's consumer counts a backlog, on a transport that takes time."""
 
+import base64
+import json
 import time
 
 from bench import stubs, traffic, workloads
+from bench.capacity import send, system
 from bench.results import Row
 from meterwell.metering.events import parse_event
 from meterwell.stores.metering.stream import EventBatch, pack_batch
@@ -21,9 +24,31 @@ class SlowAws(stubs.StubbedAws):
         return super().__call__(operation, body)
 
 
-def _events_a_second(customers):
+class KnownCustomers(SlowAws):
+    """Each has the access and the half-full head of one that has been rated and has sent events today."""
+
+    def __init__(self):
+        super().__init__()
+        with system(workloads.watched(["acme"])) as runtime:
+            for seed in range(8):
+                send(runtime, workloads.events(1, ["acme"], seed))
+                runtime.drain()
+            places = (("usage", "head"), ("books", "access"))
+            items = {kind: next(runtime.backend.table(table).query(f"{kind}#acme")) for table, kind in places}
+        self._items = json.loads(json.dumps(items, default=lambda data: base64.b64encode(data).decode()))
+
+    def __call__(self, operation, body):
+        status, reply = super().__call__(operation, body)
+        if operation == "BatchGetItem":
+            ((table, asked),) = json.loads(body)["RequestItems"].items()
+            found = ((self._items.get(key["pk"]["S"].partition("#")[0]), key) for key in asked["Keys"])
+            reply = {"Responses": {table: [item | key for item, key in found if item]}}
+        return status, reply
+
+
+def _events_a_second(customers, aws):
     """One full batch, with a record for each event."""
-    backend = stubs.backend(SlowAws())
+    backend = stubs.backend(aws)
     backend.client("dynamodb"), backend.client("sqs")
     events = [parse_event(each, None) for each in workloads.events(len(customers), customers)]
     batch = stubs.kinesis_event(
@@ -36,7 +61,9 @@ def _events_a_second(customers):
 
 
 def measure():
-    rate = _events_a_second(workloads.names(_SOURCE.batch_size))
-    yield Row("One shard, each event of another customer", f"{rate:.1f} events a second", "1,000", rate >= 1000)
-    rate = _events_a_second(traffic.zipf(_SOURCE.batch_size))
-    yield Row("One shard, a backlog of ordinary traffic", f"{rate:.1f} events a second")
+    for name, aws in (("new", SlowAws()), ("known", KnownCustomers())):
+        rate = _events_a_second(workloads.names(_SOURCE.batch_size), aws)
+        result = f"{rate:.1f} events a second"
+        yield Row(f"One shard, each event of another {name} customer", result, "1,000", rate >= 1000)
+        rate = _events_a_second(traffic.zipf(_SOURCE.batch_size), aws)
+        yield Row(f"One shard, a backlog of ordinary traffic from {name} customers", f"{rate:.1f} events a second")

@@ -18,6 +18,7 @@ from botocore.config import Config
 from meterwell.base.clock import Clock
 from meterwell.base.telemetry import emit_counts
 from meterwell.stores.aws.concurrency import CALLS_AT_ONCE
+from meterwell.stores.aws.fast_reads import with_fast_reads
 from meterwell.stores.aws.fast_transactions import with_fast_transactions
 from meterwell.stores.aws.snapshots import Place, snapshot
 from meterwell.stores.aws.stale_cache import StaleCache
@@ -421,7 +422,7 @@ class Backend(
     def __init__(self, environment: Mapping[str, str], clock: Clock, connect: Callable[[str], Any]) -> None:
         self.environment = environment
         self.clock = clock
-        self.client: Callable[[str], Any] = cache(lambda service: with_fast_transactions(connect(service)))
+        self.client: Callable[[str], Any] = cache(lambda name: with_fast_reads(with_fast_transactions(connect(name))))
         self.recent_keys = StaleCache(1000)
         self.recent_access = StaleCache(20_000)
         self.stage = environment["METERWELL_STAGE"]
