@@ -31,7 +31,7 @@ OLD_FAULTS = {
         credit_use.paid_credit_uses,
         {"(draft.closed_at, draft.issued_at)": "(draft.draws_at,)"},
     ),
-    "free_units_stay_with_their_part": (free_units.sharing_with, {"return alike if": "return [] if"}),
+    "free_units_stay_with_their_part": (free_units._may_share, {"if one.ids.keys() & other.ids.keys():": "if True:"}),
     "a_change_splits_every_charge": (period_charges.period_charges, {"counterparts(found, part)": "{}"}),
     "tax_is_on_the_exact_base": (
         rounding.round_taxes,

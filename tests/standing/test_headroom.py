@@ -144,6 +144,9 @@ CHARGES = [
     {"price": PER_UNIT, "commitment": {"quantity": 150, "amount": 60}},
     {"price": {"model": "percentage", "percent": "50", "fixed_fee": "9"}},
     {"price": PER_UNIT, "meter": "peak"},
+    {"price": PER_UNIT | {"unit_price": "150", "per": 100}, "included_per_seat": 90, "rollover": {"up_to": 50}},
+    {"price": PER_UNIT, "commitment": {"quantity": 200, "amount": 60, "periods": 3}},
+    {"price": PER_UNIT, "included": 60, "included_per": {"meter": "peak", "per": 1, "units": 2}},
 ]
 WATCHES = [
     {"alerts": [{"id": "a", "threshold": "400"}]},
@@ -152,6 +155,7 @@ WATCHES = [
     {"entitlements": [LIMIT | {"limit": "400"}], "alerts": [{"id": "a", "kind": "limit", "at_percent": [60]}]},
     {"entitlements": [LIMIT | {"prepaid": True}], "alerts": [{"id": "a", "kind": "credit_low", "threshold": "150"}]},
     {"entitlements": [{"feature": "api", "spend_cap": "300"}]},
+    {"entitlements": [{"feature": "api", "charge": "use"}], "alerts": [{"id": "a", "kind": "limit"}]},
     {"invoice_threshold": "200"},
     {"top_up": {"below": "100", "amount": "150"}},
 ]
@@ -206,7 +210,7 @@ def test_after_any_commit_a_rating_would_find_nothing_new(start, first):
             assert [each["sk"] for each in writes if each["pk"]["S"].startswith("work#")] == [], (name, step)
             access = next(each for each in writes if each["pk"]["S"].startswith("access#"))
             fresh = decide(unpack(access, Access), "api", clock.now()).model_dump(mode="json")
-            assert (fresh["allowed"], fresh["used"]) == (seen["allowed"], seen["used"]), (name, step)
+            assert all(fresh[each] == seen[each] for each in ("allowed", "used", "limit")), (name, step)
     assert waited > 3
     assert len(system.runtime.notifications()) >= 2
 

@@ -8,7 +8,7 @@ from meterwell.base.errors import BadInput
 from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, CustomerName
 from meterwell_cli.terminal import complain, say, show, table
-from meterwell_cli.views.formats import figure, moment, money
+from meterwell_cli.views.formats import counted, figure, moment, money
 from meterwell_cli.views.subscriptions import paused
 
 if TYPE_CHECKING:
@@ -66,7 +66,9 @@ def _periods(standing: "Standing") -> None:
             (name, "unknown" if cost is None else money(cost, row.currency))
             for name, cost in (("Cost so far", row.cost), ("Projected", row.projected_cost))
         ]
-        table(("", ">"), [*((meter, figure(quantity)) for meter, quantity in row.usage.items()), *costs])
+        used = [(meter, counted(quantity, row.units.get(meter))) for meter, quantity in row.usage.items()]
+        free = [(f"{each.name}, free and left", counted(each.left, each.unit)) for each in row.free_units]
+        table(("", ">"), [*used, *free, *costs])
         if row.cost is None:
             say(f"An exchange rate to {row.currency} is missing; add one under `exchange_rates`.")
 
@@ -76,7 +78,7 @@ def _verdict(decision: "Decision") -> None:
     say(f"{'Allowed' if decision.allowed else 'Denied'}{reason}, as of {moment(decision.as_of)}", "bold")
     if decision.limit is not None:
         resets = f"; resets at {moment(decision.resets_at)}" if decision.resets_at else ""
-        say(f"{figure(decision.used)} of {figure(decision.limit)} used{resets}")
+        say(f"{figure(decision.used)} of {counted(decision.limit, decision.unit)} used{resets}")
 
 
 def _link(link: "PortalLink") -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from meterwell_cli.terminal import say, table
-from meterwell_cli.views.formats import figure, moment
+from meterwell_cli.views.formats import figure, moment, rate_per
 from meterwell_cli.views.invoices import working_rows
 
 if TYPE_CHECKING:
@@ -34,7 +34,14 @@ def _rows(each: "ExplainedLine", currency: str) -> Iterator[Sequence[object]]:
         again = each.recomputed
         yield None, "  Worked out again", figure(again.quantity), "", figure(again.exact_amount), ""
         for step in again.working.steps:
-            yield None, f"    {step.label}", figure(step.quantity), figure(step.rate), figure(step.amount), ""
+            yield (
+                None,
+                f"    {step.label}",
+                figure(step.quantity),
+                rate_per(step.rate, step.per),
+                figure(step.amount),
+                "",
+            )
 
 
 def line_event_list(events: Sequence["LineEvent"]) -> None:

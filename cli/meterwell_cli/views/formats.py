@@ -9,6 +9,14 @@ def figure(number: Decimal | None) -> str:
     return "" if number is None else f"{number:,f}"
 
 
+def counted(number: Decimal | None, unit: str | None) -> str:
+    return f"{figure(number)} {unit}" if unit else figure(number)
+
+
+def rate_per(rate: Decimal | None, per: Decimal | None) -> str:
+    return f"{figure(rate)} per {figure(per)}" if per else figure(rate)
+
+
 def money(amount: Decimal, currency: str) -> str:
     return f"{figure(amount)} {currency}"
 

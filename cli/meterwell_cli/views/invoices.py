@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from meterwell_cli.terminal import complain, say, table
-from meterwell_cli.views.formats import figure, moment, money
+from meterwell_cli.views.formats import counted, figure, moment, money, rate_per
 
 if TYPE_CHECKING:
     from meterwell.billing.invoices import Invoice, Line
@@ -85,13 +85,17 @@ def working_rows(billed: Sequence["Line"], currency: str) -> Iterator[Sequence[s
             source = [f"{line.working.plan} v{line.working.plan_version}"] if line.working.plan else []
             yield (
                 f"  {line.description} ({', '.join(kind + source)})",
-                figure(line.quantity),
+                counted(line.quantity, line.unit),
                 "",
                 "",
                 figure(line.amount),
             )
             for step in line.working.steps:
-                yield f"    {step.label}", figure(step.quantity), figure(step.rate), figure(step.amount), ""
+                yield f"    {step.label}", figure(step.quantity), rate_per(step.rate, step.per), figure(step.amount), ""
+            if free := line.free_units:
+                yield f"    Free {line.unit or 'units'} left", figure(free.left), "", "", ""
+            if free and free.rolls_over is not None:
+                yield "    Rolling over", figure(free.rolls_over), "", "", ""
             if rate := line.working.exchange_rate:
                 label = f"    The above in {line.working.currency}, converted to {currency}"
                 yield label, "", figure(rate), figure(line.exact_amount), ""

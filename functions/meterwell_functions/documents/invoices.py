@@ -9,7 +9,13 @@ from meterwell_functions.documents.characters import lines_of
 from meterwell_functions.documents.formats import Formats
 from meterwell_functions.documents.referenced import NO_REFERENCES, References
 from meterwell_functions.documents.view import Document, Fact, Item, Row, Total, paper, parties, tax_notes, tax_percents
-from meterwell_functions.documents.working import corrects_nothing, readable_lines
+from meterwell_functions.documents.working import (
+    corrects_nothing,
+    free_units_left,
+    quantity_of,
+    rate_of,
+    readable_lines,
+)
 
 _WARNINGS = {
     "draft": "This is a draft, not a tax invoice. Do not pay it.",
@@ -64,7 +70,7 @@ def _item(line: Line, currency: str, formats: Formats) -> Item:
         Row(
             step.label,
             quantity="" if step.quantity is None else formats.rough(step.quantity),
-            unit_price="" if step.rate is None else formats.money(step.rate, working.currency),
+            unit_price="" if step.rate is None else rate_of(step, formats.money(step.rate, working.currency), formats),
             amount=formats.worked(step.amount, working.currency),
         )
         for step in working.steps
@@ -77,8 +83,10 @@ def _item(line: Line, currency: str, formats: Formats) -> Item:
         only = steps.pop()  # it would only repeat the line
         unit_price = only.unit_price
         period += "" if only.text in (line.description, *_OBVIOUS_STEPS) else f" · {only.text}"
+    if left := free_units_left(line, formats):
+        steps.append(Row(left))
     uncounted = line.base_kind in ("discount", "credit", "minimum") or line.key == CONCESSION
-    quantity = "" if uncounted else formats.rough(line.quantity)
+    quantity = "" if uncounted else quantity_of(line, formats)
     tax, amount = tax_percents(line.pieces, formats), formats.money(line.amount, currency)
     return Item(Row(line.description, quantity, unit_price, tax, amount), period, tuple(steps))
 

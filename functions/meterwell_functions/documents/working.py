@@ -16,6 +16,23 @@ def readable_lines(lines: Sequence[Line], formats: Formats) -> list[Line]:
     return [_worded(each, formats) for each in _with_credit_netted(shown)]
 
 
+def rate_of(step: WorkingStep, written: str, formats: Formats) -> str:
+    """A step's rate, once it is written as money, with the units that it is for."""
+    return f"{written} per {formats.number(step.per)}" if step.per else written
+
+
+def quantity_of(line: Line, formats: Formats) -> str:
+    return " ".join(filter(None, (formats.rough(line.quantity), line.unit)))
+
+
+def free_units_left(line: Line, formats: Formats) -> str:
+    """Empty for a line that does not say."""
+    if (free := line.free_units) is None:
+        return ""
+    left = f"Free {line.unit or 'units'} left: {formats.rough(free.left)}"
+    return left if free.rolls_over is None else f"{left} · Rolling over: {formats.rough(free.rolls_over)}"
+
+
 def corrects_nothing(line: Line) -> bool:
     return (line.kind == "true_up" or line.key == CONCESSION) and not (line.amount or line.tax)
 

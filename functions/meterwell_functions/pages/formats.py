@@ -12,7 +12,7 @@ from babel.numbers import format_compact_decimal
 from meterwell.base.decimals import to_decimal
 from meterwell.billing.invoices import Line
 from meterwell_functions.documents.formats import Formats
-from meterwell_functions.documents.working import readable_lines
+from meterwell_functions.documents.working import free_units_left, readable_lines
 
 DEFAULT_LOCALE = "en"
 _READING_PLACES = 4
@@ -39,6 +39,10 @@ def rough(value: Decimal, locale: str = DEFAULT_LOCALE) -> str:
 
 def readable(lines: Sequence[Line], locale: str = DEFAULT_LOCALE) -> list[Line]:
     return readable_lines(lines, _formats(locale))
+
+
+def units_left(line: Line, locale: str = DEFAULT_LOCALE) -> str:
+    return free_units_left(line, _formats(locale))
 
 
 def reading(value: Decimal, locale: str = DEFAULT_LOCALE) -> str:

@@ -37,7 +37,8 @@ def _environment() -> Environment:
     environment.globals["stylesheet"] = Markup(stylesheet())
     figures = (formats.money, formats.quantity, formats.worked, formats.rough, formats.reading, formats.compact)
     environment.filters |= {
-        each.__name__: _with(each, "locale") for each in (*figures, formats.short_day, formats.readable)
+        each.__name__: _with(each, "locale")
+        for each in (*figures, formats.short_day, formats.readable, formats.units_left)
     }
     environment.filters |= {
         each.__name__: _with(each, "zone", "locale") for each in (formats.day, formats.last_day, formats.moment)

@@ -7,7 +7,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Any, Generic, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from meterwell.base.instants import format_instant, parse_instant
 
@@ -30,6 +30,9 @@ class Page(Record, Generic[T]):
     data: list[T]
     next: str | None = None
 
+
+UNLESS_EMPTY = Field(exclude_if=lambda value: not value)
+"""Leaves a field out of the JSON of a record that has no use for it."""
 
 DECIMAL_TEXT = PlainSerializer(lambda value: format(value, "f"), return_type=str, when_used="json")
 

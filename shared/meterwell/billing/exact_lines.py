@@ -7,8 +7,8 @@ from datetime import datetime
 from fractions import Fraction
 from typing import TypeVar
 
-from meterwell.base.decimals import to_decimal
-from meterwell.billing.invoices import Line, Slot, Working, WorkingStep
+from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
+from meterwell.billing.invoices import FreeUnitsLeft, Line, Slot, Working, WorkingStep
 from meterwell.rating.working import LineKind, RatedLine, Step
 
 K = TypeVar("K")
@@ -27,6 +27,8 @@ class ExactLine:
     quantity: Fraction = Fraction(1)
     period: int | None = None
     corrects: LineKind | None = None
+    unit: str | None = None
+    free_units: FreeUnitsLeft | None = None
 
     @property
     def amount(self) -> Fraction:
@@ -69,6 +71,7 @@ def working_step(step: Step) -> WorkingStep:
         label=step.label,
         quantity=None if step.quantity is None else to_decimal(step.quantity),
         rate=None if step.rate is None else to_decimal(step.rate),
+        per=None if step.per is None else to_decimal(step.per),
         amount=to_decimal(step.amount),
     )
 
@@ -81,6 +84,16 @@ def working_of(rated: RatedLine) -> Working:
         meter_version=rated.meter.version if rated.meter else None,
         currency=rated.plan.currency,
         steps=tuple(map(working_step, rated.steps)),
+    )
+
+
+def free_units_of(rated: RatedLine) -> FreeUnitsLeft | None:
+    if rated.free_units is None:
+        return None
+    left, rolling = rated.free_units
+    return FreeUnitsLeft(
+        left=to_decimal(left, QUANTITY_PLACES),
+        rolls_over=None if rolling is None else to_decimal(rolling, QUANTITY_PLACES),
     )
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from meterwell.base.decimals import EXACT, ZERO, total
 from meterwell.base.instants import format_instant
-from meterwell.base.records import Figure, Instant, Record, digest
+from meterwell.base.records import UNLESS_EMPTY, Figure, Instant, Record, digest
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.customers import CollectionMethod, TaxStatus
 from meterwell.catalog.one_off_charges import OneOff
@@ -34,6 +34,8 @@ class WorkingStep(Record):
     label: str
     quantity: Figure | None = None
     rate: Figure | None = None
+    per: Annotated[Figure | None, UNLESS_EMPTY] = None
+    """The units that `rate` is for, if not one."""
     amount: Figure
 
 
@@ -91,6 +93,12 @@ class Piece(Record):
     rates: tuple[PieceRate, ...] = ()
 
 
+class FreeUnitsLeft(Record):
+    left: Figure
+    rolls_over: Figure | None = None
+    """What the next period starts with. Null without `rollover`, in mid-period and at the subscription's end."""
+
+
 class Line(Record):
     kind: LineKind
     item: str
@@ -98,6 +106,8 @@ class Line(Record):
     start: Instant = Field(alias="from")
     end: Instant = Field(alias="to")
     quantity: Figure
+    unit: Annotated[str | None, UNLESS_EMPTY] = None
+    free_units: Annotated[FreeUnitsLeft | None, UNLESS_EMPTY] = None
     exact_amount: Figure
     amount: Figure
     tax: Figure

@@ -10,7 +10,7 @@ from itertools import takewhile
 from meterwell.base.instants import TICK
 from meterwell.base.records import digest
 from meterwell.billing.discounts import Discounts
-from meterwell.billing.exact_lines import ExactLine, working_of
+from meterwell.billing.exact_lines import ExactLine, free_units_of, working_of
 from meterwell.billing.exchange_rates import Exchange
 from meterwell.billing.line_splits import pieces_of
 from meterwell.billing.period_lines import due_at_end, due_at_start, fees_due_at_end
@@ -55,7 +55,8 @@ class PeriodCosts:
                 rate_usage(sub_period, UsageSoFar(usage, now)), rate_usage(sub_period, NoUsage()), strict=True
             ):
                 waiting = [Step("Due at the period's end", -min(idle.amount, rated.amount))] if idle.amount else []
-                lines.append(replace(rated, steps=(*rated.steps, *waiting)))
+                left = rated.free_units and rated.free_units._replace(rolling_over=None)
+                lines.append(replace(rated, steps=(*rated.steps, *waiting), free_units=left))
         return self._owed(period, lines)
 
     def _owed(self, period: Period, lines: Iterable[RatedLine]) -> list[ExactLine]:
@@ -93,6 +94,8 @@ class PeriodCosts:
             pieces,
             rated.quantity,
             period.number,
+            unit=rated.charge.unit if rated.charge else None,
+            free_units=free_units_of(rated),
         )
 
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
-from typing import NamedTuple
 
 from meterwell.base.instants import TICK
 from meterwell.catalog.calendar import BillingCalendar, Cycle, billing_calendar
@@ -16,29 +15,20 @@ from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.subscriptions import Agreement, Phase
 from meterwell.catalog.versions import Catalog, MeterVersion, PlanVersion
 from meterwell.metering.usage import Span
-from meterwell.rating.periods import RatingPeriod, spans_of
+from meterwell.rating.commitment_terms import commitment_terms
+from meterwell.rating.periods import RatingPeriod, SeatChange, spans_of
 
 ALL = Fraction(1)
 
 
-class SeatChange(NamedTuple):
-    at: datetime
-    delta: int
-    elapsed: Fraction
-    """The share of the cycle that is billed as if it came before the change."""
-
-
 @dataclass(frozen=True, eq=False)
 class SubPeriod(RatingPeriod):
-    """A part with its seats, and the terms of its fees and its commitment."""
+    """A part with the terms of its fees and its commitment."""
 
     previous: "SubPeriod | None" = field(repr=False)
     parts: "Sequence[SubPeriod]" = field(repr=False)
-    seats: int
-    seat_changes: tuple[SeatChange, ...]
     last: bool
     """Its phase ends with it: the subscription leaves the plan, pauses, or moves its billing day."""
-    pauses: bool
     refundable: bool
     terms: dict[str, "Term"] = field(default_factory=dict, repr=False)
     """By fee id, and the term commitment's under the empty one, each as it stands at this sub-period's end."""
@@ -155,6 +145,7 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
                 refundable=phase.prorate_end and plan.proration != "none",
             )
             parts.append(part)
+            part.commitment_terms.update(commitment_terms(part, calendar))
             _extend_terms(part, calendar, parts[0].start, newcomer=phase.plan not in joined)
             if before and phase.continues and previous is None:
                 _carry_on_terms(part, calendar, before)

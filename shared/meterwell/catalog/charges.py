@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from meterwell.base.decimals import ZERO
-from meterwell.base.records import Record
-from meterwell.catalog.fields import Id, Name, Number, Percent, Positive, PropertyValue, Text, refuse_repeats
+from meterwell.base.records import UNLESS_EMPTY, Record
+from meterwell.catalog.fields import Id, Name, Number, Percent, Positive, PropertyValue, Text, Whole, refuse_repeats
 from meterwell.catalog.prices import Percentage, Price
 from meterwell.catalog.taxes import Jurisdiction
 
 Conditions = dict[Name, PropertyValue]
+Unit = Annotated[Id, Field(max_length=40)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 TimeOfDay = Annotated[str, Field(pattern=r"^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 
@@ -61,12 +62,21 @@ class Allowance(Record):
     units: Number = Field(description="The free units earned.")
 
 
+class Rollover(Record):
+    """Unused free units carry from period to period."""
+
+    up_to: Number = Field(description="The most that one period hands to the next.")
+
+
 class Commitment(Record):
     """`amount` is always due and covers `quantity`. The charge's price applies to the excess."""
 
-    quantity: Number = Field(description="The units that it covers in each period.")
+    quantity: Number = Field(description="The units that it covers in each period, or over all its `periods`.")
     amount: Number = Field(description="Due with each period's usage.")
-    rollover: bool = Field(default=False, description="Unused units add to the next period only.")
+    rollover: bool = Field(default=False, description="Unused units add to the next period or term only.")
+    periods: Annotated[Whole, Field(exclude_if=lambda value: value == 1)] = Field(
+        default=1, ge=1, le=366, description="The length of a term, which has one `quantity`."
+    )
 
 
 class Delivery(Record):
@@ -93,8 +103,13 @@ class Charge(Record):
     id: Id = Field(description="No other fee or charge of the plan may have it.")
     name: Text | None = Field(default=None, description="Shown on invoices and in the portal.")
     meter: Id = Field(description="The meter whose quantity it prices.")
+    unit: Annotated[Unit | None, UNLESS_EMPTY] = Field(default=None, description="Shown beside its quantities.")
     included: Number = Field(default=ZERO, description="Free units in each period. Tiers start after them.")
+    included_per_seat: Annotated[Number, UNLESS_EMPTY] = Field(
+        default=ZERO, description="More free units for each seat, for the share of the period that it is held."
+    )
     included_per: Allowance | None = Field(default=None, description="Free units that another meter earns.")
+    rollover: Annotated[Rollover | None, UNLESS_EMPTY] = Field(default=None, description="Keeps unused free units.")
     commitment: Commitment | None = Field(default=None, description="Committed use.")
     price: Price = Field(description="The price of usage that matches no rate.")
     rates: tuple[Rate, ...] = Field(default=(), max_length=500, description="Prices for some groups.")
@@ -118,6 +133,19 @@ class Charge(Record):
             raise ValueError("`maximum` cannot be less than the commitment's `amount`, which it includes")
         refuse_repeats("the rate for", (describe_conditions(rate.when) for rate in self.rates))
         refuse_repeats("the multiplier", (f"{each.scope}, times {each.factor}" for each in self.multipliers))
+
+    @property
+    def has_free_units(self) -> bool:
+        return bool(self.included or self.included_per_seat or self.included_per or self.rollover)
+
+    @property
+    def shows_free_units(self) -> bool:
+        """Whether they are a balance that its customers are told about, and not just a part of the price."""
+        return self.has_free_units and bool(self.unit or self.included_per_seat or self.rollover)
+
+    @property
+    def commitment_periods(self) -> int:
+        return self.commitment.periods if self.commitment else 1
 
     @property
     def per_event(self) -> bool:

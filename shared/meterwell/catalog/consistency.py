@@ -23,6 +23,7 @@ def plan_faults(place: str, plan: Plan, catalog: Catalog) -> Iterator[Fault]:
     for charge in plan.charges:
         yield from _charge_faults(f"{place}.charges[{charge.id}]", charge, catalog)
     yield from entitlement_faults(place, plan.entitlements, catalog)
+    yield from _limiting_charge_faults(place, plan.entitlements, [plan])
     yield from _plan_alert_faults(place, plan, catalog)
 
 
@@ -56,6 +57,14 @@ def entitlement_faults(place: str, entitlements: Entitlements, catalog: Catalog)
     for n, each in enumerate(entitlements):
         if each.meter and not catalog.meter_versions(each.meter):
             yield Fault(f"{place}.entitlements[{n}].meter", f"there is no meter {each.meter!r}")
+
+
+def _limiting_charge_faults(place: str, entitlements: Entitlements, plans: list[Plan]) -> Iterator[Fault]:
+    charges = {charge.id for plan in plans for charge in plan.charges}
+    for n, each in enumerate(entitlements):
+        if each.charge and each.charge not in charges:
+            cause = f"the plan has no charge {each.charge!r}{suggestion(each.charge, charges)}"
+            yield Fault(f"{place}.entitlements[{n}].charge", cause)
 
 
 def _charge_faults(place: str, charge: Charge, catalog: Catalog) -> Iterator[Fault]:
@@ -134,6 +143,10 @@ def profile_faults(profile: Profile, catalog: Catalog) -> Iterator[Fault]:
     """Two subscriptions that bill one meter at once would bill its usage twice."""
     for agreement in profile.pushed:
         yield from _push_faults(agreement, profile, catalog)
+    for agreement in (each for each in profile.subscriptions if any(one.charge for one in each.entitlements)):
+        ids = {agreement.plan, *(phase.plan for phase in agreement.phases())}
+        plans: list[Plan] = [version for id in ids for version in catalog.plan_versions(id)]
+        yield from _limiting_charge_faults(f"subscriptions[{agreement.id}]", agreement.entitlements, plans)
     for first, second in combinations(profile.subscriptions, 2):
         shared = set[str]()
         for one, other in product(first.phases(), second.phases()):

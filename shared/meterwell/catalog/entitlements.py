@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from meterwell.base.records import Record
+from meterwell.base.records import UNLESS_EMPTY, Record
 from meterwell.catalog.fields import Id, Number, refuse_repeats
 
 
@@ -13,6 +13,9 @@ class Entitlement(Record):
     enabled: bool = Field(default=True, description="False turns a plan's feature off for one subscription.")
     meter: Id | None = Field(default=None, description="The meter that `limit` is measured by.")
     limit: Number | None = Field(default=None, description="Allowed while the period's quantity is below this.")
+    charge: Annotated[Id | None, UNLESS_EMPTY] = Field(
+        default=None, description="Allowed while this charge has free units left. Instead of `meter` and `limit`."
+    )
     spend_cap: Number | None = Field(default=None, description="Allowed while the period's cost, with fees, is below.")
     prepaid: bool = Field(default=False, description="Allowed only while the customer has credit left.")
     mode: Literal["hard", "soft"] = Field(default="hard", description="A soft limit or cap notifies, and still allows.")
@@ -22,6 +25,8 @@ class Entitlement(Record):
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:
+        if self.charge and (self.meter or self.limit is not None):
+            raise ValueError("`charge` makes its free units the limit, so leave out `meter` and `limit`")
         if self.limit is not None and self.meter is None:
             raise ValueError("a `limit` needs a `meter`")
         if self.throttle and self.mode != "soft":

@@ -1,18 +1,19 @@
 """A negotiated contract: what one subscription changes in its plan. A key that is left out stays the plan's."""
 
 from collections.abc import Sequence
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from meterwell.base.records import Record
-from meterwell.catalog.charges import Allowance, Charge, Commitment, Multiplier, Rate
+from meterwell.catalog.charges import Allowance, Charge, Commitment, Multiplier, Rate, Rollover, Unit
 from meterwell.catalog.fields import Id, Number, refuse_repeats
 from meterwell.catalog.plans import Fee, Plan, TermCommitment
 from meterwell.catalog.prices import Price
 
 P = TypeVar("P", bound=Plan)
 Item = TypeVar("Item", Fee, Charge)
+_IF_SET = Field(exclude_if=lambda value: value is None)
 
 
 class FeeOverride(Record):
@@ -22,8 +23,11 @@ class FeeOverride(Record):
 
 class ChargeOverride(Record):
     id: Id = Field(description="The id of one of the plan's charges.")
+    unit: Annotated[Unit | None, _IF_SET] = Field(default=None, description="Replaces the charge's.")
     included: Number | None = Field(default=None, description="Replaces the charge's.")
+    included_per_seat: Annotated[Number | None, _IF_SET] = Field(default=None, description="Replaces the charge's.")
     included_per: Allowance | None = Field(default=None, description="Replaces the charge's.")
+    rollover: Annotated[Rollover | None, _IF_SET] = Field(default=None, description="Replaces the charge's.")
     commitment: Commitment | None = Field(default=None, description="Replaces the charge's.")
     price: Price | None = Field(default=None, description="Replaces the charge's.")
     rates: tuple[Rate, ...] | None = Field(default=None, description="Replaces all the charge's.")

@@ -83,5 +83,10 @@ class Plan(Record):
         return {meter for charge in self.charges for meter in charge.meters}
 
     @property
+    def units(self) -> dict[str, str]:
+        """By meter, the first `unit` that a charge gives it."""
+        return {charge.meter: charge.unit for charge in reversed(self.charges) if charge.unit}
+
+    @property
     def billed_meters(self) -> set[str]:
         return {charge.meter for charge in self.charges}

@@ -1,6 +1,7 @@
 """The keys of each price model. What each one costs is in rating/prices.py."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -44,9 +45,14 @@ def _in_order(tiers: Sequence[TierBounds]) -> Sequence[TierBounds]:
 Tiers = Annotated[tuple[Tier, ...], Field(min_length=1, max_length=100), AfterValidator(_in_order)]
 
 
+Per = Annotated[Positive, Field(exclude_if=lambda value: value == 1)]
+_PER_TIER = "The units that each `unit_price` is for. `up_to` stays in single units."
+
+
 class PerUnit(Record):
     model: Literal["per_unit"]
     unit_price: Number = Field(description="The same for every unit.")
+    per: Per = Field(default=Decimal(1), description="The units that `unit_price` is for. Fewer cost their share.")
 
 
 class Graduated(Record):
@@ -54,6 +60,7 @@ class Graduated(Record):
 
     model: Literal["graduated"]
     tiers: Tiers = Field(description="In rising order. Each must state a price, even if it is 0.")
+    per: Per = Field(default=Decimal(1), description=_PER_TIER)
 
 
 class Volume(Record):
@@ -61,6 +68,7 @@ class Volume(Record):
 
     model: Literal["volume"]
     tiers: Tiers = Field(description="In rising order. Only the flat fee of the total's tier is due.")
+    per: Per = Field(default=Decimal(1), description=_PER_TIER)
 
 
 class Package(Record):

@@ -175,6 +175,8 @@ def _line(owed: ExactLine, amounts: Mapping[Slot, Decimal], currency: str) -> Li
         start=owed.start,
         end=owed.end,
         quantity=to_decimal(owed.quantity, QUANTITY_PLACES),
+        unit=owed.unit,
+        free_units=owed.free_units,
         exact_amount=to_decimal(owed.amount),
         amount=total(amounts.values(), zero),
         tax=zero,

@@ -1,21 +1,21 @@
 """Rates a plan's charges: free units first, then the price model, then the minimum and the maximum."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 
-from meterwell.catalog.charges import Charge, Rate, describe_conditions
-from meterwell.catalog.meters import Meter
+from meterwell.catalog.charges import Rate, describe_conditions
 from meterwell.catalog.prices import Percentage
-from meterwell.metering.aggregators import Group
-from meterwell.metering.usage import Usage, adds_up, amounts_over, gross
-from meterwell.rating.free_units import FreeUnits, passed_to, sharing_with
-from meterwell.rating.multipliers import matches, multiplier_steps, quantities_by_multiplier
-from meterwell.rating.period_charges import PeriodCharge, charges_in, counterparts, period_charges
-from meterwell.rating.periods import NONE, RatingPeriod, days_in, share_by_days, share_of, spans_of
+from meterwell.metering.usage import Usage, adds_up, amounts_over
+from meterwell.rating.commitments import CommitmentProgress, Commitments
+from meterwell.rating.free_units import FreeUnitCount
+from meterwell.rating.metered_charges import Units, units_in
+from meterwell.rating.multipliers import multiplier_steps, quantities_by_multiplier
+from meterwell.rating.period_charges import PeriodCharge
+from meterwell.rating.periods import NONE, RatingPeriod, days_in, share_by_days, spans_of
 from meterwell.rating.prices import per_event, price_steps
-from meterwell.rating.working import RatedLine, Step, amount_of, format_number, times
+from meterwell.rating.working import RatedLine, Step, UnitsLeft, amount_of, format_number, times
 
 
 def rate_usage(part: RatingPeriod, usage: Usage) -> list[RatedLine]:
@@ -25,28 +25,30 @@ def rate_usage(part: RatingPeriod, usage: Usage) -> list[RatedLine]:
 
 def ratings(parts: Sequence[RatingPeriod], usage: Usage) -> list["Rating"]:
     """Of all of a period's charges. Each asks about usage only when it is read."""
-    found: dict[PeriodCharge, Rating] = {}
-    found |= {each: Rating(each, usage, found) for each in period_charges(parts)}
-    return list(found.values())
+    period = Commitments(parts, usage)
+    return [Rating(each, usage, period) for each in period.metered]
+
+
+def ratings_in(part: RatingPeriod, usage: Usage) -> dict[str, "Rating"]:
+    """By their charges' ids in this part."""
+    return {each.rated.ids[part]: each for each in ratings(part.parts, usage) if part in each.rated.ids}
 
 
 def commitments_in(part: RatingPeriod, usage: Usage) -> dict[str, "Rating"]:
-    """The charges with committed use, by their ids in this part."""
-    found = (each for each in ratings(part.parts, usage) if each.rated.charge.commitment)
-    return {each.rated.ids[part]: each for each in found if part in each.rated.ids}
+    return {id: each for id, each in ratings_in(part, usage).items() if each.rated.charge.commitment}
 
 
 class Rating:
-    """What it asks about usage never depends on the answers, so that a run with no usage finds every question."""
+    """Billing every period with no usage must find every question that it can ask.
 
-    def __init__(self, rated: PeriodCharge, usage: Usage, period: dict[PeriodCharge, "Rating"]) -> None:
-        self.rated, self._usage, self._period = rated, usage, period
+    So the answers may decide how many earlier periods it asks about, and never what it asks about one.
+    """
+
+    def __init__(self, rated: PeriodCharge, usage: Usage, period: Commitments) -> None:
+        self.rated, self._usage, self._commitments, self._free = rated, usage, period, period.free
         self._charge, self._first, self._meter = rated.charge, rated.first, rated.meter
-        self._split = len(self._first.parts) > 1
-        # A peak, a last value or a count of distinct values cannot be cut in two, so each part prices all of it.
-        self._measured = rated.billing_its_meter() if self._split and not adds_up(self._meter) else rated.parts
-        self.spans, self._share = spans_of(self._measured), share_of(self._measured)
-        self.rate_for = cache(lambda group: _best_rate(rated.charge, rated.meter, group))
+        self.metered = metered = period.metered[rated]
+        self.spans, self.rate_for, self._share = metered.spans, metered.rate_for, metered.share
 
     @cached_property
     def lines(self) -> list[RatedLine]:
@@ -54,7 +56,7 @@ class Rating:
         sliced = quantities_by_multiplier(charge, self._first, self.spans, self._usage)
         for rate in (None, *charge.rates):
             line = self._priced(rate)
-            steps = (*line.steps, *multiplier_steps(line.amount, charge.multipliers, sliced, self._takes(rate)))
+            steps = (*line.steps, *multiplier_steps(line.amount, charge.multipliers, sliced, self.metered.takes(rate)))
             lines.append(replace(line, steps=steps if rate else (*self._committed(), *steps)))
         return self._for_its_days(self._bounded(lines))
 
@@ -70,27 +72,26 @@ class Rating:
                 return amount_of(self.lines) * sum(used[each] for each in some) / whole
         return amount_of(self.lines) * share_by_days(some, own)
 
-    def commitment_progress(self) -> tuple[Fraction, Fraction]:
-        """The units used beyond the free ones, and the units committed, with any that rolled over."""
-        return self._beyond_free(), _units(self._committed_units())
+    def commitment_progress(self) -> CommitmentProgress:
+        return self._commitments.progress(self.rated)
 
-    def _takes(self, rate: Rate | None) -> Callable[[Group], bool]:
-        return lambda group: self.rate_for(group) is rate
+    def free_units(self) -> FreeUnitCount:
+        return self._free.count(self.rated)
 
-    def _groups(self, rate: Rate | None) -> dict[Group, Fraction]:
-        metered = self._first.metered(self._meter, self.spans, self._usage)
-        return {group: quantity for group, quantity in metered.items() if self.rate_for(group) is rate}
+    def unused(self) -> Fraction:
+        """The free units that would roll over if there were no cap."""
+        return self._free.unused(self.rated)
 
     def _priced(self, rate: Rate | None) -> RatedLine:
-        charge, groups = self._charge, self._groups(rate)
+        charge, groups = self._charge, self.metered.groups(rate)
         metered, price = sum(groups.values(), NONE), (rate or charge).price
-        allowances = [] if rate else [*self._free_units(), *self._committed_units(), *self._passed_units()]
+        allowances = [] if rate else self._allowances()
         steps, left = [], max(metered, NONE)
         for label, units in allowances:
             steps.append(times(f"{label}: {format_number(units)}", min(left, units), NONE))
             left -= min(left, units)
         if isinstance(price, Percentage) and price.per_event:
-            amounts = amounts_over(self._usage, self._meter, self.spans, self._takes(rate), _units(allowances))
+            amounts = amounts_over(self._usage, self._meter, self.spans, self.metered.takes(rate), units_in(allowances))
             steps += per_event(price, amounts)
         else:
             steps += price_steps(price, left)
@@ -110,65 +111,19 @@ class Rating:
             tax_code=charge.tax_code,
             charge=charge,
             groups=groups,
+            free_units=None if rate else self._left(),
         )
 
-    def _free_units(self) -> Iterator[tuple[str, Fraction]]:
-        if self._charge.included:
-            yield "Included", Fraction(self._charge.included) * self._share
-        if earned := self._charge.included_per:
-            metered = self._first.metered(self._first.meters[earned.meter], self.spans, self._usage)
-            other = max(sum(metered.values(), NONE), NONE)
-            yield (
-                f"Earned by {format_number(other)} {earned.meter}",
-                other / Fraction(earned.per) * Fraction(earned.units),
-            )
+    def _allowances(self) -> list[Units]:
+        free, rated = self._free, self.rated
+        return [*free.before_commitment(rated), *self._commitments.units(rated), *free.after_commitment(rated)]
 
-    def _committed_units(self) -> Iterator[tuple[str, Fraction]]:
-        if commitment := self._charge.commitment:
-            yield "Committed", Fraction(commitment.quantity) * self._share
-        if (earlier := self._rolls_from()) and (unused := Rating(earlier, self._usage, {})._rolling_over()):
-            yield "Rolled over", unused
-
-    def _rolls_from(self) -> PeriodCharge | None:
-        """The charge that the period before ended on, unless a change has altered it since."""
-        first, before, own = self._first, self._first.before, self._charge
-        if before is None or first is not first.parts[0]:
+    def _left(self) -> UnitsLeft | None:
+        if not self._charge.shows_free_units:
             return None
-        if not any(each.commitment and each.commitment.rollover for each in before.plan.charges):
-            return None
-        if first.previous is None:
-            return counterparts(charges_in(before), first).get(own.id)
-        return next(
-            (each for each in charges_in(before) if (each.ids[before], each.charge.meter) == (own.id, own.meter)), None
-        )
-
-    def _rolling_over(self) -> Fraction:
-        """A period uses its own commitment first, so what was rolled into it never rolls again."""
-        commitment = self._charge.commitment
-        if not (commitment and commitment.rollover):
-            return NONE
-        unused = max(Fraction(commitment.quantity) * self._share - self._beyond_free(), NONE)
-        return unused * share_by_days(self.rated.parts, self._measured)
-
-    def _passed_units(self) -> Iterator[tuple[str, Fraction]]:
-        if self._split and adds_up(self._meter):
-            sharing = sharing_with(self.rated, list(self._period))
-            for giver, units in passed_to(self.rated, [self._period[each]._balance for each in sharing]):
-                plan, day = giver.first.plan, giver.start.astimezone(giver.first.zone).date()
-                yield f"Free units unused on {plan.name or plan.id} from {day}", units
-
-    @cached_property
-    def _balance(self) -> FreeUnits:
-        """Where each event is priced, a refund gives no free units back."""
-        price, free = self._charge.price, _units(self._free_units())
-        if isinstance(price, Percentage) and price.per_event:
-            used = gross(amounts_over(self._usage, self._meter, self.spans, self._takes(None), NONE))
-        else:
-            used = max(sum(self._groups(None).values(), NONE), NONE)
-        return FreeUnits(self.rated, max(free - used, NONE), max(used - free - _units(self._committed_units()), NONE))
-
-    def _beyond_free(self) -> Fraction:
-        return max(sum(self._groups(None).values(), NONE) - _units(self._free_units()), NONE)
+        last = self._first.parts[-1]
+        rolls = self._charge.rollover and last in self.rated.ids and (last.pauses or not last.stops)
+        return UnitsLeft(self._free.left(self.rated), self._free.rolling_over(self.rated) if rolls else None)
 
     def _committed(self) -> list[Step]:
         commitment = self._charge.commitment
@@ -185,7 +140,7 @@ class Rating:
         return _scaled(lines, cap / amount, f"Down to the maximum of {format_number(cap)}")
 
     def _for_its_days(self, lines: list[RatedLine]) -> list[RatedLine]:
-        own, measured = self.rated.parts, self._measured
+        own, measured = self.rated.parts, self.metered.measured
         if len(own) == len(measured):
             return lines
         share, days = share_by_days(own, measured), days_in(measured)
@@ -193,15 +148,5 @@ class Rating:
         return _scaled(lines, share, f"Down to its share of the period's quantity, {time}")
 
 
-def _units(allowances: Iterable[tuple[str, Fraction]]) -> Fraction:
-    return sum((units for _, units in allowances), NONE)
-
-
 def _scaled(lines: list[RatedLine], factor: Fraction, label: str) -> list[RatedLine]:
     return [replace(each, steps=(*each.steps, Step(label, each.amount * (factor - 1)))) for each in lines]
-
-
-def _best_rate(charge: Charge, meter: Meter, group: Group) -> Rate | None:
-    """The match with the most conditions, and of equals the first."""
-    matching = (rate for rate in charge.rates if matches(rate.when, meter, group))
-    return max(matching, key=lambda rate: len(rate.when), default=None)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from meterwell.catalog.charges import Charge
 from meterwell.catalog.versions import MeterVersion
-from meterwell.rating.periods import RatingPeriod
+from meterwell.rating.periods import CommitmentTerm, RatingPeriod
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,10 @@ class PeriodCharge:
     def meter(self) -> MeterVersion:
         return self.first.meters[self.charge.meter]
 
+    @property
+    def commitment_term(self) -> CommitmentTerm | None:
+        return self.first.commitment_terms.get(self.charge.id)
+
     def billing_its_meter(self) -> list[RatingPeriod]:
         """The period's parts that bill the same kind of quantity, at whatever terms."""
         id, kind = self.charge.meter, (self.meter.aggregation, self.meter.unit)
@@ -56,10 +60,6 @@ def period_charges(parts: Sequence[RatingPeriod]) -> list[PeriodCharge]:
     return found
 
 
-def charges_in(part: RatingPeriod) -> list[PeriodCharge]:
-    return [each for each in period_charges(part.parts) if part in each.ids]
-
-
 def counterparts(earlier: Sequence[PeriodCharge], part: RatingPeriod) -> dict[str, PeriodCharge]:
     """By id, the earlier charge that each of a part's leaves the same. Of two that are alike, a namesake goes first."""
     pairs = [(charge, each) for charge in part.plan.charges for each in earlier if _same_terms(each, charge, part)]
@@ -74,7 +74,7 @@ def _same_terms(earlier: PeriodCharge, charge: Charge, part: RatingPeriod) -> bo
     old, first = earlier.charge, earlier.first
     return (
         (old.meter, first.plan.currency) == (charge.meter, part.plan.currency)
-        and old.but(id=charge.id, name=charge.name) == charge
+        and old.but(id=charge.id, name=charge.name, unit=charge.unit) == charge
         and all(_counts_alike(first.meters[id], part.meters[id]) for id in charge.meters)
     )
 

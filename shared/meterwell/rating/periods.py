@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from meterwell.base.instants import DAY, TICK
@@ -16,6 +18,28 @@ from meterwell.metering.aggregators import Group
 from meterwell.metering.usage import Span, Usage, joined, length_of, measure_over
 
 NONE = Fraction()
+
+
+class SeatChange(NamedTuple):
+    at: datetime
+    delta: int
+    elapsed: Fraction
+    """The share of the cycle that is billed as if it came before the change."""
+
+
+class CommitmentTerm(NamedTuple):
+    """A term of a commitment with `periods`, as it stands in one part."""
+
+    opening: "RatingPeriod"
+    charge: str
+    """Its charge's id in the part that opened it."""
+    until: datetime
+    ahead: int
+    """Its whole periods after this one."""
+
+    @property
+    def name(self) -> tuple[datetime, str]:
+        return self.opening.start, self.charge
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +62,20 @@ class RatingPeriod:
     """The part before, whatever came between them."""
     parts: "Sequence[RatingPeriod]" = field(repr=False)
     """All of its period's, in order."""
+    seats: int
+    seat_changes: tuple[SeatChange, ...]
+    pauses: bool
+    commitment_terms: dict[str, CommitmentTerm] = field(default_factory=dict, repr=False, kw_only=True)
+    """By charge id."""
+
+    def remembered(self, usage: Usage) -> dict[object, Any]:
+        """What earlier periods have been found to hand to this one, under one reading of the usage."""
+        return self._by_usage.setdefault(id(usage), (usage, {}))[1]
+
+    @cached_property
+    def _by_usage(self) -> dict[int, tuple[Usage, dict[object, Any]]]:
+        """Each reading is held, so that its id cannot pass to another."""
+        return {}
 
     @property
     def zone(self) -> ZoneInfo:
@@ -80,6 +118,20 @@ def share_of(parts: Sequence[RatingPeriod]) -> Fraction:
     for lead, upto in sorted((each.lead, each.lead + each.share) for each in parts):
         share, reached = share + max(upto - max(lead, reached), NONE), max(reached, upto)
     return share
+
+
+def seats_in(parts: Sequence[RatingPeriod]) -> Fraction:
+    """Each seat counts for its share, as for a fee. Where parts overlap, the one with most seats counts."""
+    changes = {part: [each for each in part.seat_changes if each.at > part.start] for part in parts}
+    edges = {edge for part in parts for edge in (part.lead, part.lead + part.share)}
+    edges |= {each.elapsed for some in changes.values() for each in some}
+
+    def seats(elapsed: Fraction) -> int:
+        billed = (part for part in parts if part.lead <= elapsed < part.lead + part.share)
+        held = (part.seats + sum(each.delta for each in changes[part] if each.elapsed <= elapsed) for part in billed)
+        return max(held, default=0)
+
+    return sum((seats(start) * (end - start) for start, end in pairwise(sorted(edges))), NONE)
 
 
 def days_in(parts: Iterable[RatingPeriod]) -> Fraction:

@@ -23,11 +23,13 @@ def price_steps(price: Price, quantity: Fraction) -> list[Step]:
     """For a percentage this is the rate alone; `per_event` adds what depends on each event."""
     match price:
         case PerUnit():
-            return [times("Per unit", quantity, Fraction(price.unit_price))]
-        case Graduated() | GraduatedPercentage():
+            return [times("Per unit", quantity, Fraction(price.unit_price), Fraction(price.per))]
+        case Graduated():
+            return graduated(price.tiers, quantity, Fraction(price.per))
+        case GraduatedPercentage():
             return graduated(price.tiers, quantity)
         case Volume():
-            return volume(price.tiers, quantity)
+            return volume(price.tiers, quantity, Fraction(price.per))
         case Package():
             packages = Fraction(math.ceil(quantity / Fraction(price.size)))
             return [times(f"Packages of {price.size:f}", packages, Fraction(price.price))]
@@ -35,15 +37,15 @@ def price_steps(price: Price, quantity: Fraction) -> list[Step]:
             return [times(f"{price.percent:f}%", quantity, Fraction(price.percent) / 100)]
 
 
-def graduated(tiers: Sequence[Tier | PercentTier], quantity: Fraction) -> list[Step]:
+def graduated(tiers: Sequence[Tier | PercentTier], quantity: Fraction, per: Fraction | None = None) -> list[Step]:
     """Charge each unit at the rate of the tier that it falls in, and the flat fee of each tier entered."""
-    return [step for label, tier, units in _entered(tiers, quantity) for step in _tier_steps(label, tier, units)]
+    return [step for label, tier, units in _entered(tiers, quantity) for step in _tier_steps(label, tier, units, per)]
 
 
-def volume(tiers: Sequence[Tier], quantity: Fraction) -> list[Step]:
+def volume(tiers: Sequence[Tier], quantity: Fraction, per: Fraction | None = None) -> list[Step]:
     """Charge every unit at the rate of the last tier entered, and only that tier's flat fee."""
     *_, (label, tier, _) = _entered(tiers, quantity)
-    return _tier_steps(label, tier, quantity)
+    return _tier_steps(label, tier, quantity, per)
 
 
 def _entered(
@@ -60,10 +62,10 @@ def _entered(
         floor = tier.up_to
 
 
-def _tier_steps(label: str, tier: Tier | PercentTier, units: Fraction) -> list[Step]:
+def _tier_steps(label: str, tier: Tier | PercentTier, units: Fraction, per: Fraction | None) -> list[Step]:
     rate = Fraction(tier.unit_price) if isinstance(tier, Tier) else Fraction(tier.percent) / 100
     flat = [Step(f"{label}, flat fee", Fraction(tier.flat_fee))] if tier.flat_fee else []
-    return [times(label, units, rate), *flat]
+    return [times(label, units, rate, per), *flat]
 
 
 def per_event(price: Percentage, amounts: Mapping[Fraction, int]) -> list[Step]:

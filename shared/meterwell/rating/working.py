@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
 from meterwell.catalog.charges import Charge
@@ -20,10 +20,14 @@ class Step:
     amount: Fraction
     quantity: Fraction | None = None
     rate: Fraction | None = None
+    per: Fraction | None = None
+    """The units that the rate is for, if not one."""
 
 
-def times(label: str, quantity: Fraction, rate: Fraction) -> Step:
-    return Step(label, quantity * rate, quantity, rate)
+def times(label: str, quantity: Fraction, rate: Fraction, per: Fraction | None = None) -> Step:
+    if per is None or per == 1:
+        return Step(label, quantity * rate, quantity, rate)
+    return Step(label, quantity * rate / per, quantity, rate, per)
 
 
 def amount_of(steps: "Iterable[Step | RatedLine]") -> Fraction:
@@ -33,6 +37,12 @@ def amount_of(steps: "Iterable[Step | RatedLine]") -> Fraction:
 def format_number(value: Fraction) -> str:
     """A number for a step's label."""
     return f"{to_decimal(value, QUANTITY_PLACES):f}"
+
+
+class UnitsLeft(NamedTuple):
+    left: Fraction
+    rolling_over: Fraction | None
+    """None where none can."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,7 @@ class RatedLine:
     charge: Charge | None = None
     groups: Mapping[Group, Fraction] = field(default_factory=dict)
     """The quantity of each group on a usage line."""
+    free_units: UnitsLeft | None = None
 
     @property
     def amount(self) -> Fraction:

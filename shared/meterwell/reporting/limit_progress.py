@@ -29,6 +29,7 @@ class LimitProgress:
     currency: str | None
     """None if it is in a meter's units."""
     until: datetime
+    unit: str | None = None
 
     @property
     def limits(self) -> bool:
@@ -43,8 +44,8 @@ class LimitProgress:
 def to_limits(access: Access, profile: Profile, now: datetime) -> Iterator[LimitProgress]:
     currencies = {each.id: each.currency for each in profile.subscriptions}
     for window, each in entitlements_in_force(access, now):
-        if each.meter and each.limit is not None:
-            yield LimitProgress(each.mode, each.feature, window.used[each.meter], each.limit, None, window.resets_at)
+        if (count := window.count(each)) and count.limit is not None:
+            yield LimitProgress(each.mode, each.feature, count.used, count.limit, None, window.resets_at, count.unit)
         if each.spend_cap is not None and window.spent is not None:
             name, currency = f"{each.feature}: spend cap", currencies[window.subscription]
             yield LimitProgress(each.mode, name, window.spent, each.spend_cap, currency, window.resets_at)
@@ -61,9 +62,9 @@ def to_commitments(period: Period, usage: Usage, now: datetime) -> Iterator[Limi
         )
 
     for rating in commitments_in(sub_period, so_far).values():
-        used, size = (to_decimal(each, QUANTITY_PLACES) for each in rating.commitment_progress())
-        charge = rating.rated.charge
-        yield LimitProgress("commitment", charge.name or charge.id, used, size, None, rating.rated.end)
+        progress, charge = rating.commitment_progress(), rating.rated.charge
+        used, size = (to_decimal(each, QUANTITY_PLACES) for each in (progress.used, progress.committed))
+        yield LimitProgress("commitment", charge.name or charge.id, used, size, None, progress.span[1], charge.unit)
     if sub_period.plan.minimum_spend:
         line = minimum_line(sub_period, so_far)
         floor = line.steps[0].amount

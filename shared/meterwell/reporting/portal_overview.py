@@ -21,6 +21,7 @@ from meterwell.reporting.daily_usage import Day, Dimension, days_of, dimensions_
 from meterwell.reporting.limit_progress import LimitProgress, to_commitments, to_limits
 from meterwell.standing.credit_and_thresholds import standing_with_credit
 from meterwell.standing.entitlement_windows import access_of
+from meterwell.standing.free_units import FreeUnitStanding
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class MeterOverview:
     previous: Decimal | None
     days: list[Day]
     dimensions: list[Dimension]
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Overview:
     upcoming: list[Agreement]
     """The subscriptions that are in their trial, or yet to start."""
     trial_meters: list[MeterOverview]
+    free_units: list[FreeUnitStanding]
     progress: list[LimitProgress]
     credit_left: dict[str, Decimal]
     credits: list[CreditBalance]
@@ -81,6 +84,7 @@ def overview_of(books: Books, now: datetime) -> Overview:
             each for each in books.profile.subscriptions if now < each.billed_from and (not each.end or now < each.end)
         ],
         trial_meters=[meter for trial in _trials(books, now) for meter in _meters(books.usage, trial, None, now)],
+        free_units=[each for row in standing.subscriptions for each in row.free_units],
         progress=[
             *to_limits(access_of(books, standing), books.profile, now),
             *(each for _, period, _ in running for each in to_commitments(period, books.usage, now)),
@@ -134,4 +138,5 @@ def _meters(usage: Usage, period: Period, previous: Period | None, now: datetime
             previous=None if before is None else to_decimal(before, QUANTITY_PLACES),
             days=days_of(meter, usage, period, previous, now),
             dimensions=list(dimensions_of(meter, groups)),
+            unit=period.part_at(now).plan.units.get(id),
         )

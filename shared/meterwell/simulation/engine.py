@@ -79,7 +79,7 @@ class Simulation:
             for overrides, plan in plans
             for charge in (overrides.applied_to(plan) if overrides else plan).charges
         ]
-        free = {each.meter for each in charges if each.included or each.included_per or each.commitment}
+        free = {each.meter for each in charges if each.has_free_units or each.commitment}
         return any(each.per_event and each.meter in free for each in charges)
 
     def add(self, event: Event) -> None:

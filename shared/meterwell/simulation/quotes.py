@@ -116,6 +116,8 @@ def _notes(plan: Plan) -> Iterator[str]:
     for charge in plan.charges:
         if charge.per_event:
             yield f"charge {charge.id!r} prices each event: 500 is one event, and 20x25 is twenty events of 25"
+        if charge.commitment_periods > 1:
+            yield f"charge {charge.id!r} has one committed quantity for {charge.commitment_periods} periods"
         if any(each.hours for each in charge.multipliers):
             yield f"charge {charge.id!r} depends on the hour, and its usage is spread evenly over the period"
     if (term := plan.term_commitment) and term.periods > 1:

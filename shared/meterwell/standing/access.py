@@ -4,13 +4,59 @@ from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
 from fractions import Fraction
-from typing import Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field
 
-from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
-from meterwell.base.records import Figure, Instant, Record
+from meterwell.base.decimals import EXACT, QUANTITY_PLACES, ZERO, to_decimal
+from meterwell.base.records import UNLESS_EMPTY, Figure, Instant, Record
 from meterwell.catalog.entitlements import Entitlement
+
+
+class StillRolling(Record):
+    """The free units of the period under way, whose usage goes on lowering what the next one starts with."""
+
+    key: str
+    unused: Figure
+    up_to: Figure
+
+    def lost_to(self, gain: Decimal) -> Decimal:
+        left = max(EXACT.subtract(self.unused, gain), ZERO)
+        return EXACT.subtract(min(self.unused, self.up_to), min(left, self.up_to))
+
+
+class FreeUnitLimit(Record):
+    """A charge's free units as a limit. One that the plan lacks has none, and no meter."""
+
+    used: Figure
+    limit: Figure
+    included: Figure
+    """The part of the limit that no usage can change."""
+    meter: str | None = None
+    unit: str | None = None
+    counting: str | None = None
+    """The key of the meter whose gains add to `used`."""
+    rated_at_once: tuple[str, ...] = ()
+    """The meters whose effect on it only a rating can work out."""
+    rolling: StillRolling | None = None
+
+    def with_gains(self, gains: Mapping[str, Decimal]) -> Self:
+        lost = self.rolling.lost_to(gains.get(self.rolling.key, ZERO)) if self.rolling else ZERO
+        return self.but(
+            used=to_decimal(EXACT.add(self.used, gains.get(self.counting or "", ZERO)), QUANTITY_PLACES),
+            limit=to_decimal(EXACT.subtract(self.limit, lost), QUANTITY_PLACES),
+        )
+
+
+class Count(NamedTuple):
+    """The units that an entitlement has used, against its limit."""
+
+    used: Decimal
+    limit: Decimal | None
+    meter: str | None
+    unit: str | None
+    configured: Decimal | None
+    """The limit without what usage has earned or rolled over. It goes into ids."""
 
 
 class Window(Record):
@@ -27,6 +73,27 @@ class Window(Record):
     credit_left: Figure | None = None
     counting: dict[str, str] = {}
     """The key of each meter in `used` that adds up, if usage at the time of the rating counts in this window."""
+    free_units: Annotated[dict[str, FreeUnitLimit], UNLESS_EMPTY] = {}
+    """By the id of each charge that an entitlement names."""
+    units: Annotated[dict[str, str], UNLESS_EMPTY] = {}
+    """What the plan calls the units of the meters in `used`."""
+
+    def count(self, entitlement: Entitlement) -> Count | None:
+        if entitlement.charge:
+            free = self.free_units[entitlement.charge]
+            return Count(free.used, free.limit, free.meter, free.unit, free.included)
+        meter, limit = entitlement.meter, entitlement.limit
+        return Count(self.used[meter], limit, meter, self.units.get(meter), limit) if meter else None
+
+    @property
+    def follows_usage(self) -> bool:
+        """Whether anything in it moves with the meters' gains."""
+        return bool(self.counting) or any(each.counting or each.rolling for each in self.free_units.values())
+
+    @property
+    def follows_all_usage(self) -> bool:
+        free = all(each.counting and not each.rated_at_once for each in self.free_units.values())
+        return free and self.used.keys() == self.counting.keys() and self.spent is None
 
 
 class Access(Record):
@@ -59,7 +126,10 @@ class Access(Record):
                 id: to_decimal(Fraction(window.used[id]) + Fraction(by), QUANTITY_PLACES) for id, by in gained.items()
             }
 
-        return self.but(windows=tuple(each.but(used=used(each)) for each in self.windows))
+        def free_units(window: Window) -> dict[str, FreeUnitLimit]:
+            return {id: each.with_gains(gains) for id, each in window.free_units.items()}
+
+        return self.but(windows=tuple(each.but(used=used(each), free_units=free_units(each)) for each in self.windows))
 
     def was_foreseen(self, instant: datetime) -> bool:
         """Whether a window has begun since it was worked out, under plan versions that were not yet certain."""

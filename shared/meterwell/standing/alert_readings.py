@@ -79,13 +79,13 @@ class AlertReadings:
         sub_period, usage = self._sub_period(row), UsageSoFar(self.usage, self.standing.as_of)
         about, plan = {"subscription": row.subscription}, sub_period.plan
         if charge_id and (rating := commitments_in(sub_period, usage).get(charge_id)):
-            used, committed = (to_decimal(each, QUANTITY_PLACES) for each in rating.commitment_progress())
-            rated, charge = rating.rated, rating.rated.charge
+            progress, charge = rating.commitment_progress(), rating.rated.charge
+            used, committed = (to_decimal(each, QUANTITY_PLACES) for each in (progress.used, progress.committed))
             if committed and charge.commitment:
                 identity = f"{row.subscription} {charge.id} {plain(charge.commitment.quantity)}"
                 name = charge.name or charge.id
                 yield AlertReading(
-                    used, committed, rated.start, rated.end, name, about=about, identity=identity, meter=charge.meter
+                    used, committed, *progress.span, name, about=about, identity=identity, meter=charge.meter
                 )
         for term in sub_period.terms.values():
             if charge_id is None and isinstance(term.item, TermCommitment):

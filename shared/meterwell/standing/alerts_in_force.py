@@ -68,7 +68,7 @@ def alert_choices_of(profile: Profile, catalog: Catalog, now: datetime) -> Alert
     return AlertChoices(
         meters={id: names.get(id, id) for id in sorted(meters)},
         charges={each.id: each.name or each.id for each in charges if each.commitment},
-        features={each.feature: each.feature for each in entitlements if each.limit or each.spend_cap},
+        features={each.feature: each.feature for each in entitlements if each.limit or each.charge or each.spend_cap},
         term_commitment=any(plan.term_commitment for _, plan in plans),
     )
 

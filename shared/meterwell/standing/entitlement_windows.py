@@ -17,11 +17,14 @@ from meterwell.catalog.entitlements import Entitlement
 from meterwell.catalog.meters import Meter
 from meterwell.catalog.plans import Plan
 from meterwell.catalog.subscriptions import Agreement
+from meterwell.catalog.versions import PlanVersion
 from meterwell.collection.dunning import downgrade_plan
 from meterwell.invoicing.books import Books
 from meterwell.metering.usage import Span, measure_over
-from meterwell.standing.access import Access, Window
+from meterwell.rating.periods import RatingPeriod
+from meterwell.standing.access import Access, FreeUnitLimit, Window
 from meterwell.standing.entitlements import entitlements_in_force, exhausted
+from meterwell.standing.free_units import free_unit_limit, whole_part
 from meterwell.standing.period_costs import Standing
 
 _PERIODS_AHEAD = 2
@@ -47,8 +50,11 @@ def limits_reached(access: Access) -> Iterator[tuple[Notification, datetime]]:
     """A notification for each limit, cap or credit that has run out, new or not, with the end of its period."""
     for window, each in entitlements_in_force(access, access.as_of):
         if reason := exhausted(window, each):
-            limit = {"limit_reached": each.limit, "spend_cap_reached": each.spend_cap}.get(reason)
-            cause = f"{window.subscription} {each.feature} {reason} {limit} {format_instant(window.counted_from)}"
+            count = window.count(each)
+            limit = configured = each.spend_cap if reason == "spend_cap_reached" else None
+            if count and reason == "limit_reached":
+                limit, configured = count.limit, count.configured
+            cause = f"{window.subscription} {each.feature} {reason} {configured} {format_instant(window.counted_from)}"
             news = notification(
                 "limit.reached",
                 access.customer,
@@ -57,7 +63,7 @@ def limits_reached(access: Access) -> Iterator[tuple[Notification, datetime]]:
                 feature=each.feature,
                 reason=reason,
                 mode="hard" if limit is None else each.mode,
-                meter=each.meter,
+                meter=count.meter if count else None,
                 limit=None if limit is None else f"{limit:f}",
                 resets_at=None if limit is None else format_instant(window.resets_at),
             )
@@ -79,6 +85,7 @@ class _Granting:
             for first, last in pairwise([start, *changes, end]):
                 if not (terms := agreement.terms_at(first)).paused:
                     plan = catalog.plan(terms.plan, first, changes.get(first, agreement.revision))
+                    plan = terms.overrides.applied_to(plan) if terms.overrides else plan
                     yield self._window(plan, first, last, (start, end), None)
         for period in coming:
             for sub_period in period.sub_periods:
@@ -87,7 +94,12 @@ class _Granting:
                 )
 
     def _window(
-        self, plan: Plan, start: datetime, end: datetime, counted: tuple[datetime, datetime], period: Period | None
+        self,
+        plan: PlanVersion,
+        start: datetime,
+        end: datetime,
+        counted: tuple[datetime, datetime],
+        period: Period | None,
     ) -> Window:
         entitlements = self._entitlements(plan)
         capped = period and any(each.spend_cap is not None for each in entitlements)
@@ -102,6 +114,8 @@ class _Granting:
             entitlements=tuple(entitlements),
             used={meter.id: self._used(meter, spans) for meter in meters},
             counting={meter.id: meter.key for meter in meters if counting and meter.additive},
+            free_units=self._free_units(entitlements, plan, start, counted, period),
+            units={id: unit for id, unit in plan.units.items() if any(id == meter.id for meter in meters)},
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
         )
@@ -115,6 +129,25 @@ class _Granting:
                 tuple(each for each in own if not each.enabled),
             )
         return list({each.feature: each for each in (*plan.entitlements, *own)}.values())
+
+    def _free_units(
+        self,
+        entitlements: Sequence[Entitlement],
+        plan: PlanVersion,
+        start: datetime,
+        counted: Span,
+        period: Period | None,
+    ) -> dict[str, FreeUnitLimit]:
+        """A trial, and the plan of a downgrade, give one whole period's."""
+        if not (charges := {each.charge for each in entitlements if each.charge}):
+            return {}
+        catalog, agreement, now = self._books.catalog, self._agreement, self._standing.as_of
+        granting = catalog.latest_plan(self._downgrade) if self._downgrade and self._downgrade != plan.id else plan
+        if period and granting is plan:
+            part: RatingPeriod = period.part_at(start)
+        else:
+            part = whole_part(agreement, granting, catalog, counted, agreement.seats_at(max(start, now)))
+        return {id: free_unit_limit(part, id, self._usage, now) for id in sorted(charges)}
 
     def _meters(self, entitlements: Sequence[Entitlement], start: datetime) -> list[Meter]:
         return [

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
-from typing import Literal
+from typing import Annotated, Literal
 
 from meterwell.base.decimals import EXACT, ZERO
-from meterwell.base.records import Figure, Instant, Record
+from meterwell.base.records import UNLESS_EMPTY, Figure, Instant, Record
 from meterwell.catalog.entitlements import Entitlement
 from meterwell.standing.access import Access, Window
 
@@ -24,6 +24,8 @@ class Decision(Record):
     used: Figure | None = None
     limit: Figure | None = None
     remaining: Figure | None = None
+    unit: Annotated[str | None, UNLESS_EMPTY] = None
+    """What those three are in, if a charge names it."""
     resets_at: Instant | None = None
     """When the limit or cap starts again. Null for a denial that time alone does not end."""
     when_down: Literal["allow", "deny"] = "deny"
@@ -57,7 +59,7 @@ def _generosity(answer: Decision) -> tuple[bool, bool, bool, Decimal, Decimal]:
 def exhausted(window: Window, entitlement: Entitlement) -> Reason | None:
     if entitlement.prepaid and (window.credit_left or ZERO) <= 0:
         return "no_credit"
-    if entitlement.meter and entitlement.limit is not None and window.used[entitlement.meter] >= entitlement.limit:
+    if (count := window.count(entitlement)) and count.limit is not None and count.used >= count.limit:
         return "limit_reached"
     if entitlement.spend_cap is not None and window.spent is not None and window.spent >= entitlement.spend_cap:
         return "spend_cap_reached"
@@ -68,9 +70,10 @@ def _under(window: Window, entitlement: Entitlement, access: Access) -> Decision
     suspended = access.suspended and entitlement.when_suspended == "deny"
     reason = "suspended" if suspended else exhausted(window, entitlement)
     lasting = reason in ("suspended", "no_credit")
-    used, limit = (window.used[entitlement.meter], entitlement.limit) if entitlement.meter else (None, None)
+    count = window.count(entitlement)
+    used, limit, unit = (count.used, count.limit, count.unit) if count else (None, None, None)
     if entitlement.spend_cap is not None and (limit is None or reason == "spend_cap_reached"):
-        used, limit = window.spent, entitlement.spend_cap
+        used, limit, unit = window.spent, entitlement.spend_cap, None
     return Decision(
         customer=access.customer,
         feature=entitlement.feature,
@@ -81,6 +84,7 @@ def _under(window: Window, entitlement: Entitlement, access: Access) -> Decision
         used=used,
         limit=limit,
         remaining=None if used is None or limit is None else max(EXACT.subtract(limit, used), ZERO),
+        unit=unit,
         resets_at=None if lasting or limit is None else window.resets_at,
         when_down=entitlement.when_down,
     )

@@ -68,6 +68,8 @@ class Watch:
     def _bounds(self) -> list[tuple[Meter, Fraction | None]]:
         """Each meter that is watched, with what it must gain less than. None if no amount is too much."""
         bounds: list[tuple[Meter, Fraction | None]] = [(meter, None) for _, meter in self._limited]
+        for free in (each for window in self.access.windows for each in window.free_units.values()):
+            bounds += ((meter, None) for meter in (self._versions(free.meter) if free.meter else ()))
         for margin in (each for each in self.margins if each.meter):
             bounds += ((meter, margin.left) for meter in self._versions(margin.meter or ""))
         for projected in (False, True):

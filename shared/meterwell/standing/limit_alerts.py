@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from meterwell.base.decimals import plain
+from meterwell.base.decimals import ZERO, plain
 from meterwell.catalog.profiles import Profile
 from meterwell.standing.access import Access
 from meterwell.standing.alert_thresholds import AlertReading
@@ -14,14 +14,16 @@ def limit_readings(alert: AlertInForce, access: Access, profile: Profile) -> Ite
     currencies = {each.id: each.currency for each in profile.subscriptions}
     for window, each in entitlements_in_force(access, access.as_of):
         if alert.subscription in (None, window.subscription) and alert.feature in (None, each.feature):
+            count = window.count(each)
+            meter = count.meter if count else None
             bounds = [
-                (window.used.get(each.meter or ""), each.limit, None),
-                (window.spent, each.spend_cap, currencies[window.subscription]),
+                *([(count.used, count.limit, count.configured, None)] if count else []),
+                (window.spent, each.spend_cap, each.spend_cap, currencies[window.subscription]),
             ]
-            about = {"subscription": window.subscription, "feature": each.feature, "meter": each.meter}
-            for value, bound, currency in bounds:
+            about = {"subscription": window.subscription, "feature": each.feature, "meter": meter}
+            for value, bound, configured, currency in bounds:
                 if value is not None and bound:
-                    identity = f"{window.subscription} {each.feature} {plain(bound)} {currency}"
+                    identity = f"{window.subscription} {each.feature} {plain(configured or ZERO)} {currency}"
                     yield AlertReading(
                         value,
                         bound,
@@ -31,5 +33,5 @@ def limit_readings(alert: AlertInForce, access: Access, profile: Profile) -> Ite
                         currency,
                         about,
                         identity,
-                        None if currency else each.meter,
+                        None if currency else meter,
                     )

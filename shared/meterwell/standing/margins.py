@@ -27,8 +27,10 @@ def limit_margins(access: Access) -> Iterator[Margin]:
     """A check shows what has been spent of a cap, and only a rating can work that out, so a cap leaves no margin."""
     for window in access.under_way:
         for each in (each for each in window.entitlements if each.enabled):
-            if each.meter and each.limit is not None and window.used[each.meter] < each.limit:
-                yield Margin(Fraction(each.limit) - Fraction(window.used[each.meter]), each.meter)
+            if (count := window.count(each)) and count.limit is not None and count.used < count.limit:
+                yield Margin(Fraction(count.limit) - Fraction(count.used), count.meter)
+            if each.charge:
+                yield from (Margin(Fraction(), meter) for meter in window.free_units[each.charge].rated_at_once)
             if each.prepaid and window.credit_left and window.credit_left > 0:
                 yield Margin(Fraction(window.credit_left))
             if each.spend_cap is not None:

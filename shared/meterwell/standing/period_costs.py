@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
+from typing import Annotated
 
 from pydantic import Field
 
 from meterwell.base.decimals import QUANTITY_PLACES, ZERO, to_decimal, total
 from meterwell.base.errors import Held
 from meterwell.base.money import round_money
-from meterwell.base.records import Figure, Instant, Record
+from meterwell.base.records import UNLESS_EMPTY, Figure, Instant, Record
 from meterwell.billing.period_cost import PeriodCosts
 from meterwell.billing.periods import Period, period_at
 from meterwell.billing.projections import ProjectedUsage, UsageSoFar
@@ -19,6 +20,7 @@ from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.ledger.overdue import State
 from meterwell.metering.usage import Usage
+from meterwell.standing.free_units import FreeUnitStanding, free_unit_standings
 
 
 class PeriodStanding(Record):
@@ -30,6 +32,9 @@ class PeriodStanding(Record):
     end: Instant = Field(alias="to")
     currency: str
     usage: dict[str, Figure]
+    units: Annotated[dict[str, str], UNLESS_EMPTY] = {}
+    """What the plan calls the units of the meters in `usage`."""
+    free_units: Annotated[tuple[FreeUnitStanding, ...], UNLESS_EMPTY] = ()
     cost: Figure | None
     projected_cost: Figure | None
 
@@ -101,6 +106,8 @@ def _period_standing(
         end=period.end,
         currency=agreement.currency,
         usage={id: to_decimal(quantity, QUANTITY_PLACES) for id, quantity in used.items()},
+        units=current.plan.units,
+        free_units=tuple(free_unit_standings(current, so_far)),
         cost=cost(so_far),
         projected_cost=cost(ProjectedUsage(usage, period.spans, now)),
     )

@@ -61,10 +61,10 @@ def _overtaken(stores: RefreshStores, access: Access, now: datetime) -> bool:
 
 def _with_unrated_usage(stores: RefreshStores, access: Access, rated: StoredHeadroom, now: datetime) -> Access:
     """Usage that the heads cannot account for has asked for a refresh, and shows after that."""
-    if not any(each.counting for each in access.windows_at(now)):
+    if not any(each.follows_usage for each in access.windows_at(now)):
         return access
     heads = stores.heads.between(access.customer, rated.headroom.start.date())
     gains = [rated.gains(each) for each in heads if not rated.has_rated(each)]
     current = access.with_gains({key: total(each[key] for each in gains if each) for key in rated.headroom.units})
-    whole = all(each.used.keys() == each.counting.keys() and each.spent is None for each in access.windows_at(now))
+    whole = all(each.follows_all_usage for each in access.windows_at(now))
     return current.but(as_of=now) if whole and None not in gains else current

@@ -1,6 +1,7 @@
 """One customer's usage as of one reading of its heads. However traffic goes on, every answer is exact for that."""
 
 from abc import abstractmethod
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
@@ -20,6 +21,7 @@ class HourlyUsage(TalliedUsage):
         super().__init__()
         self._stored_heads, self._log, self._customer = heads, log, customer
         self._heads: dict[date, list[Head]] = defaultdict(list)
+        self._head_days: list[date] = []
         self._heads_from: date | None = None
         self._days: dict[tuple[str, date], Hours] = {}
         self._cut_hour: tuple[datetime, list[Event]] = (EPOCH - HOUR, [])
@@ -37,8 +39,9 @@ class HourlyUsage(TalliedUsage):
             unread = self._heads_from - DAY if self._heads_from else date.max
             for head in self._stored_heads.between(self._customer, first, unread):
                 self._heads[head.partition.day].append(head)
-            self._heads_from = first
-        return [head for day in sorted(self._heads) if first <= day <= last for head in self._heads[day]]
+            self._heads_from, self._head_days = first, sorted(self._heads)
+        days = self._head_days[bisect_left(self._head_days, first) : bisect_right(self._head_days, last)]
+        return [head for day in days for head in self._heads[day]]
 
     def cells(self, aggregator: Aggregator, start: datetime, end: datetime) -> Iterator[TimedTally]:
         days = dict.fromkeys(head.partition.day for head in self.heads(start.date(), (end - TICK).date()))
