@@ -68,7 +68,9 @@ def test_late_and_voided_usage_true_up_the_later_period_that_they_change(system)
         [("usage", "1900", "7.50")],
         [("true_up", "0", "-5.00"), ("usage", "0", "0.00")],
     )
-    assert all(system.get(f"/v1/invoices/{each['id']}/explain")["agrees"] for each in (february, march))
+    assert all(system.get(f"/v1/invoices/{each['id']}/explanation")["agrees"] for each in (february, march))
+    behind = system.get(f"/v1/invoices/{february['id']}/lines/0/events")["data"]
+    assert [each["id"] for each in behind if each["role"] == "related"] == ["1", "3"]
     (item,) = invoice_view(Invoice.model_validate_json(json.dumps(february)), Formats("en", "UTC")).items
     assert (item.row.quantity, item.working[-2].unit_price, item.working[-1].text) == (
         "1,900 credits",

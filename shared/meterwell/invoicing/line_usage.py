@@ -1,4 +1,4 @@
-"""Which usage a line was rated on. Rating is run on no usage, and its questions are noted."""
+"""Which usage a line was rated on. Rating is run again, and its questions are noted."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from meterwell.billing.periods import Period
 from meterwell.billing.projections import NoUsage
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group
-from meterwell.metering.usage import Span, joined, measure_over, within
+from meterwell.metering.usage import EventAmounts, Span, Usage, joined, measure_over, within
 from meterwell.rating.charges import ratings
 from meterwell.rating.working import amount_of
 
@@ -30,24 +30,39 @@ class LineUsage:
     wanted: Callable[[Group], bool]
 
 
-class _Questions(NoUsage):
-    def __init__(self) -> None:
+class _Questions:
+    def __init__(self, answers: Usage) -> None:
+        self._answers = answers
         self._asked: dict[tuple[str, str], tuple[Meter, list[Span]]] = {}
 
     def measure(self, meter: Meter, start: datetime, end: datetime) -> dict[Group, Fraction]:
-        return self.measure_together(meter, [(EPOCH if Aggregator(meter).carries else start, end)])
+        self._note(meter, [(EPOCH if Aggregator(meter).carries else start, end)])
+        return self._answers.measure(meter, start, end)
 
     def measure_together(self, meter: Meter, spans: Sequence[Span]) -> dict[Group, Fraction]:
+        self._note(meter, spans)
+        return self._answers.measure_together(meter, spans)
+
+    def amounts(
+        self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
+    ) -> EventAmounts:
+        self._note(meter, [(start, end)])
+        return self._answers.amounts(meter, start, end, wanted, free)
+
+    def _note(self, meter: Meter, spans: Sequence[Span]) -> None:
         self._asked.setdefault((meter.id, meter.key), (meter, []))[1].extend(spans)
-        return {}
 
     def meters(self) -> list[tuple[Meter, Sequence[Span]]]:
         return [(meter, joined(spans)) for meter, spans in self._asked.values()]
 
 
-def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts) -> Sequence[LineUsage]:
-    """A minimum and a discount depend on all of their period's usage."""
-    asked = _Questions()
+def usage_of_line(line: Line, period: Period, period_costs: PeriodCosts, usage: Usage) -> Sequence[LineUsage]:
+    """A minimum and a discount depend on all of their period's usage.
+
+    The usage is read only after a rollover, where it decides how many earlier periods matter.
+    """
+    before = period.sub_periods[0].before
+    asked = _Questions(usage if before and any(each.rollover for each in before.plan.charges) else NoUsage())
     if line.base_kind in ("minimum", "discount"):
         due_at_end(period, asked)
         return [each for meter, spans in asked.meters() for each in _readings(meter, spans, [(line.start, line.end)])]

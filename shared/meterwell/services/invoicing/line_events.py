@@ -37,7 +37,7 @@ def line_events(
     period = next((each for each in recalculation.periods if each.number == line.period), None)
     if not (agreement and period) or (line.base_kind == "discount" and not _rates_usage(recalculation, period)):
         return Page(data=[])
-    if not (readings := usage_of_line(line, period, books.period_costs(agreement))):
+    if not (readings := usage_of_line(line, period, books.period_costs(agreement), books.usage)):
         return Page(data=[])
     before = None if whole else _billed_before(recalculation, line, period)
     sequences = stores.invoices.sequences(before) if before else Sequences(), stores.invoices.sequences(invoice.id)
