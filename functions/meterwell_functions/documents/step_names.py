@@ -20,7 +20,7 @@ _WORDINGS = tuple(
         r"Up to (?P<money>#) off the period",
         r"(?:Up to the minimum|Down to the maximum) of (?P<money>#)",
         r"(?:Included|Committed|Rolled over): (?P<units>#)",
-        r"(?:Included with seats|Free units rolled over|Left of the term's commitment): (?P<units>#)",
+        r"(?:Included with seats|Free units rolled over|Committed for the rest of the term): (?P<units>#)",
         r"Earned by (?P<units>#) .*: (?P<units_2>#)",
         r"Free units unused on .* from (?P<date>[0-9]{4}-[0-9]{2}-[0-9]{2}): (?P<units>#)",
         r"Down to its share of the period's quantity, (?P<units>#) of (?P<units_2>#) days",

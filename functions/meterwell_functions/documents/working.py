@@ -72,7 +72,7 @@ def _worded(line: Line, formats: Formats) -> Line:
         return line.but(description="Adjustment for an earlier credit note", working=working.but(steps=(why,)))
     if line.base_kind in ("adjustment", "credit"):  # their steps are named by users
         return line
-    # A line at zero keeps its last step, which has the price.
-    steps = [each for each in working.steps if each.amount or each.quantity] or working.steps[-1:]
+    # A line at zero keeps its last step, which has the price. Free units that are left need their sources shown.
+    steps = [each for each in working.steps if each.amount or each.quantity or line.free_units] or working.steps[-1:]
     named = (each.but(label=step_name(each.label, working.currency, formats)) for each in steps)
     return line.but(working=working.but(steps=tuple(named)))

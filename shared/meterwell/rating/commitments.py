@@ -40,7 +40,7 @@ class Commitments:
         found, rolled = list[Units](), self._rolled_over(rated)
         if term := rated.commitment_term:
             size, so_far = self._term_at(rated, term)
-            found.append(("Left of the term's commitment", max(size - so_far.covered, NONE)))
+            found.append(("Committed for the rest of the term", max(size - so_far.covered, NONE)))
             rolled = max(rolled - so_far.excess, NONE)
         elif rated.charge.commitment:
             found.append(("Committed", self._per_period(rated) * self.metered[rated].share))

@@ -94,8 +94,8 @@ def read_together(periods: Sequence[MeteredPeriod], meter_id: str, usage: Usage)
             meter = each.rated.first.meters[id]
             meters[meter.key] = meter
             spans[meter.key] += each.spans
-    for key, meter in meters.items():
-        measure_over(usage, meter, joined(spans[key]))
+    for key, some in spans.items():
+        measure_over(usage, meters[key], joined(some))
 
 
 def _best_rate(charge: Charge, meter: Meter, group: Group) -> Rate | None:
