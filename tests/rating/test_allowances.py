@@ -198,3 +198,20 @@ def test_what_can_mean_nothing_is_refused(scenario, place):
     with pytest.raises(BadInput) as refusal:
         billed(scenario)
     assert place in str(refusal.value)
+
+
+@settings(max_examples=25)
+@given(
+    st.dictionaries(st.integers(1, 88), st.sampled_from("ab"), max_size=4),
+    st.lists(st.tuples(st.integers(0, 90), st.integers(0, 900)), max_size=6),
+)
+def test_changes_of_price_alone_never_change_how_many_units_are_billed(changes, used):
+    def day(n):
+        return f"{date(2026, 4, 1) + timedelta(n):%m-%d}"
+
+    def units(changes):
+        plans, events = [KEEPS | term(), KEEPS | term() | at(2)], [f"{day(n)} {each}" for n, each in used]
+        lines = lines_of(plans, {day(n): plan for n, plan in sorted(changes.items())}, events, until="07-01")
+        return round(sum(each.working.steps[-1].quantity for each in lines), 9)
+
+    assert units(changes) == units({})

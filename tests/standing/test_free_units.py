@@ -8,6 +8,7 @@ from meterwell.billing.invoices import Invoice
 from meterwell_functions.documents.formats import Formats
 from meterwell_functions.documents.invoices import invoice_view
 from tests.driver import FEBRUARY, at, configuration, event, lines
+from tests.functions.console.operating import Operator, words
 from tests.standing.test_headroom import ratings
 
 NOW = "2026-01-20T00:00:00Z"
@@ -101,3 +102,27 @@ def test_a_commitment_alert_watches_the_whole_term_and_fires_once_in_it(system):
     assert [(each["data"]["value"], each["data"]["to"]) for each in system.notifications("alert.triggered")] == [
         ("500", "2026-04-01T00:00:00Z")
     ]
+
+
+@pytest.mark.api
+def test_a_new_version_keeps_the_term_and_the_balance_and_late_usage_trues_up_both(system):
+    charge = CREDITS | {"commitment": {"quantity": 900, "amount": 0, "periods": 3}}
+    with_credits(system, charge)
+    system.send(event(1, 500))
+    with_credits(system, charge | {"included": 100, "price": {"model": "per_unit", "unit_price": 1}})
+    system.advance("2026-02-10T00:00:00Z")
+    system.send(event(2, 2000, "2026-02-09T00:00:00Z"))
+    assert check(system)[2] == str(100 + 600 + 500)
+    system.advance("2026-03-02T00:00:00Z")
+    system.send(event(3, 700, "2026-01-30T00:00:00Z"))
+    system.advance("2026-04-02T00:00:00Z")
+    assert [each["total"] for each in system.invoices()] == ["0.00", "0.00", f"{2000 - 700 - (900 - 200)}.00"]
+
+
+@pytest.mark.api
+def test_the_portal_and_the_console_show_what_is_left_and_a_unit_stays_text(system):
+    with_credits(system, CREDITS | {"unit": "<b>"})
+    system.send(event(1, 250))
+    portal = system.http.get(system.post("/v1/customers/acme/portal_link", {})["url"])
+    assert ("750 <b> left" in words(portal), "<b>" in portal.text) == (True, False)
+    assert "free <b> left 750" in Operator(system.runtime).read("/customer", id="acme")
