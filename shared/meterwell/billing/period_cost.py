@@ -54,7 +54,9 @@ class PeriodCosts:
             for rated, idle in zip(
                 rate_usage(sub_period, UsageSoFar(usage, now)), rate_usage(sub_period, NoUsage()), strict=True
             ):
-                waiting = [Step("Due at the period's end", -min(idle.amount, rated.amount))] if idle.amount else []
+                provisional = rated.meter and rated.meter.bucket and rated.meter.bucket.provisional
+                later = rated.amount if provisional else idle.amount
+                waiting = [Step("Due at the period's end", -min(later, rated.amount))] if later else []
                 left = rated.free_units and rated.free_units._replace(rolling_over=None)
                 lines.append(replace(rated, steps=(*rated.steps, *waiting), free_units=left))
         return self._owed(period, lines)

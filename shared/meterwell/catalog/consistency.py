@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from itertools import combinations, pairwise, product
+from itertools import combinations, product
 
 from meterwell.base.errors import Fault
-from meterwell.base.instants import FOREVER
+from meterwell.base.instants import FOREVER, TICK
 from meterwell.base.spelling import suggestion
 from meterwell.catalog.calendar import billing_calendar
 from meterwell.catalog.charges import Charge, Conditions
@@ -88,8 +88,11 @@ def _charge_faults(place: str, charge: Charge, catalog: Catalog) -> Iterator[Fau
             yield Fault(f"{place}.{where}", f"meter {meter.id!r} does not have {dimension!r} in its `group_by`")
     if charge.per_event and meter.aggregation != "sum":
         yield Fault(f"{place}.price", f"a fee, floor or cap per event needs a `sum` meter, and {meter.id!r} is not one")
-    if any(each.hours for each in charge.multipliers) and not meter.additive:
-        yield Fault(f"{place}.multipliers", f"`hours` needs a `count` or `sum` meter, and {meter.id!r} is neither")
+    elif charge.per_event and meter.bucket:
+        yield Fault(f"{place}.price", f"a fee, floor or cap per event cannot price the `bucket` of meter {meter.id!r}")
+    if any(each.hours for each in charge.multipliers) and not meter.accrues:
+        found = f"has `then: {meter.bucket.then}`" if meter.bucket and meter.bucket.then != "sum" else "is neither"
+        yield Fault(f"{place}.multipliers", f"`hours` needs a `count` or `sum` meter, and {meter.id!r} {found}")
 
 
 def _condition_faults(place: str, when: Conditions, meter: Meter) -> Iterator[Fault]:
@@ -169,10 +172,9 @@ def _push_faults(agreement: Agreement, profile: Profile, catalog: Catalog) -> It
             versions = catalog.meter_versions(id)
             first = catalog.meter(id, phase.start, phase.revision).version if versions else 0
             for meter in (each for each in versions if each.version >= first and not each.additive):
-                if meter.version == first or meter.created_at < end:
-                    cause = (
-                        f"only `sum` and `count` meters can be pushed to Stripe, and {id!r} is `{meter.aggregation}`"
-                    )
+                if meter.version == first or min(meter.created_at, meter.retroactive_from or FOREVER) < end:
+                    found = "has a `bucket`" if meter.bucket else f"is `{meter.aggregation}`"
+                    cause = f"only `sum` and `count` meters can be pushed to Stripe, and {id!r} {found}"
                     yield Fault(place, cause)
 
 
@@ -186,10 +188,12 @@ def versions_holding(
     """Every version of its plan that holds at some time in a range of a phase."""
 
     def takes_over(version: PlanVersion) -> datetime:
-        if version.revision <= phase.revision or version.created_at < phase.start:
+        made = min(version.created_at, version.retroactive_from - TICK if version.retroactive_from else FOREVER)
+        if version.revision <= phase.revision or made < phase.start:
             return phase.start
-        return billing_calendar(agreement, phase, version).cycle(version.created_at).end
+        return billing_calendar(agreement, phase, version).cycle(made).end
 
     versions = catalog.plan_versions(phase.plan)
-    spans, end = pairwise([*map(takes_over, versions), FOREVER]), end or FOREVER
+    starts, end = [*map(takes_over, versions), FOREVER], end or FOREVER
+    spans = ((starts[n], min(starts[n + 1 :])) for n in range(len(versions)))
     return [each for each, (first, last) in zip(versions, spans, strict=True) if max(first, start) < min(last, end)]

@@ -8,6 +8,7 @@ from functools import cached_property
 from meterwell.catalog.charges import Rate, describe_conditions
 from meterwell.catalog.prices import Percentage
 from meterwell.metering.usage import Usage, adds_up, amounts_over
+from meterwell.rating.buckets import failure_steps
 from meterwell.rating.commitments import CommitmentProgress, Commitments
 from meterwell.rating.free_units import FreeUnitCount
 from meterwell.rating.metered_charges import Units, units_in
@@ -95,6 +96,7 @@ class Rating:
             steps += per_event(price, amounts)
         else:
             steps += price_steps(price, left)
+        steps += failure_steps(self._first, self._meter, self.spans, self._usage, self.metered.takes(rate))
         variant = describe_conditions(rate.when) if rate else ""
         name = (charge.name or charge.id) + (f" ({variant})" if rate else "")
         return RatedLine(

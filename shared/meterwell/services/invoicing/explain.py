@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from meterwell.base.errors import NotFound
 from meterwell.billing.documents import Documents
-from meterwell.billing.invoices import Invoice
+from meterwell.billing.invoices import Invoice, Line
 from meterwell.invoicing.books import Books
 from meterwell.invoicing.explain import Recalculation
 from meterwell.invoicing.explanation import Explanation
@@ -13,6 +14,12 @@ from meterwell.stores.backend import BillingStores
 
 def explain(stores: BillingStores, name: str) -> Explanation:
     return retrying(stores.clock, lambda: recalculation_of(stores, stores.invoices.named(name)).explained())
+
+
+def numbered_line(invoice: Invoice, number: str) -> Line:
+    if number not in map(str, range(len(invoice.lines))):
+        raise NotFound(f"invoice {invoice.number} has no line {number!r}; its {len(invoice.lines)} count from 0")
+    return invoice.lines[int(number)]
 
 
 def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:
@@ -30,4 +37,9 @@ def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:
     usage = stores.log_usage(invoice.customer, stores.invoices.sequences(invoice.id))
     # Concessions and credit are checked against the invoice's own working, so no note is read.
     account = stores.ledger.account(invoice.customer).but(credit_notes=0)
-    return Recalculation(invoice, others, Books(profile, stores.catalog(), account, usage, Documents(as_they_stood)))
+    corrections, documents = basis.corrections if basis else {}, Documents(as_they_stood)
+    books = Books(profile, stores.catalog().with_corrections(corrections), account, usage, documents)
+    earlier = documents.newest_first() if corrections else ()
+    last = next((each for each in earlier if each.subscription == invoice.subscription and each.status != "void"), None)
+    settled = stores.invoice_terms.find(last.id) if last else None
+    return Recalculation(invoice, others, books, settled.corrections if settled else {})
