@@ -10,10 +10,9 @@ from pydantic import Field
 
 from meterwell.base.decimals import EXACT, ZERO, total
 from meterwell.base.instants import format_instant
-from meterwell.base.records import Figure, Instant, Record, digest
+from meterwell.base.records import UNLESS_EMPTY, Figure, Instant, Record, digest
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.customers import CollectionMethod, TaxStatus
-from meterwell.catalog.fields import is_unset
 from meterwell.catalog.one_off_charges import OneOff
 from meterwell.catalog.policies import Party, Seller
 from meterwell.catalog.taxes import TaxAddress
@@ -37,6 +36,8 @@ class WorkingStep(Record):
     label: str
     quantity: Figure | None = None
     rate: Figure | None = None
+    per: Annotated[Figure | None, UNLESS_EMPTY] = None
+    """The units that `rate` is for, if not one."""
     amount: Figure
 
 
@@ -67,10 +68,10 @@ class Slot(Record):
     seller: str | None = None
     subscription: Annotated[str | None, Field(exclude_if=lambda value: value is None)] = None
     """Set where credit is moved to or from a cost of another subscription than the invoice's."""
-    item: Annotated[str | None, Field(exclude_if=is_unset)] = None
+    item: Annotated[str | None, UNLESS_EMPTY] = None
     """The charge that usage belongs to. It is set only where something applies to some charges and not to others."""
-    gl_code: Annotated[str | None, Field(exclude_if=is_unset)] = None
-    tax_included: Annotated[bool, Field(exclude_if=is_unset)] = False
+    gl_code: Annotated[str | None, UNLESS_EMPTY] = None
+    tax_included: Annotated[bool, UNLESS_EMPTY] = False
     """Its prices are gross."""
 
     @property
@@ -110,6 +111,12 @@ class Piece(Record):
         return self.exact_amount if self.exact_gross is None else self.exact_gross
 
 
+class FreeUnitsLeft(Record):
+    left: Figure
+    rolls_over: Figure | None = None
+    """What the next period starts with. Null without `rollover`, in mid-period and at the subscription's end."""
+
+
 class Line(Record):
     kind: LineKind
     item: str
@@ -117,6 +124,8 @@ class Line(Record):
     start: Instant = Field(alias="from")
     end: Instant = Field(alias="to")
     quantity: Figure
+    unit: Annotated[str | None, UNLESS_EMPTY] = None
+    free_units: Annotated[FreeUnitsLeft | None, UNLESS_EMPTY] = None
     exact_amount: Figure
     amount: Figure
     tax: Figure
@@ -151,7 +160,7 @@ class TaxTotal(Record):
     percent: Figure
     taxable: Figure
     amount: Figure
-    included: Annotated[bool, Field(exclude_if=is_unset)] = False
+    included: Annotated[bool, UNLESS_EMPTY] = False
     """It is part of the prices, and was not added to them."""
 
 
@@ -261,7 +270,7 @@ class Invoice(Record, IssuedDocument):
     """Issued while there was no Stripe key. It is never charged."""
     rules_version: int = 1
     """Of the billing rules that it was made by."""
-    itemized: Annotated[bool, Field(exclude_if=is_unset)] = False
+    itemized: Annotated[bool, UNLESS_EMPTY] = False
     """The customer had credit for only some charges, so each charge's usage has slots of its own."""
 
     @property

@@ -1,13 +1,13 @@
 """What an operator may ask about invoices, and the answers that are not invoices."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from meterwell.base.decimals import ONE
-from meterwell.base.records import Instant, Record
+from meterwell.base.records import UNLESS_EMPTY, Instant, Record
 from meterwell.catalog.credits import check_payable
-from meterwell.catalog.fields import Currency, Id, ItemIds, Positive, Text, Whole, is_unset
+from meterwell.catalog.fields import Currency, Id, ItemIds, Positive, Text, Whole
 from meterwell.catalog.one_off_charges import OneOff
 
 
@@ -51,11 +51,9 @@ class PurchaseRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this customer returns the same invoice.")
     amount: Positive = Field(description="The credit to sell.")
     currency: Currency = Field(description="It pays only invoices in this currency.")
-    expires: Instant | None = Field(default=None, description="Never, if left out.")
+    expires: Annotated[Instant | None, UNLESS_EMPTY] = Field(default=None, description="Never, if left out.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
-    applies_to: ItemIds = Field(
-        default=(), exclude_if=is_unset, description="The only fees and charges that it pays for."
-    )
+    applies_to: ItemIds = Field(default=(), description="The only fees and charges that it pays for.")
 
     @model_validator(mode="after")
     def _is_payable(self) -> Self:

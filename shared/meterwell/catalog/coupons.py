@@ -1,13 +1,13 @@
 """A coupon takes a percentage or an amount off some of a customer's periods."""
 
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from meterwell.base.instants import EPOCH
-from meterwell.base.records import Instant, Record
-from meterwell.catalog.fields import Currency, Id, ItemIds, Name, Positive, Text, Whole, is_unset
+from meterwell.base.records import UNLESS_EMPTY, Instant, Record
+from meterwell.catalog.fields import Currency, Id, ItemIds, Name, Positive, Text, Whole
 from meterwell.catalog.subscriptions import Agreement
 
 
@@ -20,15 +20,14 @@ class Coupon(Record):
     currency: Currency | None = Field(default=None, description="Only for subscriptions billed in this currency.")
     subscription: Id | None = Field(default=None, description="Only for this subscription.")
     periods: Whole | None = Field(default=None, ge=1, le=10_000, description="For ever if left out.")
-    months: Whole | None = Field(
+    months: Annotated[Whole | None, UNLESS_EMPTY] = Field(
         default=None,
         ge=1,
         le=1200,
-        exclude_if=is_unset,
         description="It covers this much time, and a share of each line.",
     )
-    applies_to: ItemIds = Field(
-        default=(), exclude_if=is_unset, description="The only fees and charges that it comes off."
+    applies_to: Annotated[ItemIds, UNLESS_EMPTY] = Field(
+        default=(), description="The only fees and charges that it comes off."
     )
     effective: Instant | None = Field(default=None, description="It starts with the period that holds this instant.")
     expires: Instant | None = Field(default=None, description="No period that starts at or after this has it.")

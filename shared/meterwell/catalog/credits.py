@@ -1,13 +1,13 @@
 """Credit that a customer is granted or buys, and the rule that buys more."""
 
 from decimal import Decimal
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from meterwell.base.money import minor_places, round_money
-from meterwell.base.records import Instant, Record
-from meterwell.catalog.fields import Currency, Id, ItemIds, Name, Number, Positive, Text, Whole, is_unset
+from meterwell.base.records import UNLESS_EMPTY, Instant, Record
+from meterwell.catalog.fields import Currency, Id, ItemIds, Name, Number, Positive, Text, Whole
 
 BOUGHT = "bought-"
 """Starts the id of a credit that an invoice sold."""
@@ -26,11 +26,11 @@ class Credit(Record):
     currency: Currency = Field(description="It pays only invoices in this currency.")
     paid: bool = Field(default=False, description="Paid credit is used after tax, and promotional credit before it.")
     effective: Instant | None = Field(default=None, description="When it is applied, if left out.")
-    expires: Instant | None = Field(default=None, description="It pays invoices that close up to and at this instant.")
-    priority: Whole = Field(default=50, description="The lowest number is used first.")
-    applies_to: ItemIds = Field(
-        default=(), exclude_if=is_unset, description="The only fees and charges that it pays for."
+    expires: Annotated[Instant | None, UNLESS_EMPTY] = Field(
+        default=None, description="It pays invoices that close up to and at this instant."
     )
+    priority: Whole = Field(default=50, description="The lowest number is used first.")
+    applies_to: ItemIds = Field(default=(), description="The only fees and charges that it pays for.")
 
     def pays_for(self, item: str | None) -> bool:
         """None stands for a cost that is no fee's or charge's, such as a one-off charge."""
@@ -52,12 +52,10 @@ class TopUp(Record):
     currency: Currency = Field(description="The currency of the credit.")
     below: Number = Field(description="The credit left under which more is bought.")
     amount: Number = Field(description="Bought as many times over as it takes to get back to `below`.")
-    expires_after_days: Whole | None = Field(
+    expires_after_days: Annotated[Whole | None, UNLESS_EMPTY] = Field(
         default=None, ge=1, le=36_500, description="The credit expires at the first period's end this far off."
     )
-    applies_to: ItemIds = Field(
-        default=(), exclude_if=is_unset, description="The only fees and charges that the credit pays for."
-    )
+    applies_to: ItemIds = Field(default=(), description="The only fees and charges that the credit pays for.")
 
     @model_validator(mode="after")
     def _is_payable(self) -> Self:

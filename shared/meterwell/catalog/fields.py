@@ -99,11 +99,6 @@ def _day(value: object) -> date:
         raise ValueError(f"must be a date such as 2026-01-05, not {quoted(value)}") from None
 
 
-def is_unset(value: object) -> bool:
-    """For `exclude_if`, so that a record which does not use a newer key is stored and digested as it always was."""
-    return not value
-
-
 def refuse_repeats(what: str, names: Iterable[str]) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{what} {', '.join(map(quoted, repeated))} is used more than once")

@@ -1,12 +1,12 @@
 """A plan: its fees, its charges for usage, and how often they are billed."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from meterwell.base.decimals import ZERO
 from meterwell.base.money import Rounding
-from meterwell.base.records import Record
+from meterwell.base.records import UNLESS_EMPTY, Record
 from meterwell.base.spelling import suggestion
 from meterwell.catalog.alerts import AlertRules
 from meterwell.catalog.charges import Charge
@@ -20,7 +20,6 @@ from meterwell.catalog.fields import (
     Text,
     TrialDays,
     Whole,
-    is_unset,
     refuse_repeats,
 )
 
@@ -34,11 +33,11 @@ class Fee(Record):
     id: Id = Field(description="No other fee or charge of the plan may have it.")
     name: Text | None = Field(default=None, description="Shown on invoices.")
     amount: Number = Field(description="In major units.")
-    timing: Literal["advance", "arrears"] = Field(default="advance", description="Billed at the start, or at the end.")
-    tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
-    gl_code: Id | None = Field(
-        default=None, exclude_if=is_unset, description="Your general ledger's code for its revenue."
+    timing: Annotated[Literal["advance", "arrears"], UNLESS_EMPTY] = Field(
+        default="advance", description="Billed at the start, or at the end."
     )
+    tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
+    gl_code: Id | None = Field(default=None, description="Your general ledger's code for its revenue.")
     per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
     every: Whole = Field(default=1, ge=1, le=366, description="The number of periods that `amount` pays for.")
     once: bool = Field(default=False, description="Billed in full on first joining the plan, and never given back.")
@@ -57,20 +56,20 @@ class TermCommitment(Record):
     """If the fees and usage of a term come to less than `amount`, the rest is billed at its end."""
 
     amount: Positive = Field(description="The least that a term costs.")
-    periods: Whole = Field(default=12, ge=1, le=366, description="Its length. Required unless the plan is monthly.")
-    applies_to: ItemIds = Field(
-        default=(), exclude_if=is_unset, description="The only fees and charges that count towards it."
+    periods: Annotated[Whole, UNLESS_EMPTY] = Field(
+        default=12, ge=1, le=366, description="Its length. Required unless the plan is monthly."
     )
+    applies_to: ItemIds = Field(default=(), description="The only fees and charges that count towards it.")
 
 
 class UsageCredit(Record):
     """Up to `amount` comes off some charges in each period, before coupons. What is not used is lost."""
 
     id: Id = Field(description="The `item` of its discount line.")
-    name: Text | None = Field(default=None, description="Shown on invoices.")
+    name: Annotated[Text | None, UNLESS_EMPTY] = Field(default=None, description="Shown on invoices.")
     amount: Positive = Field(description="For each period, in the plan's currency.")
     applies_to: ItemIds = Field(
-        default=(), exclude_if=is_unset, description="The charges or fees that it comes off. Every charge, if left out."
+        default=(), description="The charges or fees that it comes off. Every charge, if left out."
     )
     per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
 
@@ -86,13 +85,15 @@ class Plan(Record):
     )
     rounding: Rounding = Field(default="half_up", description="How an invoice is rounded to the minor unit.")
     trial_days: TrialDays = Field(default=0, description="The trial of each new subscription that starts on it.")
-    minimum_spend: Number = Field(default=ZERO, description="The least that a period's fees and usage cost together.")
+    minimum_spend: Annotated[Number, UNLESS_EMPTY] = Field(
+        default=ZERO, description="The least that a period's fees and usage cost together."
+    )
     term_commitment: TermCommitment | None = Field(default=None, description="A minimum over several periods.")
     usage_credits: tuple[UsageCredit, ...] = Field(
-        default=(), max_length=50, exclude_if=is_unset, description="Money off some charges in each period."
+        default=(), max_length=50, description="Money off some charges in each period."
     )
-    tax_included: bool = Field(
-        default=False, exclude_if=is_unset, description="Its prices are gross: tax is part of them."
+    tax_included: Annotated[bool, UNLESS_EMPTY] = Field(
+        default=False, description="Its prices are gross: tax is part of them."
     )
     fees: tuple[Fee, ...] = Field(default=(), description="Fixed amounts.")
     charges: tuple[Charge, ...] = Field(default=(), description="Each prices one meter's usage.")
@@ -133,6 +134,11 @@ class Plan(Record):
     def meters(self) -> set[str]:
         """Every meter that its charges read."""
         return {meter for charge in self.charges for meter in charge.meters}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """By meter, the first `unit` that a charge gives it."""
+        return {charge.meter: charge.unit for charge in reversed(self.charges) if charge.unit}
 
     @property
     def billed_meters(self) -> set[str]:

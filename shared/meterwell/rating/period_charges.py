@@ -6,7 +6,7 @@ from datetime import datetime
 
 from meterwell.catalog.charges import Charge
 from meterwell.catalog.versions import MeterVersion
-from meterwell.rating.periods import RatingPeriod
+from meterwell.rating.periods import CommitmentTerm, RatingPeriod
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,10 @@ class PeriodCharge:
     def meter(self) -> MeterVersion:
         return self.first.meters[self.charge.meter]
 
+    @property
+    def commitment_term(self) -> CommitmentTerm | None:
+        return self.first.commitment_terms.get(self.charge.id)
+
     def billing_its_meter(self) -> list[RatingPeriod]:
         """The period's parts that bill the same kind of quantity, at whatever terms."""
         id, kind = self.charge.meter, _kind(self.meter)
@@ -60,10 +64,6 @@ def period_charges(parts: Sequence[RatingPeriod]) -> list[PeriodCharge]:
     return found
 
 
-def charges_in(part: RatingPeriod) -> list[PeriodCharge]:
-    return [each for each in period_charges(part.parts) if part in each.ids]
-
-
 def counterparts(earlier: Sequence[PeriodCharge], part: RatingPeriod) -> dict[str, PeriodCharge]:
     """By id, the earlier charge that each of a part's leaves the same. Of two that are alike, a namesake goes first."""
     pairs = [(charge, each) for charge in part.plan.charges for each in earlier if _same_terms(each, charge, part)]
@@ -79,7 +79,7 @@ def _same_terms(earlier: PeriodCharge, charge: Charge, part: RatingPeriod) -> bo
     return (
         (old.meter, first.plan.currency) == (charge.meter, part.plan.currency)
         and first.plan.tax_included == part.plan.tax_included
-        and old.but(id=charge.id, name=charge.name, gl_code=charge.gl_code) == charge
+        and old.but(id=charge.id, name=charge.name, unit=charge.unit, gl_code=charge.gl_code) == charge
         and all(_counts_alike(first.meters[id], part.meters[id]) for id in charge.meters)
     )
 
