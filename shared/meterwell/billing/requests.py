@@ -51,9 +51,11 @@ class PurchaseRequest(Record):
     id: Id = Field(description="Yours. Sending it again for this customer returns the same invoice.")
     amount: Positive = Field(description="The credit to sell.")
     currency: Currency = Field(description="It pays only invoices in this currency.")
-    expires: Annotated[Instant | None, UNLESS_EMPTY] = Field(default=None, description="Never, if left out.")
+    expires: Instant | None = Field(default=None, description="Never, if left out.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
-    applies_to: ItemIds = Field(default=(), description="The only fees and charges that it pays for.")
+    applies_to: Annotated[ItemIds, UNLESS_EMPTY] = Field(
+        default=(), description="The only fees and charges that it pays for."
+    )
 
     @model_validator(mode="after")
     def _is_payable(self) -> Self:

@@ -115,11 +115,11 @@ class Charge(Record):
     rates: tuple[Rate, ...] = Field(default=(), max_length=500, description="Prices for some groups.")
     multipliers: tuple[Multiplier, ...] = Field(default=(), max_length=100, description="Surcharges and discounts.")
     minimum: Number = Field(default=ZERO, description="The least that all its lines cost in a period.")
-    maximum: Annotated[Number | None, UNLESS_EMPTY] = Field(
-        default=None, description="The most. It cuts each line in proportion."
-    )
+    maximum: Number | None = Field(default=None, description="The most. It cuts each line in proportion.")
     tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
-    gl_code: Id | None = Field(default=None, description="Your general ledger's code for its revenue.")
+    gl_code: Annotated[Id | None, UNLESS_EMPTY] = Field(
+        default=None, description="Your general ledger's code for its revenue."
+    )
     delivery: Delivery | None = Field(default=None, description="Tax by the place of delivery.")
     split: Split | None = Field(default=None, description="Marketplace sellers' shares.")
 

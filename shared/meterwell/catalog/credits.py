@@ -26,11 +26,11 @@ class Credit(Record):
     currency: Currency = Field(description="It pays only invoices in this currency.")
     paid: bool = Field(default=False, description="Paid credit is used after tax, and promotional credit before it.")
     effective: Instant | None = Field(default=None, description="When it is applied, if left out.")
-    expires: Annotated[Instant | None, UNLESS_EMPTY] = Field(
-        default=None, description="It pays invoices that close up to and at this instant."
-    )
+    expires: Instant | None = Field(default=None, description="It pays invoices that close up to and at this instant.")
     priority: Whole = Field(default=50, description="The lowest number is used first.")
-    applies_to: ItemIds = Field(default=(), description="The only fees and charges that it pays for.")
+    applies_to: Annotated[ItemIds, UNLESS_EMPTY] = Field(
+        default=(), description="The only fees and charges that it pays for."
+    )
 
     def pays_for(self, item: str | None) -> bool:
         """None stands for a cost that is no fee's or charge's, such as a one-off charge."""
@@ -52,10 +52,12 @@ class TopUp(Record):
     currency: Currency = Field(description="The currency of the credit.")
     below: Number = Field(description="The credit left under which more is bought.")
     amount: Number = Field(description="Bought as many times over as it takes to get back to `below`.")
-    expires_after_days: Annotated[Whole | None, UNLESS_EMPTY] = Field(
+    expires_after_days: Whole | None = Field(
         default=None, ge=1, le=36_500, description="The credit expires at the first period's end this far off."
     )
-    applies_to: ItemIds = Field(default=(), description="The only fees and charges that the credit pays for.")
+    applies_to: Annotated[ItemIds, UNLESS_EMPTY] = Field(
+        default=(), description="The only fees and charges that the credit pays for."
+    )
 
     @model_validator(mode="after")
     def _is_payable(self) -> Self:

@@ -33,11 +33,11 @@ class Fee(Record):
     id: Id = Field(description="No other fee or charge of the plan may have it.")
     name: Text | None = Field(default=None, description="Shown on invoices.")
     amount: Number = Field(description="In major units.")
-    timing: Annotated[Literal["advance", "arrears"], UNLESS_EMPTY] = Field(
-        default="advance", description="Billed at the start, or at the end."
-    )
+    timing: Literal["advance", "arrears"] = Field(default="advance", description="Billed at the start, or at the end.")
     tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
-    gl_code: Id | None = Field(default=None, description="Your general ledger's code for its revenue.")
+    gl_code: Annotated[Id | None, UNLESS_EMPTY] = Field(
+        default=None, description="Your general ledger's code for its revenue."
+    )
     per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
     every: Whole = Field(default=1, ge=1, le=366, description="The number of periods that `amount` pays for.")
     once: bool = Field(default=False, description="Billed in full on first joining the plan, and never given back.")
@@ -56,19 +56,19 @@ class TermCommitment(Record):
     """If the fees and usage of a term come to less than `amount`, the rest is billed at its end."""
 
     amount: Positive = Field(description="The least that a term costs.")
-    periods: Annotated[Whole, UNLESS_EMPTY] = Field(
-        default=12, ge=1, le=366, description="Its length. Required unless the plan is monthly."
+    periods: Whole = Field(default=12, ge=1, le=366, description="Its length. Required unless the plan is monthly.")
+    applies_to: Annotated[ItemIds, UNLESS_EMPTY] = Field(
+        default=(), description="The only fees and charges that count towards it."
     )
-    applies_to: ItemIds = Field(default=(), description="The only fees and charges that count towards it.")
 
 
 class UsageCredit(Record):
     """Up to `amount` comes off some charges in each period, before coupons. What is not used is lost."""
 
     id: Id = Field(description="The `item` of its discount line.")
-    name: Annotated[Text | None, UNLESS_EMPTY] = Field(default=None, description="Shown on invoices.")
+    name: Text | None = Field(default=None, description="Shown on invoices.")
     amount: Positive = Field(description="For each period, in the plan's currency.")
-    applies_to: ItemIds = Field(
+    applies_to: Annotated[ItemIds, UNLESS_EMPTY] = Field(
         default=(), description="The charges or fees that it comes off. Every charge, if left out."
     )
     per_seat: bool = Field(default=False, description="If true, `amount` is for each of the subscription's seats.")
@@ -85,11 +85,9 @@ class Plan(Record):
     )
     rounding: Rounding = Field(default="half_up", description="How an invoice is rounded to the minor unit.")
     trial_days: TrialDays = Field(default=0, description="The trial of each new subscription that starts on it.")
-    minimum_spend: Annotated[Number, UNLESS_EMPTY] = Field(
-        default=ZERO, description="The least that a period's fees and usage cost together."
-    )
+    minimum_spend: Number = Field(default=ZERO, description="The least that a period's fees and usage cost together.")
     term_commitment: TermCommitment | None = Field(default=None, description="A minimum over several periods.")
-    usage_credits: tuple[UsageCredit, ...] = Field(
+    usage_credits: Annotated[tuple[UsageCredit, ...], UNLESS_EMPTY] = Field(
         default=(), max_length=50, description="Money off some charges in each period."
     )
     tax_included: Annotated[bool, UNLESS_EMPTY] = Field(

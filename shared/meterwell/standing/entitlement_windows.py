@@ -123,7 +123,7 @@ class _Granting:
         )
 
     def _credit_by_feature(self, plan: Plan, entitlements: Sequence[Entitlement]) -> dict[str, Decimal]:
-        """A feature needs credit for its charge or those on its meter, or for all the plan's if it has none of those."""
+        """A feature needs credit for its charge or those on its meter, or else for all the plan's."""
         prepaid, currency = [each for each in entitlements if each.prepaid], self._agreement.currency
         if not (prepaid and self._books.itemized and currency in self._standing.credits):
             return {}
