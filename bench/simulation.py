@@ -25,15 +25,15 @@ def _run(*arguments):
     return used.ru_utime + used.ru_stime, used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def _pair(folder, count, meter=workloads.METER):
+def _pair(folder, count, meter=workloads.METER, runs=3):
+    """The least time of a few runs each, since a shared machine can slow any one by half."""
     customers, config, events = workloads.names(100), Path(folder, "config.json"), Path(folder, "events.jsonl")
     config.write_text(json.dumps(workloads.configuration(customers, [meter])))
     with events.open("w") as file:
         file.writelines(json.dumps(each) + "\n" for each in workloads.events(count, customers, over=timedelta(days=19)))
-    bare, _ = _run(_BARE, events)
-    seconds, megabytes = _run(
-        _MAIN, "simulate", "--config", config, "--events", events, "--until", "2026-02-01", "--json"
-    )
+    command = (_MAIN, "simulate", "--config", config, "--events", events, "--until", "2026-02-01", "--json")
+    pairs = [(_run(_BARE, events), _run(*command)) for _ in range(runs)]
+    (bare, _), (seconds, megabytes) = map(min, zip(*pairs, strict=True))
     return seconds / bare, megabytes
 
 
@@ -48,6 +48,6 @@ def measure():
         slow, megabytes = _pair(folder, 10**6, workloads.METER | {"aggregation": "time_weighted", "resource": "user"})
         result = f"{slow:.1f} times `json.loads`, {megabytes:.0f} MB"
         yield Row("The same with time-weighted levels", result, "6 times, 300 MB", slow <= 6 and megabytes < 300)
-        large, megabytes = _pair(folder, 10**7)
+        large, megabytes = _pair(folder, 10**7, runs=1)
         result = f"{large:.1f} times `json.loads`, {megabytes:.0f} MB"
         yield Row("`simulate`, 10 million events", result, "Linear", large <= 1.25 * ratio)

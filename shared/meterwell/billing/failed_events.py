@@ -68,8 +68,8 @@ def _formula_meters(
 ) -> Iterator[tuple[Meter, datetime, datetime]]:
     """Each version that a period bills or limits by. The periods are not cut for a plan that has never had one."""
     plans = [plan for phase in agreement.phases() for plan in catalog.plan_versions(phase.plan)]
-    limits = {each.meter for owner in (agreement, *plans) for each in owner.entitlements if each.meter}
-    ids = limits.union(*(plan.meters for plan in plans))
+    limits = [*agreement.entitlements, *(each for plan in plans for each in plan.entitlements)]
+    ids = {each.meter for each in limits if each.meter}.union(*(plan.meters for plan in plans))
     if not any(version.has_formulas for id in ids for version in catalog.meter_versions(id)):
         return
     for period in takewhile(lambda each: each.start <= now + DAY, periods(agreement, catalog)):

@@ -101,7 +101,7 @@ def greatest(a: Ratio, b: Ratio) -> Ratio:
 
 def round_half_up(a: Ratio, places: Ratio = (0, 1)) -> Ratio:
     """A half goes away from zero, as it does in money."""
-    count, rest = divmod(*places)
+    count, rest = divmod(places[0], places[1])
     if rest or abs(count) > MAX_PLACES:
         raise FormulaFailed(f"`round` takes a whole number of places from -{MAX_PLACES} to {MAX_PLACES}")
     up, down = 10 ** max(count, 0), 10 ** max(-count, 0)
