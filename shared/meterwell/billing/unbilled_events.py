@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Literal, Self
 
+from pydantic import Field
+
 from meterwell.base.records import Instant, Record, digest
 from meterwell.billing.periods import period_at
 from meterwell.catalog.meters import Meter
@@ -31,9 +33,9 @@ class UnbilledEvents(Record):
     count: int
     last_seen: Instant
     """The latest of their own times."""
-    meter: str | None = None
+    meter: str | None = Field(default=None, exclude_if=lambda meter: meter is None)
     """For `formula_failed`, the meter that leaves them out. Other meters may bill them."""
-    cause: str | None = None
+    cause: str | None = Field(default=None, exclude_if=lambda cause: cause is None)
     """For `formula_failed`, which formula cannot be worked out, and why."""
 
 
