@@ -110,7 +110,8 @@ class EventReader:
 
 
 def _properties(meter: "Meter") -> Iterator[str]:
-    return filter(None, (meter.value, meter.resource, *meter.filter, *meter.group_by, *meter.formula_properties))
+    by = meter.bucket.by if meter.bucket else ()
+    return filter(None, (meter.value, meter.resource, *meter.filter, *meter.group_by, *by, *meter.formula_properties))
 
 
 def _amounts(meters: Sequence["Meter"]) -> dict[str, set[str]]:

@@ -145,6 +145,7 @@ CHARGES = [
     {"price": {"model": "percentage", "percent": "50", "fixed_fee": "9"}},
     {"price": PER_UNIT, "meter": "weighted"},
     {"price": PER_UNIT, "meter": "peak"},
+    {"price": PER_UNIT, "meter": "hourly"},
 ]
 WATCHES = [
     {"alerts": [{"id": "a", "threshold": "400"}]},
@@ -165,6 +166,7 @@ def test_after_any_commit_a_rating_would_find_nothing_new(start, first):
     names = [f"c{n}" for n in range(len(WATCHES))]
     document = {"meters": [METER | {"group_by": ["model"]}, METER | {"id": "peak", "aggregation": "max"}]}
     weighted = {"id": "weighted", "event": ["call", "job"], "expression": "quantity * (3 if model == 'large' else 0.5)"}
+    document["meters"].append(METER | {"id": "hourly", "bucket": {"every": "hour", "expression": "value * 3"}})
     charge = {"id": "use", "meter": "calls"} | CHARGES[first]
     document["meters"].append(METER | weighted)
     for name, watch in zip(names, WATCHES, strict=True):

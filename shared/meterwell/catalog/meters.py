@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from meterwell.base.formulas import Kind, compile_number, numbers_in
 from meterwell.base.records import Record, digest
+from meterwell.catalog.buckets import Bucket
 from meterwell.catalog.fields import Id, Name, PropertyValue, refuse_repeats
 from meterwell.catalog.meter_formulas import EVENT_NAMES, Condition, Derived, EventTypes, Formula, properties_read
 
@@ -37,6 +38,7 @@ class Meter(Record):
     unit: Literal["period", "hour", "second"] = Field(
         default="period", description="The time that a level is held for."
     )
+    bucket: Bucket | None = Field(default=None, description="Measures stretches of time or values of properties apart.")
 
     @field_validator("expression")
     @classmethod
@@ -60,6 +62,8 @@ class Meter(Record):
             raise ValueError("`values`, `resource` and `unit` are only for `aggregation: time_weighted`")
         if self.aggregation == "count" and self.value:
             raise ValueError("`aggregation: count` counts events and reads no `value`; use `sum` or `unique_count`")
+        if self.aggregation == "time_weighted" and self.bucket:
+            raise ValueError("`bucket` is not for `aggregation: time_weighted`; use `max` or `latest` in each bucket")
         refuse_repeats("the `group_by` property", self.group_by)
         return self
 
@@ -97,10 +101,18 @@ class Meter(Record):
 
     @property
     def additive(self) -> bool:
-        return self.aggregation in ("count", "sum")
+        """Whether the quantity is the total of its events' values."""
+        return self.accrues and self.bucket is None
+
+    @property
+    def accrues(self) -> bool:
+        """Whether each event adds something to the quantity at its own time, if only what its bucket lets it."""
+        return self.aggregation in ("count", "sum") and (self.bucket is None or self.bucket.then == "sum")
 
     @property
     def key(self) -> str:
         """Names what is counted. Versions that count alike share their counters."""
-        what = (self._reads, self.aggregation, self.value, self.filter, self.group_by)
+        what: tuple[object, ...] = (self._reads, self.aggregation, self.value, self.filter, self.group_by)
+        if self.bucket:
+            what += (self.bucket.model_dump(mode="json", exclude_defaults=True),)
         return digest(*what, *((self.values, self.resource) if self.aggregation == "time_weighted" else ()), length=12)
