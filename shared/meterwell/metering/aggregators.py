@@ -34,7 +34,9 @@ class Aggregator:
         """With `amounts`, it keeps each event's value instead of the meter's aggregate."""
         self.meter_id, self.events = meter.id, meter.events
         self.formulas = MeterFormulas(meter) if meter.has_formulas else None
-        self._meter_key, self.additive = meter.key, meter.additive
+        chooses = meter.has_formulas or meter.filter or meter.value or meter.group_by
+        self.sums_quantities = meter.additive and meter.aggregation == "sum" and not chooses
+        self._meter_key = meter.key
         self.key = self._meter_key + ("a" if amounts else "")
         self.kind = Amounts if amounts else _KINDS.get(meter.aggregation) or _KINDS[meter.values]
         self.carries = issubclass(self.kind, TimeWeighted)

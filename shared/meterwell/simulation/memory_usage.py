@@ -33,7 +33,8 @@ class _Track:
 
     def __init__(self, aggregator: Aggregator, spans: Collection[Span], keeps_events: bool) -> None:
         self.aggregator, self.keeps_events = aggregator, keeps_events
-        self.entry = aggregator.read if aggregator.additive else aggregator.entry  # the same, with one call less
+        self.plain = aggregator.sums_quantities
+        """An event's entry is then just its quantity, which saves three calls."""
         self.cuts = sorted({instant for span in spans for instant in span})
         self.tallies: dict[int, Tally] = defaultdict(lambda: defaultdict(aggregator.kind))
         self.events: dict[int, list[Event]] = defaultdict(list)
@@ -129,7 +130,11 @@ class MemoryUsage(TalliedUsage):
             n = bisect_right(track.cuts, event.time)
             if track.wanted[n]:
                 in_time = True
-                if found := track.entry(event):
+                if (
+                    found := ((), event.quantity)
+                    if track.plain and not event.adjusts
+                    else track.aggregator.entry(event)
+                ):
                     counted = True
                     track.tallies[n][found[0]].add(found[1], event)
                     if track.keeps_events:
