@@ -10,6 +10,7 @@ from meterwell.billing.credit_notes import CreditNote, NotePiece
 from meterwell.billing.invoices import (
     Concession,
     CreditUse,
+    FreeUnitsLeft,
     Invoice,
     Line,
     Piece,
@@ -27,7 +28,18 @@ from meterwell.billing.wallet import CreditBalance, FormerRank, Wallet
 from meterwell.catalog.addresses import Address
 from meterwell.catalog.alerts import AlertRule
 from meterwell.catalog.buckets import Bucket
-from meterwell.catalog.charges import Allowance, Charge, Commitment, Delivery, Hours, Multiplier, Rate, Split, TakeRate
+from meterwell.catalog.charges import (
+    Allowance,
+    Charge,
+    Commitment,
+    Delivery,
+    Hours,
+    Multiplier,
+    Rate,
+    Rollover,
+    Split,
+    TakeRate,
+)
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.coupons import AppliedCoupon, Coupon
 from meterwell.catalog.credits import Credit, TopUp
@@ -100,6 +112,7 @@ from meterwell.reporting.sellers import SellerBalance, SellerLine
 from meterwell.simulation.comparison import BothInvoices, CustomerComparison, Revenue
 from meterwell.standing.alerts_in_force import AlertInForce
 from meterwell.standing.entitlements import Decision
+from meterwell.standing.free_units import FreeUnitStanding
 from meterwell.standing.period_costs import PeriodStanding, Standing
 
 __all__ = [
@@ -111,16 +124,17 @@ __all__ = [
     "Delivery", "Diagnosis", "Difference", "Discarded", "DunningPolicy", "Email", "EmailPolicy", "Entitlement", "Entry",
     "Erasure", "ErrorHook", "EventFilter", "ExchangeRate", "Experiment", "ExperimentVersion", "ExplainedLine",
     "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee", "FeeOverride", "FieldChange",
-    "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank", "Graduated", "GraduatedPercentage",
-    "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice", "InvoiceNumbers", "InvoiceStatus", "Line",
-    "LineBucket", "LineEvent", "LinePayment", "LoggedEvent", "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue",
-    "Multiplier", "NewApiKey", "NextInvoices", "NotePiece", "OneOff", "Overdue", "Overrides", "Package", "Party",
-    "Pause", "Payment", "PaymentMethodLink", "Payout", "PerUnit", "PercentTier", "Percentage", "PeriodStanding",
-    "Piece", "PieceRate", "Plan", "PlanVersion", "Policies", "PortalLink", "Posting", "Preview", "Price", "Probe",
-    "Push", "QuantityVoid", "Rate", "Receipt", "Recomputed", "RedriveItem", "RedrivePage", "RejectedBatch",
-    "RejectedEvent", "RejectedUsage", "Rejection", "Report", "Revenue", "Review", "Revocation", "Scope", "Seller",
-    "SellerBalance", "SellerLine", "SequencedNotification", "Side", "Slot", "Split", "Standing", "StripeMeter",
-    "StripeMeters", "Subscription", "TakeRate", "TaxAddress", "TaxPolicy", "TaxRate", "TaxTotal", "TermCommitment",
-    "Tier", "TopUp", "UnbilledEvents", "VariantResult", "Verdict", "VerifyPage", "Volume", "Wallet", "WebhookAnswer",
-    "WebhookDelivery", "WebhookEndpoint", "WebhookEndpointWithSecret", "WebhookReplay", "Working", "WorkingStep",
+    "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank", "FreeUnitStanding", "FreeUnitsLeft",
+    "Graduated", "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice",
+    "InvoiceNumbers", "InvoiceStatus", "Line", "LineBucket", "LineEvent", "LinePayment", "LoggedEvent", "MeasuredUsage",
+    "Meter", "MeterVersion", "MonthRevenue", "Multiplier", "NewApiKey", "NextInvoices", "NotePiece", "OneOff",
+    "Overdue", "Overrides", "Package", "Party", "Pause", "Payment", "PaymentMethodLink", "Payout", "PerUnit",
+    "PercentTier", "Percentage", "PeriodStanding", "Piece", "PieceRate", "Plan", "PlanVersion", "Policies",
+    "PortalLink", "Posting", "Preview", "Price", "Probe", "Push", "QuantityVoid", "Rate", "Receipt", "Recomputed",
+    "RedriveItem", "RedrivePage", "RejectedBatch", "RejectedEvent", "RejectedUsage", "Rejection", "Report", "Revenue",
+    "Review", "Revocation", "Rollover", "Scope", "Seller", "SellerBalance", "SellerLine", "SequencedNotification",
+    "Side", "Slot", "Split", "Standing", "StripeMeter", "StripeMeters", "Subscription", "TakeRate", "TaxAddress",
+    "TaxPolicy", "TaxRate", "TaxTotal", "TermCommitment", "Tier", "TopUp", "UnbilledEvents", "VariantResult", "Verdict",
+    "VerifyPage", "Volume", "Wallet", "WebhookAnswer", "WebhookDelivery", "WebhookEndpoint",
+    "WebhookEndpointWithSecret", "WebhookReplay", "Working", "WorkingStep",
 ]  # fmt: skip
