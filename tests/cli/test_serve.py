@@ -14,6 +14,7 @@ COMMAND = [sys.executable, "-c", "from meterwell_cli.main import main; main()"]
 @pytest.mark.parametrize(
     ("stop", "options", "status"), [(signal.SIGINT, [], "paid"), (signal.SIGTERM, ["--no-stripe"], "open")]
 )
+@pytest.mark.api
 def test_serve_bills_on_its_own_clock_and_stops_cleanly(stop, options, status, command, example, monkeypatch):
     arguments = ["serve", "--port", "0", "--api-key", "k", "--clock", "2026-01-01", *options]
     with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:

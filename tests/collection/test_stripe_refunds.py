@@ -4,6 +4,8 @@ from contextlib import suppress
 from datetime import timedelta
 from itertools import count
 
+import pytest
+
 from meterwell_infra.local import InvocationFailed
 from meterwell_infra.local.stripe import Refusal
 from tests.collection.stripe_rig import (
@@ -37,6 +39,7 @@ def mark_refunded(rig, note):
     return rig.runtime.http.post(f"/v1/credit_notes/{note.id}/refunded").status_code
 
 
+@pytest.mark.api
 def test_a_refund_is_made_once_wherever_its_worker_dies_or_is_overtaken_even_a_day_later(rig):
     issued, notes = paid(rig, "100"), []
     for overtaken in (False, True):

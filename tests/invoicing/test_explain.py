@@ -3,6 +3,8 @@ import io
 import json
 from decimal import Decimal
 
+import pytest
+
 from meterwell.stores.metering.heads import Sequences
 from tests.driver import event
 from tests.invoicing.desk import AFTER_FEBRUARY, AFTER_JANUARY, BASE, TAXED, USE, WHY, Desk, billed
@@ -11,6 +13,7 @@ from tests.metering.voiding import behind, disagreements, void
 REGIONS = {"id": "regions", "event": "call", "aggregation": "sum", "group_by": ["region"]}
 
 
+@pytest.mark.api
 def test_no_later_change_makes_an_old_invoice_disagree(system):
     shop = Desk(
         system,

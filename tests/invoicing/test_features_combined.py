@@ -10,6 +10,8 @@ from tests.driver import Driver, at, event
 from tests.invoicing.desk import BASE, USE, WHY, Desk, billed
 from tests.metering import voiding
 
+pytestmark = pytest.mark.api
+
 APRIL, MAY, JUNE = (f"2026-{month:02}-01T00:00:00Z" for month in (4, 5, 6))
 YEARLY = {"id": "base", "amount": "1200", "every": 12}
 SEATS = {"id": "seats", "amount": "10", "per_seat": True}

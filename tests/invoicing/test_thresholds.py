@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+import pytest
+
 from tests.driver import TIERS
 from tests.invoicing.desk import AFTER_JANUARY, BASE, TAXED, USE, WHY, Desk, billed
 
@@ -15,6 +17,7 @@ TERMS = {
 }
 
 
+@pytest.mark.api
 def test_the_close_bills_only_what_threshold_invoices_left(system):
     desks = {id: Desk(system, id, 99, subscription=THRESHOLD, **terms) for id, terms in TERMS.items()}
 

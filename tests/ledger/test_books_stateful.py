@@ -6,6 +6,7 @@ from datetime import timedelta
 from decimal import Decimal
 from itertools import count
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -15,6 +16,8 @@ from meterwell.metering.events import parse_event
 from meterwell.simulation.engine import simulate
 from meterwell_infra.local import LocalRuntime
 from tests.driver import JANUARY, PLAN, Driver, at, configuration, event
+
+pytestmark = pytest.mark.api
 
 CENT = Decimal("0.01")
 SMALL = PLAN | {"fees": [{"id": "base", "amount": "29.99"}], "minimum_spend": "60"}

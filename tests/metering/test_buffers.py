@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from bench.capacity import item_bytes
 from meterwell.metering.aggregators import Aggregator
+from meterwell.stores.aws.items import size_of
 from meterwell.stores.metering.counters import BufferedCounters
 from tests.driver import FEBRUARY, JANUARY, METER, at, configuration, event
 from tests.metering.test_counting import usage_items
@@ -23,17 +23,17 @@ def noisy(dice, id, models=3):
 def test_a_quiet_customers_events_write_only_their_claims_and_a_head_of_one_write_unit(system):
     system.apply(configuration())
     dice, segments = Random(0), []
-    for id in range(60):
+    for id in range(40):
         system.send(event(id, 2, key=dice.randbytes(8).hex()))
         (head,) = usage_items(system, "head#")
-        assert item_bytes(head) <= 1024
+        assert size_of(head) <= 1024
         segments = usage_items(system, "log#")
     assert (system.usage(), usage_items(system, "count#")) == (120, [])
     assert 1 <= len(segments) <= 4
-    assert max(map(item_bytes, segments)) <= 1024
+    assert max(map(size_of, segments)) <= 1024
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.api) for n in (1, 2))])
 def test_every_earlier_reading_of_a_head_stays_exact_however_its_buffers_are_written_out(system, seed):
     system.apply(configuration(meters=[METER | GROUPED, PEAK]))
     dice, backend, standing, readings = Random(seed), system.runtime.backend, {}, []

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from random import Random
 
+import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
@@ -22,6 +23,7 @@ def comparable(invoice):
 
 
 # A seed is drawn, not each choice, because a few examples of Hypothesis's own would all be nearly empty.
+@pytest.mark.api
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.integers(0, 2**32))
 def test_a_random_scenario_gives_the_same_invoices_in_memory_and_through_the_handlers(seed):

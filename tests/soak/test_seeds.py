@@ -13,11 +13,12 @@ from soak.simulator import Outcome, simulate
 outcome_of = cache(simulate)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.api)])
 def test_every_promise_holds_under_faults(seed):
     assert not outcome_of(seed).findings, outcome_of(seed).report()
 
 
+@pytest.mark.api
 def test_the_first_few_seeds_meet_every_kind_of_fault():
     unmet = {
         *("death before", "death after", "lost reply", "throttle", "conflict", "partial batch", "short page"),

@@ -1,5 +1,7 @@
 from itertools import chain
 
+import pytest
+
 from meterwell_infra.topology import RATE
 from tests.driver import METER, Once, at, configuration, deaths, event
 
@@ -73,6 +75,7 @@ def test_two_refreshes_at_once_raise_one_alert(system):
     assert (racing.fired, len(system.notifications("alert.triggered"))) == (True, 1)
 
 
+@pytest.mark.api
 def test_an_alert_survives_a_death_at_any_point(start):
     system, names = start(), []
     system.apply({"meters": [METER]})

@@ -57,6 +57,7 @@ def test_a_cold_start_compiles_nothing_although_unzipping_changed_every_files_ti
     assert json.loads(imported.stdout.splitlines()[-1]) == []
 
 
+@pytest.mark.api
 def test_the_same_code_gives_the_same_bytes_and_installs_nothing_again(tmp_path, monkeypatch):
     first = build_bundle("lean", HERE, PYTHON, tmp_path / "first")
     monkeypatch.setattr(bundles, "find_uv_bin", lambda: pytest.fail("the libraries were installed again"))

@@ -44,6 +44,7 @@ class TestOutsideChecks:
         ]
         assert {path.split("/")[0] for path, _ in findings} == {"careless"}, findings
 
+    @pytest.mark.api
     def test_cfn_lint_finds_nothing(self, template):
         from cfnlint import api
 
