@@ -40,7 +40,7 @@ def show_customer(backend: Backend, request: Request) -> Response:
         account=backend.ledger.account(id),
         invoices=list(islice(backend.invoices.newest_first(id), _INVOICES)),
         report=backend.reconciliations.get(id).report(),
-        portal=make_portal_link(backend, id, request),
+        portal=make_portal_link(backend, id, request) if session.may_act else None,  # its holder acts as the customer
         zone=profile.customer.timezone,
     )
 

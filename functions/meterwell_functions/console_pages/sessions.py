@@ -1,4 +1,4 @@
-"""A console session: a signed cookie that names an admin key by its id. The key itself is never kept."""
+"""A console session: a signed cookie that names an admin or read key by its id. The key itself is never kept."""
 
 import secrets
 from dataclasses import dataclass
@@ -42,16 +42,30 @@ class Session:
     token: str
 
     @classmethod
-    def of(cls, backend: Backend, request: Request) -> Self:
-        """The key is read on every request, so revoking it ends its sessions at once."""
+    def of(cls, backend: Backend, request: Request, *, changes_nothing: bool = False) -> Self:
+        """The key is read on every request, so revoking it ends its sessions at once.
+
+        Anything but a GET needs a key that may act, unless its route says that it `changes_nothing`.
+        """
         token = request.cookies.get(_COOKIE, "")
         try:
             key = backend.keys.get(verify(backend, _PURPOSE, token).partition(":")[0])
         except BadToken:
             key = None
-        if key is None or key.revoked_at or not key.allows("admin"):
+        if key is None or key.revoked_at or not key.allows("read"):
             raise Problem(303, "Sign in first.", {"location": SIGN_IN})
-        return cls(backend, request, key, token)
+        session = cls(backend, request, key, token)
+        if request.method != "GET" and not changes_nothing:
+            session.require_admin()
+        return session
+
+    @property
+    def may_act(self) -> bool:
+        return self.key.allows("admin")
+
+    def require_admin(self) -> None:
+        if not self.may_act:
+            raise Problem(403, "This key may only look, so nothing was changed. Sign in with an admin key.")
 
     @property
     def cursor(self) -> str | None:
@@ -65,6 +79,7 @@ class Session:
             f"console/{name}.html",
             status,
             operator=self.key.name,
+            may_act=self.may_act,
             stage=self.backend.stage,
             now=self.backend.clock.now(),
             csrf=csrf_token(self.backend, self.token),

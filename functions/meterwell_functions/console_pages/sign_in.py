@@ -1,4 +1,4 @@
-"""Trading an admin key for a session, and ending it."""
+"""Trading an admin or read key for a session, and ending it."""
 
 from meterwell.base.telemetry import log
 from meterwell.services.operations.api_keys import authenticate
@@ -20,8 +20,10 @@ def show_sign_in(backend: Backend) -> Response:
 @router.post(SIGN_IN, scope=None)
 def sign_in(backend: Backend, request: Request) -> Response:
     key = authenticate(backend, read_form(request).get("key", ""))
-    if key is None or not key.allows("admin"):
-        refusal = "That key lacks the admin scope." if key else "That key is unknown, or has been revoked."
+    if key is None or not key.allows("read"):
+        refusal = (
+            "That key has neither the admin nor the read scope." if key else "That key is unknown, or has been revoked."
+        )
         return page("console/sign_in.html", 403, stage=backend.stage, refusal=refusal)
     log.info("an operator signed in to the console", extra={"key_id": key.id})
     return redirect(url(), starting_cookie(backend, request, key))
@@ -29,5 +31,5 @@ def sign_in(backend: Backend, request: Request) -> Response:
 
 @router.post("/console/sign-out", scope=None)
 def sign_out(backend: Backend, request: Request) -> Response:
-    Session.of(backend, request).form()
+    Session.of(backend, request, changes_nothing=True).form()
     return redirect(SIGN_IN, ending_cookie(request))

@@ -68,7 +68,7 @@ def show_simulator(backend: Backend, request: Request) -> Response:
 
 @router.post("/console/simulator", scope=None)
 def simulate(backend: Backend, request: Request) -> Response:
-    session = Session.of(backend, request)
+    session = Session.of(backend, request, changes_nothing=True)
     form, plans = session.form(), backend.plans.page(None, _MAX_PLANS).data
     try:
         trial = validated(SimulatorForm, {name: value for name, value in form.items() if value})

@@ -21,7 +21,7 @@ def test_an_operator_signs_in_approves_a_draft_and_runs_a_simulation_by_keyboard
     system, url = served
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(f"{url}/console/drafts")
-    page.get_by_label("Admin key").fill(system.runtime.api_key)
+    page.get_by_label("API key").fill(system.runtime.api_key)
     page.keyboard.press("Enter")
     page.get_by_role("link", name="Drafts to approve").press("Enter")
     page.get_by_role("button", name="Approve acme-0001").press("Enter")

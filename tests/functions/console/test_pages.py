@@ -77,11 +77,24 @@ class TestSessions:
             path = route.path.replace("{id}", "acme-0001")
             assert turned_away(system.http.request(route.method, path, data={"csrf": "x"})), path
 
-    def test_only_an_admin_key_signs_in(self, system):
-        for key, cause in (("mw_wrong", "unknown"), (new_key(system, "read")["secret"], "admin scope")):
+    def test_only_an_admin_or_read_key_signs_in(self, system):
+        for key, cause in (("mw_wrong", "unknown"), (new_key(system, "customers")["secret"], "read scope")):
             answer = Operator(system.runtime, key).answer
             assert (answer.status_code, "set-cookie" in answer.headers, key in answer.text) == (403, False, False)
             assert cause in words(answer)
+
+    def test_a_read_key_sees_no_action_and_may_send_no_form_that_changes_anything(self, system, operator):
+        reader, draft = Operator(system.runtime, new_key(system, "read")["secret"]), invoice(system, "acme")["id"]
+        for path in ("/customer?id=acme", "/drafts", "/payments", f"/invoices/{draft}"):
+            marks = ('method="post"', "/portal?link=", "#void")
+            seen = [sum(map(each.http.get(f"/console{path}").text.count, marks)) for each in (reader, operator)]
+            assert seen[0] == 1 < seen[1], path  # the one is for signing out
+        harmless = ("/console/sign-in", "/console/sign-out", "/console/simulator")
+        for route in (each for each in router.routes if each.method != "GET" and each.path not in harmless):
+            path = route.path.replace("{id}", draft).removeprefix("/console")
+            assert "may only look" in reader.submit(path, 403, reason="no"), path
+        assert "Simulator" in reader.submit("/simulator", do="load", proposed="flat", source="typed")
+        assert "Sign in to the console" in reader.submit("/sign-out")
 
     def test_a_session_holds_no_key_and_ends_when_the_key_is_revoked(self, system):
         key = new_key(system, "admin")
