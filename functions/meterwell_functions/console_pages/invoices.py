@@ -10,6 +10,8 @@ from meterwell.billing.requests import VoidRequest
 from meterwell.services.collection.dunning import retry_now
 from meterwell.services.invoicing import invoices
 from meterwell.stores.backend import Backend
+from meterwell_functions.console_pages.columns import FAILED_PAYMENTS, INVOICES, line_columns
+from meterwell_functions.console_pages.downloads import ROWS, paged_csv, wants_csv, whole_csv
 from meterwell_functions.console_pages.sessions import Session, url
 from meterwell_functions.pages.responses import redirect
 from meterwell_functions.routes.documents import Rendering, get_invoice_html, get_invoice_pdf
@@ -25,6 +27,8 @@ router = Router()
 @router.get("/console/drafts", scope=None)
 def list_drafts(backend: Backend, request: Request) -> Response:
     session = Session.of(backend, request)
+    if wants_csv(session):
+        return paged_csv(session, "drafts", INVOICES, lambda at: backend.invoices.page_with("draft", None, at, ROWS))
     drafts = backend.invoices.page_with("draft", None, session.cursor, PAGE_SIZE)
     return session.page("drafts", drafts=drafts, done=_just_done(session))
 
@@ -32,6 +36,10 @@ def list_drafts(backend: Backend, request: Request) -> Response:
 @router.get("/console/payments", scope=None)
 def list_failed_payments(backend: Backend, request: Request) -> Response:
     session = Session.of(backend, request)
+    if wants_csv(session):
+        return paged_csv(
+            session, "failed-payments", FAILED_PAYMENTS, lambda at: backend.overdue_invoices.page(at, ROWS)
+        )
     return session.page(
         "payments", overdue=backend.overdue_invoices.page(session.cursor, PAGE_SIZE), done=_just_done(session)
     )
@@ -40,6 +48,8 @@ def list_failed_payments(backend: Backend, request: Request) -> Response:
 @router.get("/console/invoices/{id}", scope=None)
 def show_invoice(backend: Backend, id: str, request: Request) -> Response:
     session, invoice = Session.of(backend, request), backend.invoices.named(id)
+    if wants_csv(session):
+        return whole_csv(f"{invoice.number}-lines", line_columns(invoice), invoice.lines)
     return session.page(
         "invoice", invoice=invoice, zone=invoice.timezone, logo=backend.settings.logo_uri(invoice.seller)
     )

@@ -1,6 +1,8 @@
 """Uses the console as a browser would, with no API key in any header."""
 
+import csv
 import html
+import io
 import re
 
 import httpx
@@ -12,6 +14,10 @@ def words(response):
     """A page's text, without its markup."""
     body = response.text.partition("<body>")[2]
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def csv_rows(content):
+    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
 
 
 class Operator:
@@ -26,6 +32,11 @@ class Operator:
         response = self.http.get(f"/console{path}", params=query)
         assert response.status_code == 200, words(response)
         return words(response)
+
+    def download(self, path="", **query):
+        response = self.http.get(f"/console{path}", params={"format": "csv", **query})
+        assert response.headers["content-type"].startswith("text/csv"), words(response)
+        return csv_rows(response.content)
 
     def submit(self, path, status=200, **fields):
         response = self.http.post(f"/console{path}", data={"csrf": self.csrf, **fields}, follow_redirects=True)
