@@ -1,7 +1,7 @@
 """Serves the operator console."""
 
-from meterwell_functions.console_pages import customers, invoices, oversight, sign_in, simulator
+from meterwell_functions.console_pages import customers, invoices, lists, oversight, sign_in, simulator
 from meterwell_functions.pages.responses import PageRouter
 
-router = PageRouter(sign_in.router, oversight.router, customers.router, invoices.router, simulator.router)
+router = PageRouter(sign_in.router, oversight.router, customers.router, invoices.router, lists.router, simulator.router)
 handler = router.handler()

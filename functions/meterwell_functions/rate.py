@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from meterwell.base.telemetry import milliseconds
+from meterwell.services.catalog.indexing import index_customer
 from meterwell.services.invoicing.retroactive import follow_up
 from meterwell.services.metering.alias_events import move_alias_events
 from meterwell.services.metering.void_usage import void_usage
@@ -41,5 +42,6 @@ handler = job_handler(
         "adopt": perform(_move_alias_events),
         "void": perform(void_usage),
         "erase": perform(erase_copies),
+        "index": index_customer,
     }
 )

@@ -195,6 +195,7 @@ FUNCTIONS: tuple[Function, ...] = (
         (
             *(_BATCH_READ_CATALOG + _LIST_CATALOG + _COUNT_EVENTS + _LOOK_UP_EVENTS + _READ_USAGE),
             *(_READ_BOOKS + _LIST_BOOKS + _WRITE_BOOKS + _UPDATE_DUE_WORK + _may("SendMessage", RATE, INVOICE, NOTIFY)),
+            *_may("ConditionCheckItem", CATALOG),  # a profile is indexed only while it is unchanged
         ),
         timeout=_JOB_TIMEOUT,
     ),

@@ -5,7 +5,6 @@ from urllib.parse import urlencode
 
 from meterwell.base.errors import NotAllowed
 from meterwell.base.validation import validated
-from meterwell.billing.invoices import Invoice
 from meterwell.billing.requests import VoidRequest
 from meterwell.services.collection.dunning import retry_now
 from meterwell.services.invoicing import invoices
@@ -13,6 +12,7 @@ from meterwell.stores.backend import Backend
 from meterwell_functions.console_pages.columns import FAILED_PAYMENTS, INVOICES, line_columns
 from meterwell_functions.console_pages.downloads import ROWS, paged_csv, wants_csv, whole_csv
 from meterwell_functions.console_pages.sessions import Session, url
+from meterwell_functions.console_pages.statuses import InvoiceStatus, statuses
 from meterwell_functions.pages.responses import redirect
 from meterwell_functions.routes.documents import Rendering, get_invoice_html, get_invoice_pdf
 from meterwell_functions.web.messages import Request, Response
@@ -51,7 +51,12 @@ def show_invoice(backend: Backend, id: str, request: Request) -> Response:
     if wants_csv(session):
         return whole_csv(f"{invoice.number}-lines", line_columns(invoice), invoice.lines)
     return session.page(
-        "invoice", invoice=invoice, zone=invoice.timezone, logo=backend.settings.logo_uri(invoice.seller)
+        "invoice",
+        invoice=invoice,
+        status=statuses(backend, [invoice])[0],
+        payments=backend.payments.of(invoice.id),
+        zone=invoice.timezone,
+        logo=backend.settings.logo_uri(invoice.seller),
     )
 
 
@@ -95,6 +100,7 @@ def _change(session: Session, listing: str, act: Callable[[dict[str, str]], str]
     return recorded(session.backend, session.key, session.request, body, lambda: redirect(url(listing, done=act(form))))
 
 
-def _just_done(session: Session) -> Invoice | None:
+def _just_done(session: Session) -> InvoiceStatus | None:
     """The page tells of the invoice as it is stored, so an address cannot make it say something false."""
-    return session.backend.invoices.find(session.request.query.get("done", ""))
+    invoice = session.backend.invoices.find(session.request.query.get("done", ""))
+    return statuses(session.backend, [invoice])[0] if invoice else None

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from meterwell.stores.catalog.exchange_rates import ExchangeRates
     from meterwell.stores.catalog.lanes import Lanes
     from meterwell.stores.catalog.profiles import Profiles
+    from meterwell.stores.catalog.search_index import SearchIndex
     from meterwell.stores.catalog.settings import SettingsStore
     from meterwell.stores.catalog.versions import Revisions, Versions
     from meterwell.stores.collection.collections import Collections
@@ -202,6 +203,7 @@ class CatalogStores(AccessStores, Protocol):
     settings: SettingsStore = _on_table("catalog", "catalog.settings.SettingsStore")
     revisions: Revisions = _on_table("catalog", "catalog.versions.Revisions")
     profiles: Profiles = _on_table("catalog", "catalog.profiles.Profiles")
+    search_index: SearchIndex = _on_table("books", "catalog.search_index.SearchIndex")
     amendments: Amendments = _on_table("catalog", "catalog.amendments.Amendments")
     lanes: Lanes = _on_table("catalog", "catalog.lanes.Lanes")
     meters: Versions[MeterVersion] = _versions("meter", "MeterVersion")

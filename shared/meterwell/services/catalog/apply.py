@@ -19,6 +19,7 @@ from meterwell.catalog.profiles import SENSITIVE, Profile
 from meterwell.catalog.revision import Revision, StoredConfiguration
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.months import month_of
+from meterwell.services.catalog.indexing import index_writes
 from meterwell.services.catalog.open_months import open_month
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
@@ -207,6 +208,7 @@ def store_profile(
         *(stores.profiles.own(section, id, customer.id) for section, id in new_ids),
         *(stores.work.schedule(job, now) for job in due),
         *(open_month(stores, customer.id, month_of(now)) if profile.subscriptions else []),
+        *index_writes(stores, profile, old),
         *also,
         stores.access.expire(customer.id, profile.edition + 1),
         stores.ledger.unchanged(account),

@@ -9,6 +9,7 @@ from meterwell.operations.erasure import Erasure, without_details
 from meterwell.operations.portal_links import Revocation
 from meterwell.operations.trail_erasure import TrailEraser
 from meterwell.services.catalog.apply import store_profile
+from meterwell.services.catalog.indexing import index_customer
 from meterwell.services.catalog.lookups import profile_named
 from meterwell.services.messaging.email_log import erase_email_addresses
 from meterwell.stores.aws.due_work import Work
@@ -68,6 +69,7 @@ def erase_copies(stores: ErasureStores, work: Work) -> datetime | None:
     customer, progress = work.job.customer, work.payload(_Progress)
     if progress.cursor is None:
         erase_email_addresses(stores, customer)
+        index_customer(stores, work.job)  # an earlier release may have changed a name without the index
     now, settled = stores.clock.now(), progress.erased_at + _LONGEST_REQUEST
     if cursor := _erase_from_trail(stores, customer, progress):
         stores.work.carry_on(work, now, progress.but(cursor=cursor))

@@ -8,9 +8,13 @@ _PAGE = 500
 
 
 def refresh_all(stores: RefreshStores, job: Job) -> None:
-    """Ask for a page's refreshes, and for the next page. The job's subject is the page's cursor."""
+    """Ask for a page's refreshes, and for the next page. The job's subject is the page's cursor.
+
+    Whoever an earlier release stored is indexed for search on the way.
+    """
     page, now = customer_ids(stores, job.subject or None, _PAGE), stores.clock.now()
     jobs = [Job(kind="refresh", customer=each, caused_at=now) for each in _out_of_date(stores, page.data)]
+    jobs += [Job(kind="index", customer=each) for each in stores.search_index.unindexed(page.data)]
     stores.queues.send([*jobs, *([Job(kind="refresh_all", subject=page.next)] if page.next else [])])
 
 

@@ -132,10 +132,10 @@ class Table:
             **{"ConsistentRead": True} | options,
         )
 
-    def query_index(self, index: str, condition: str, values: dict[str, str], limit: int) -> list[Item]:
+    def query_index(self, index: str, condition: str, values: dict[str, str], limit: int, **options: Any) -> list[Item]:
         typed = {name: text(value) for name, value in values.items()}
         rows = self._pages(
-            IndexName=index, KeyConditionExpression=condition, ExpressionAttributeValues=typed, Limit=limit
+            IndexName=index, KeyConditionExpression=condition, ExpressionAttributeValues=typed, Limit=limit, **options
         )
         return list(islice(rows, limit))
 
@@ -151,10 +151,17 @@ class Table:
                 request["Limit"] = min(request["Limit"] * growth, _LONGEST_PAGE)
 
     def page(
-        self, partition: str, cursor: str | None, limit: int, read: Callable[[Item], T], span: Span = (" ", _LAST)
+        self,
+        partition: str,
+        cursor: str | None,
+        limit: int,
+        read: Callable[[Item], T],
+        span: Span = (" ", _LAST),
+        *,
+        backwards: bool = False,
     ) -> Page[T]:
         """A page of one partition."""
-        rows = self.query(partition, *_rest(span, cursor), Limit=limit + 1)
+        rows = self.query(partition, *_rest(span, cursor, backwards), Limit=limit + 1, ScanIndexForward=not backwards)
         return _filled(((row["sk"]["S"], row) for row in rows), limit, read)
 
     def listing(
@@ -165,11 +172,14 @@ class Table:
         read: Callable[[Item], T],
         span: Span = (" ", _LAST),
         stands_for: Callable[[Item], Item] = lambda key: key,
+        *,
+        backwards: bool = False,
     ) -> Page[T]:
         """A page of the `listing` index, which may lag a write by a moment. A listed key may stand for another."""
-        first, last = _rest(span, cursor)
+        first, last = _rest(span, cursor, backwards)
         values = {":pk": listing, ":first": first, ":last": last}
-        rows = self.query_index("listing", "list_pk = :pk AND list_sk BETWEEN :first AND :last", values, limit + 1)
+        condition = "list_pk = :pk AND list_sk BETWEEN :first AND :last"
+        rows = self.query_index("listing", condition, values, limit + 1, ScanIndexForward=not backwards)
 
         def found() -> Iterator[tuple[str, Item]]:
             for batch in batches(rows[:limit], _KEYS_PER_READ):
@@ -248,8 +258,9 @@ def _encoded(position: str) -> str:
     return base64.urlsafe_b64encode(position.encode()).decode().rstrip("=")
 
 
-def _rest(span: Span, cursor: str | None) -> Span:
-    return min(max(span[0], _position(cursor)), span[1]), span[1]
+def _rest(span: Span, cursor: str | None, backwards: bool) -> Span:
+    position = min(max(span[0], _position(cursor)), span[1])
+    return (span[0], position) if backwards and cursor else (position, span[1])
 
 
 def _position(cursor: str | None) -> str:

@@ -58,11 +58,6 @@ class Profiles(TableStore):
     def page(self, cursor: str | None, limit: int) -> Page[Profile]:
         return self._table.listing("profiles", cursor, limit, lambda item: unpack(item, Profile))
 
-    def page_from(self, prefix: str, cursor: str | None, limit: int) -> Page[Profile]:
-        """Those whose ids start with a prefix. One too long for a key is cut short."""
-        span = (prefix[:250] or " ", f"{prefix[:250]}\U0010ffff")
-        return self._table.listing("profiles", cursor, limit, lambda item: unpack(item, Profile), span)
-
     def owned_page(self, section: str, cursor: str | None, limit: int) -> Page[tuple[str, str]]:
         """A section's ids, each with its customer."""
         return self._table.listing(section, cursor, limit, lambda item: (item["list_sk"]["S"], item["customer"]["S"]))

@@ -3,6 +3,8 @@
 collection#INVOICE  -  how far the invoice's collection has come
 """
 
+from collections.abc import Sequence
+
 from meterwell.base.decimals import ZERO
 from meterwell.base.records import Figure, Record
 from meterwell.stores.aws.items import key, number, pack, unpack
@@ -115,6 +117,13 @@ class Collections(TableStore):
     def get(self, invoice: str) -> Collection:
         item = self._table.get(key(f"collection#{invoice}"))
         return unpack(item, Collection) if item else Collection(invoice=invoice)
+
+    def get_many(self, invoices: Sequence[str]) -> list[Collection]:
+        items = self._table.get_many([key(f"collection#{each}") for each in invoices])
+        return [
+            unpack(item, Collection) if item else Collection(invoice=id)
+            for id, item in zip(invoices, items, strict=True)
+        ]
 
     def put(self, collection: Collection) -> Write:
         """Store it, provided that nobody has since it was read."""

@@ -14,12 +14,13 @@ from meterwell.base.records import Page
 from meterwell.billing.invoices import Invoice, Status, invoice_id, invoice_number
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item, pack, text, unpack
 from meterwell.stores.aws.snapshots import Place
-from meterwell.stores.aws.table import TableStore, Write, absent
+from meterwell.stores.aws.table import Span, TableStore, Write, absent, span_of
 from meterwell.stores.invoicing.numbers import document_numbered
 from meterwell.stores.metering.heads import Sequences
 
 _ID = re.compile(r"inv_[a-z2-7]{20}_[1-9][0-9]{0,8}")
 _NUMBER = re.compile(r"(.+)-([0-9]{4,9})C?")
+_EVER = span_of(None, None)
 
 
 def is_invoice_id(text: str) -> bool:
@@ -73,21 +74,28 @@ class Invoices(TableStore):
         items = self._table.query(_key("status", invoice_id(customer, 1))["pk"]["S"])
         return {int(each["sk"]["S"]): checked(each)["list_pk"]["S"].removeprefix("invoices#") for each in items}
 
-    def page(self, customer: str | None, cursor: str | None, limit: int) -> Page[Invoice]:
+    def page(self, customer: str | None, cursor: str | None, limit: int, *, backwards: bool = False) -> Page[Invoice]:
         if customer is None:
-            return self._table.listing("invoices", cursor, limit, _invoice)
-        return self._table.page(_partition(customer), cursor, limit, _invoice)
+            return self.closed_in(_EVER, None, cursor, limit, backwards=backwards)
+        return self._table.page(_partition(customer), cursor, limit, _invoice, backwards=backwards)
 
     def page_with(self, status: Status, customer: str | None, cursor: str | None, limit: int) -> Page[Invoice]:
         """A page may be short. Across customers, only the invoices that have the status are read."""
         while True:
-            page = self.page(customer, cursor, limit) if customer else self._listed_as(status, cursor, limit)
+            page = self.page(customer, cursor, limit) if customer else self.closed_in(_EVER, status, cursor, limit)
             found, cursor = [each for each in page.data if each.status == status], page.next
             if found or not cursor:
                 return Page(data=found, next=cursor)
 
-    def _listed_as(self, status: Status, cursor: str | None, limit: int) -> Page[Invoice]:
-        return self._table.listing(f"invoices#{status}", cursor, limit, _invoice, stands_for=_invoice_key)
+    def closed_in(
+        self, span: Span, status: Status | None, cursor: str | None, limit: int, *, backwards: bool = False
+    ) -> Page[Invoice]:
+        """Across customers. The index lags, so one may have just left the status."""
+        if status is None:
+            return self._table.listing("invoices", cursor, limit, _invoice, span, backwards=backwards)
+        return self._table.listing(
+            f"invoices#{status}", cursor, limit, _invoice, span, _invoice_key, backwards=backwards
+        )
 
     def list_by_status(self, invoice: Invoice) -> Write:
         """Commit this with every write of an invoice whose status may be new."""

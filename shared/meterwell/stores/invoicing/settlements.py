@@ -5,6 +5,7 @@ payments#INVOICE  PAYMENT-ID  a payment, written once, and again if it is revers
 """
 
 import re
+from collections.abc import Sequence
 
 from meterwell.base.errors import NotFound
 from meterwell.base.instants import sortable
@@ -26,6 +27,9 @@ class CreditNotes(TableStore):
         if item := _NOTE_ID.fullmatch(id) and self._table.get(_note_key(id)):
             return _note(item)
         raise NotFound(f"there is no credit note {id!r}")
+
+    def get_many(self, ids: Sequence[str]) -> list[CreditNote]:
+        return [_note(item) for item in self._table.get_many([_note_key(id) for id in ids]) if item]
 
     def named(self, name: str) -> CreditNote:
         """By its id or its number."""

@@ -76,6 +76,9 @@ class Ledger(TableStore):
     def newest_first(self, customer: str) -> Iterator[Entry]:
         return map(_entry, self._table.query(f"journal#{customer}", ScanIndexForward=False, Limit=16))
 
+    def latest_entries(self, customer: str, cursor: str | None, limit: int) -> Page[Entry]:
+        return self._table.page(f"journal#{customer}", cursor, limit, _entry, backwards=True)
+
     def journal(self, customer: str, *, may_lag: bool = False) -> dict[int, Entry | str]:
         """Every entry by its number. In place of one that cannot be read, the reason.
 

@@ -17,8 +17,8 @@ class EmailLog(TableStore):
     def of(self, customer: str) -> list[Email]:
         return [_email(item) for item in self._table.query(f"emails#{email_owner(customer)}")]
 
-    def page(self, customer: str, cursor: str | None, limit: int) -> Page[Email]:
-        return self._table.page(f"emails#{email_owner(customer)}", cursor, limit, _email)
+    def page(self, customer: str, cursor: str | None, limit: int, *, backwards: bool = False) -> Page[Email]:
+        return self._table.page(f"emails#{email_owner(customer)}", cursor, limit, _email, backwards=backwards)
 
     def put(self, email: Email) -> Write:
         """Fails if it has changed since it was read."""

@@ -43,9 +43,13 @@ class Corrections(TableStore):
         item = self._table.get(_key(customer, f"progress#{id}"))
         return unpack(item, CorrectionProgress) if item else None
 
-    def page(self, customer: str, cursor: str | None, limit: int) -> Page[Correction]:
+    def page(self, customer: str, cursor: str | None, limit: int, *, backwards: bool = False) -> Page[Correction]:
         return self._table.listing(
-            _listing(customer), cursor, limit, lambda item: unpack(item, CorrectionProgress).correction
+            _listing(customer),
+            cursor,
+            limit,
+            lambda item: unpack(item, CorrectionProgress).correction,
+            backwards=backwards,
         )
 
     def add(self, asked: StoredRequest, progress: CorrectionProgress) -> list[Write]:

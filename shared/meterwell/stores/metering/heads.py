@@ -97,6 +97,10 @@ class Heads(TableStore):
     def between(self, customer: str, first: date = date.min, last: date = date.max) -> list[Head]:
         return [_head(item) for item in self._table.query(f"head#{customer}", f"{first}", f"{last}$")]
 
+    def latest(self, customer: str, limit: int) -> list[Head]:
+        """The last day first."""
+        return self._table.page(f"head#{customer}", None, limit, _head, backwards=True).data
+
     def put(self, head: Head) -> Write:
         """Of a head that has been stepped. It holds only if the one before is still the latest."""
         return self._table.put(_item(head), **at_edition(head.seq - 1, "seq"))

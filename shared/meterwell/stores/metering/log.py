@@ -10,7 +10,7 @@ event that it takes from in the same way, and that event's void repeats it too, 
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -103,6 +103,16 @@ class Log(TableStore):
         for hour, written in groupby(segments, lambda segment: segment.hour):
             if events := not_voided(each for each in written if seq is None or each.seq <= seq):
                 yield hour, events
+
+    def tail(self, head: Head, items: int) -> list[Segment]:
+        """The end of a partition: what its head holds, and a few items. Each event's void is among them."""
+        customer, buffered = head.partition.customer, buffered_rows(head)
+        last_stored = buffered[0].seq - 1 if buffered else head.seq
+        day = f"{head.partition.day}T"
+        found = self._table.query(_partition(head.partition), day, f"{day}~", ScanIndexForward=False, Limit=items)
+        read = list(islice(found, items)) if last_stored else []
+        stored = [each for item in read for each in _stored(customer, item) if each.seq <= last_stored]
+        return stored + [Segment(hour, seq, from_rows(customer, rows)) for hour, seq, rows in buffered]
 
     def _segments(self, head: Head, wanted: Mapping[int, int]) -> Iterator[Segment]:
         """By hour. Rows that this head still holds may have reached an item since, and are taken from the head."""
