@@ -1,7 +1,7 @@
 """Pages that are made from other pages, each with a bounded number of reads."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Protocol, TypeVar
 
@@ -17,11 +17,12 @@ class _Timed(Protocol):
 T = TypeVar("T")
 Timed = TypeVar("Timed", bound=_Timed)
 
-Pages = Callable[[str | None, int], Page[T]]
-"""Reads a page, given a cursor and a limit."""
-
 _MOST_READS = 5
 _USED_UP = "~"
+
+
+class Pages(Protocol[T]):
+    def __call__(self, cursor: str | None, limit: int, /) -> Page[T]: ...
 
 
 def filled_page(sparse: Pages[T], cursor: str | None, limit: int) -> Page[T]:

@@ -1,6 +1,8 @@
-"""Two months of a small business in which each customer has had something else happen."""
+"""A month of a small business in which each customer has had something else happen."""
 
 from tests.driver import JANUARY, METER, PLAN, Driver, event
+from tests.formats.dump import AT_STRIPE
+from tests.formats.make_version_2 import stripe_copy
 
 START = "2026-02-01T00:30:00Z"
 CUSTOMERS = [
@@ -31,7 +33,7 @@ def run_business(runtime, hooks):
     note = {"id": "n", "reason": "Outage <b>", "amount": "40", "refund": True}
     system.post("/v1/invoices/Acme-EU-0001/credit_notes", note)
     system.post("/v1/invoices/bolt-0001/credit_notes", {"id": "n", "reason": "Goodwill"})
-    disputes = runtime.stripe.account.disputes
+    AT_STRIPE["dispute"](runtime.stripe.account, stripe_copy(system, system.invoices("cora")[0]))
     system.post("/v1/customers/Acme-EU/corrections", {"id": "c", "reason": "Test traffic", "void": ["gone"]}, 202)
     runtime.drain()
     return system

@@ -137,6 +137,7 @@ class TestPages:
             "/customers",
             "/customer",
             "/invoices",
+            "/history",
             "/drafts",
             "/rejected",
             "/unbilled",
@@ -146,7 +147,7 @@ class TestPages:
             response = operator.http.get(f"/console{path}", params={"id": MARKUP, "customer": MARKUP, "q": MARKUP})
             assert (MARKUP in words(response), "<img" in response.text) == (True, False), path
 
-    def test_a_search_finds_the_start_of_an_id_or_a_whole_alias(self, operator):
+    def test_a_search_finds_the_start_of_an_id_or_an_alias(self, operator):
         def found(search):
             page = operator.read("/customers", q=search)
             return [id for id in ("acme", "bolt", "late") if id in page]

@@ -128,10 +128,10 @@ def test_every_local_route_needs_an_admin_key(system, keys):
     assert {route: verdicts(system, route, keys) for route in routes} == dict.fromkeys(routes, expected("admin"))
 
 
-def test_only_an_admin_key_signs_in_to_the_console(system, keys):
+def test_only_an_admin_or_read_key_signs_in_to_the_console(system, keys):
     answers = {caller: call(system, ("POST", SIGN_IN), data={"key": key or ""}) for caller, key in keys.items()}
-    assert {caller for caller, answer in answers.items() if "set-cookie" in answer.headers} == {"admin"}
-    assert {answer.status_code for caller, answer in answers.items() if caller != "admin"} == {403}
+    assert {caller for caller, answer in answers.items() if "set-cookie" in answer.headers} == {"admin", "read"}
+    assert {answer.status_code for caller, answer in answers.items() if caller not in ("admin", "read")} == {403}
 
 
 @pytest.mark.api
