@@ -12,6 +12,7 @@ from tests.driver import FEBRUARY, MARCH, event
 from tests.formats import version_2
 from tests.formats.carrying_on import count, findings, restored, totals
 from tests.formats.version_1 import DUMP, EMAIL, PHONE
+from tests.functions.console.operating import Operator
 from tests.metering import voiding
 
 CUSTOMERS = ("acme", "euro", "held", "late", "market", "pushed", "taxed")
@@ -136,3 +137,16 @@ def test_what_version_1_left_waiting_is_counted_once_and_billed(system):
     )
     assert [each.value for each in system.runtime.stripe.account.meters.events] == [7]
     assert findings(system) == []
+
+
+@pytest.mark.api
+@also_in_later_dumps
+def test_its_customers_join_the_consoles_search_and_have_their_history(system):
+    system.runtime.backend.queues.send([Job(kind="refresh_all")])
+    system.runtime.drain()
+    operator = Operator(system.runtime)
+    assert "Äcme GmbH" in operator.read("/customers", q="gmb")
+    assert "Äcme GmbH" in operator.read("/plan", id="pro", former="yes")
+    assert "acme-0002" in operator.read("/invoices", status="paid")
+    pages = {name: operator.read("/customer", id=name) for name in CUSTOMERS}
+    assert "Payment received acme-0001" in pages["acme"]

@@ -30,7 +30,7 @@ def terms_of(profile: Profile) -> set[Term]:
     words = " ".join(map(folded, (customer.name or "").split())).split()
     details = {folded(" ".join(words[first:])) for first in range(min(len(words), _WORDS_OF_A_NAME))}
     details |= {folded(customer.email), folded(customer.email.partition("@")[2])} if customer.email else set()
-    plans = {terms.plan for each in profile.subscriptions for terms in (each, *each.changes)}
+    plans = {plan for each in profile.subscriptions for plan in (each.plan, *(change.plan for change in each.changes))}
     return {
         *(Term("id", each) for each in ids if each),
         *(Term("plan", each) for each in plans if each),
