@@ -5,12 +5,14 @@ from urllib.parse import urlencode
 
 from meterwell.base.errors import NotAllowed
 from meterwell.base.validation import validated
-from meterwell.billing.invoices import Invoice
 from meterwell.billing.requests import VoidRequest
 from meterwell.services.collection.dunning import retry_now
 from meterwell.services.invoicing import invoices
 from meterwell.stores.backend import Backend
+from meterwell_functions.console_pages.columns import FAILED_PAYMENTS, INVOICES, line_columns
+from meterwell_functions.console_pages.downloads import ROWS, paged_csv, wants_csv, whole_csv
 from meterwell_functions.console_pages.sessions import Session, url
+from meterwell_functions.console_pages.statuses import InvoiceStatus, statuses
 from meterwell_functions.pages.responses import redirect
 from meterwell_functions.routes.documents import Rendering, get_invoice_html, get_invoice_pdf
 from meterwell_functions.web.messages import Request, Response
@@ -25,6 +27,8 @@ router = Router()
 @router.get("/console/drafts", scope=None)
 def list_drafts(backend: Backend, request: Request) -> Response:
     session = Session.of(backend, request)
+    if wants_csv(session):
+        return paged_csv(session, "drafts", INVOICES, lambda at: backend.invoices.page_with("draft", None, at, ROWS))
     drafts = backend.invoices.page_with("draft", None, session.cursor, PAGE_SIZE)
     return session.page("drafts", drafts=drafts, done=_just_done(session))
 
@@ -32,6 +36,10 @@ def list_drafts(backend: Backend, request: Request) -> Response:
 @router.get("/console/payments", scope=None)
 def list_failed_payments(backend: Backend, request: Request) -> Response:
     session = Session.of(backend, request)
+    if wants_csv(session):
+        return paged_csv(
+            session, "failed-payments", FAILED_PAYMENTS, lambda at: backend.overdue_invoices.page(at, ROWS)
+        )
     return session.page(
         "payments", overdue=backend.overdue_invoices.page(session.cursor, PAGE_SIZE), done=_just_done(session)
     )
@@ -40,8 +48,15 @@ def list_failed_payments(backend: Backend, request: Request) -> Response:
 @router.get("/console/invoices/{id}", scope=None)
 def show_invoice(backend: Backend, id: str, request: Request) -> Response:
     session, invoice = Session.of(backend, request), backend.invoices.named(id)
+    if wants_csv(session):
+        return whole_csv(f"{invoice.number}-lines", line_columns(invoice), invoice.lines)
     return session.page(
-        "invoice", invoice=invoice, zone=invoice.timezone, logo=backend.settings.logo_uri(invoice.seller)
+        "invoice",
+        invoice=invoice,
+        status=statuses(backend, [invoice])[0],
+        payments=backend.payments.of(invoice.id),
+        zone=invoice.timezone,
+        logo=backend.settings.logo_uri(invoice.seller),
     )
 
 
@@ -85,6 +100,7 @@ def _change(session: Session, listing: str, act: Callable[[dict[str, str]], str]
     return recorded(session.backend, session.key, session.request, body, lambda: redirect(url(listing, done=act(form))))
 
 
-def _just_done(session: Session) -> Invoice | None:
+def _just_done(session: Session) -> InvoiceStatus | None:
     """The page tells of the invoice as it is stored, so an address cannot make it say something false."""
-    return session.backend.invoices.find(session.request.query.get("done", ""))
+    invoice = session.backend.invoices.find(session.request.query.get("done", ""))
+    return statuses(session.backend, [invoice])[0] if invoice else None
