@@ -1,28 +1,32 @@
-# pricing.yaml with cheaper output from the large model, and a minimum spend.
+# pricing.yaml with cheaper output from the large model, and a monthly fee.
 meters:
-  - {id: input_tokens, event: completion, aggregation: sum, value: usage.input, group_by: [model, mode]}
+  - id: input_tokens
+    event: completion
+    aggregation: sum
+    expression: usage.input - 0.9 * default(usage.cached, 0)  # a cached token counts as a tenth
+    group_by: [model, mode]
   - {id: output_tokens, event: completion, aggregation: sum, value: usage.output, group_by: [model, mode]}
 
 plans:
   - id: tokens
     currency: USD
-    minimum_spend: 5
+    fees: [{id: base, amount: 3, timing: arrears}]
+    usage_credits: [{id: free-input, amount: 0.50, applies_to: [input]}]
     charges:
       - id: input
         name: Input tokens
         meter: input_tokens
-        included: 1000000                                # only for models with no rate of their own
-        price: {model: per_unit, unit_price: 0.0000005}  # 0.50 a million
+        price: {model: per_unit, unit_price: 0.50, per: 1000000}
         rates:
-          - {when: {model: large}, price: {model: per_unit, unit_price: 0.000004}}
+          - {when: {model: large}, price: {model: per_unit, unit_price: 4, per: 1000000}}
         multipliers: &batch
           - {when: {mode: batch}, factor: 0.5}
       - id: output
         name: Output tokens
         meter: output_tokens
-        price: {model: per_unit, unit_price: 0.000002}
+        price: {model: per_unit, unit_price: 2, per: 1000000}
         rates:
-          - {when: {model: large}, price: {model: per_unit, unit_price: 0.000012}}
+          - {when: {model: large}, price: {model: per_unit, unit_price: 12, per: 1000000}}
         multipliers: *batch
 
 customers:

@@ -1,12 +1,13 @@
 """Each example's invoices, against arithmetic done from its prices and events."""
 
+import re
 from decimal import ROUND_HALF_UP
 from decimal import Decimal as D  # noqa: N817
 from pathlib import Path
 
 import pytest
 
-from tests.manual import page
+from tests.manual import page, section
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -14,8 +15,9 @@ EXPECTED = {
     "llm_api": (
         "2026-02-01",
         {
-            # In millions: small input less the free million, large input, small and large output. Batch is half price.
-            "acme-0001": (3 - 1) * D("0.5") + (2 + D(6) / 2) * 4 + D("0.4") * 2 + (D("0.5") + D("1.5") / 2) * 16,
+            # In millions: small and large input less the credit, then small and large output. Batch is half price.
+            "acme-0001": (3 * D("0.5") + (D("2.9") - D("0.9") + D(6) / 2) * 4 - D("0.5"))
+            + (D("0.4") * 2 + (D("0.5") + D("1.5") / 2) * 16),
             "globex-0001": D("0.1") * 2,
         },
     ),
@@ -47,10 +49,33 @@ EXPECTED = {
         "2026-04-02",
         {
             "initech-0001": D(2500),
-            "initech-0002": D(1000 + 4000),  # 3,000 hours roll over
-            "initech-0003": 1000 + 4000 + (14000 - 10000 - 3000) * D("0.5"),
-            # March's own 5,500, and what the quarter still lacks of 20,000.
-            "initech-0004": 1000 + 4000 + 1000 * D("0.5") + (20000 - 2500 - 5000 - 5500 - 5500),
+            "initech-0002": D(1000 + 4000 + 300),  # 3,000 hours roll over
+            "initech-0003": 1000 + 4000 + (14000 - 10000 - 3000) * D("0.5") + 300,
+            # March's own, and what the quarter's usage still lacks of 15,000.
+            "initech-0004": (1000 + 4000 + 1000 * D("0.5") + 300 + (1050 - 900) * 2) + (15000 - 4300 - 4800 - 5100),
+        },
+    ),
+    "ai_credits": (
+        "2026-06-01",
+        {"inkwell-0001": D(3 * 15), "inkwell-0002": 3 * 15 + (90 * 30 + 100 * 4 - 3 * 500 - 1000) * D("0.02")},
+    ),
+    "telephony": ("2026-05-01", {"brightcabs-0001": (2 + 30 * 4 - 100) * D("0.02") + 8 * D("0.07") + 3 * D("0.3")}),
+    "compute": (
+        "2026-06-01",
+        {
+            "kiln-0001": 20 + D(3 * 300 + 64 * 36000) / 3600 * D("0.04") - 15 + 120 * D("0.05"),
+            "kiln-0002": 20 + 40 * D("0.05"),
+        },
+    ),
+    "hosts": ("2026-05-01", {"northwind-0001": D(42 * 11)}),
+    "daily_free_tier": ("2026-05-01", {"wayfarer-0001": (6100 - 2500 + 9400 - 2500) * D("0.6") / 1000}),
+    "consumer": (
+        "2026-06-01",
+        {
+            "amelie-0001": D(12 + 2 * 3),
+            "amelie-0002": D(12),
+            "jonas-0001": D(12) * 20 / 30 / 2,
+            "jonas-0002": 12 - D(12) * 10 / 31 / 2,
         },
     ),
 }
@@ -63,16 +88,26 @@ def simulated(command, name, *options):
 
 @pytest.mark.parametrize("name", sorted(path.parent.name for path in EXAMPLES.glob("*/events.jsonl")))
 def test_an_example_bills_what_its_arithmetic_says(command, name):
-    totals = {each["number"]: D(each["total"]) for each in simulated(command, name, "--json").json["invoices"]}
+    run = simulated(command, name, "--json")
+    totals = {each["number"]: D(each["total"]) for each in run.json["invoices"]}
     assert totals == {number: total.quantize(D("0.01"), ROUND_HALF_UP) for number, total in EXPECTED[name][1].items()}
+    assert "note:" not in run.err
+
+
+def test_each_recipe_in_the_guide_is_part_of_the_example_that_it_links_to():
+    recipes = re.findall(r"examples/(\w+)\)[^|]*?```yaml\n(.*?)```", section("guides/pricing.md", "Recipes"), re.DOTALL)
+    assert len(recipes) == 8
+    for name, excerpt in recipes:
+        whole = (EXAMPLES / name / "pricing.yaml").read_text()
+        assert [line for line in excerpt.splitlines() if line != "# ..." and line.strip() not in whole] == []
 
 
 def test_the_proposed_llm_prices_move_revenue_as_the_manual_shows(command):
     run = simulated(command, "llm_api", "--against", EXAMPLES / "llm_api" / "proposed.yaml")
-    # 1.25 million large output tokens cost 4 less a million, and the small customer is topped up to 5.
+    # 1.25 million large output tokens cost 4 less a million, and each customer pays a fee of 3.
     assert run.rows[1:] == [
-        "acme USD 41.80 36.80 -5.00 -11.96",
-        "globex USD 0.20 5.00 +4.80 +2,400.00",
-        "Total USD 42.00 41.80 -0.20 -0.48",
+        "acme USD 41.80 39.80 -2.00 -4.78",
+        "globex USD 0.20 3.20 +3.00 +1,500.00",
+        "Total USD 42.00 43.00 +1.00 +2.38",
     ]
     assert run.out in page("guides/pricing.md")

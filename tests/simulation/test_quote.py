@@ -37,7 +37,7 @@ def test_a_quote_shows_each_tier(command):
 @pytest.mark.parametrize(
     ("example", "arguments", "total"),
     [
-        ("llm_api", "tokens input_tokens=2e6,model=large output_tokens=1e6,model=large,mode=batch", 2 * 4 + 16 / 2),
+        ("llm_api", "tokens input_tokens=2e6,model=large output_tokens=1e6,model=large,mode=batch", 2 * 4 - 0.5 + 8),
         ("seats", "team minutes=2001 --seats 7", 7 * 12 + 4),
         ("storage", "storage stored=1400 egress=1350", 20 + 6 + 6.5),
         ("payments", "merchant captured=100x40 captured=2x9000,method=bank", 100 * (1 + 0.25) + 2 * 5),
