@@ -62,7 +62,9 @@ def pick(rows: list[T], back: int) -> T | None:
 @action("use")
 def _use(system: System, facts: Facts, step: Document) -> Document | None:
     event = _own(step, "id", "customer", "type", "quantity") | {"time": step.get("time", step["at"])}
-    return post(system, "/v1/events", event | {"properties": _own(step, "user")}, backfill="true")
+    return post(
+        system, "/v1/events", event | {"properties": _own(step, "user") | step.get("properties", {})}, backfill="true"
+    )
 
 
 @action("void_event")
@@ -107,12 +109,20 @@ def _amend(system: System, facts: Facts, step: Document) -> Document | None:
     return answer and _own(answer, "at")
 
 
-@action("subscribe", "grant_coupon", "grant_credit", "edit_plan")
+@action("subscribe", "grant_coupon", "grant_credit")
 def _apply(system: System, facts: Facts, step: Document) -> Document | None:
-    """A new subscription is refused while another bills its meters, and so is a plan that overrides no longer fit."""
-    section = {"subscribe": "subscriptions", "grant_coupon": "coupons", "grant_credit": "credits", "edit_plan": "plans"}
+    """A new subscription is refused while another bills its meters."""
+    section = {"subscribe": "subscriptions", "grant_coupon": "coupons", "grant_credit": "credits"}
     overlaps = step["do"] == "subscribe" and subscriptions(facts)[0].end > instant(step["row"]["start"])
     return None if overlaps else post(system, "/v1/apply", {section[step["do"]]: [step["row"]]}) and {}
+
+
+@action("edit_plan", "edit_meter")
+def _edit(system: System, facts: Facts, step: Document) -> Document | None:
+    """With `since`, it also corrects the past."""
+    query = {"retroactive_from": step["since"]} if "since" in step else {}
+    section = "plans" if step["do"] == "edit_plan" else "meters"
+    return post(system, "/v1/apply", {section: [step["row"]]}, **query) and {}
 
 
 @action("edit_customer")

@@ -10,6 +10,7 @@ from soak.lifetimes.dice import Dice
 from soak.lifetimes.history import FAULTS, START, Document, History
 from soak.lifetimes.model.calendars import Calendar, day_of, instant, midnight, stamp
 from soak.lifetimes.payment_scenes import with_payments
+from soak.lifetimes.price_lists import with_price_lists
 from soak.lifetimes.script import Script
 
 CUSTOMERS = ("acme", "globex", "initech")
@@ -42,6 +43,7 @@ def draw(
         script = _sign_up(dice, customer, until, sections, taxed=taxed)
         _give(script, sections)
         _live(script)
+        with_price_lists(script, sections, seed, without)
         steps += with_payments(script, seed, without)
     steps.sort(key=lambda step: step["at"])
     return History(

@@ -5,6 +5,7 @@ from typing import Any
 
 from soak.lifetimes.history import FAULTS
 from soak.lifetimes.model.calendars import instant
+from soak.lifetimes.model.events import failures
 from soak.lifetimes.model.facts import Document, Facts
 from soak.lifetimes.model.subscriptions import subscriptions
 
@@ -28,6 +29,19 @@ def _plan(key: str) -> Test:
 
 def _item(section: str, test: Callable[[Document], object]) -> Test:
     return lambda facts: any(test(row) for plan in _plans(facts) for row in plan.get(section, ()))
+
+
+def _meters(facts: Facts) -> list[Document]:
+    billed = {charge["meter"] for plan in _plans(facts) for charge in plan.get("charges", ())}
+    return [each for each in facts.rows("meters") if each["id"] in billed]
+
+
+def _meter(test: Callable[[Document], object]) -> Test:
+    return lambda facts: any(map(test, _meters(facts)))
+
+
+def _bucket(key: str, equal_to: str | None = None) -> Test:
+    return _meter(lambda meter: key in meter.get("bucket", {}) and equal_to in (None, meter["bucket"][key]))
 
 
 def _subscription(key: str) -> Test:
@@ -130,10 +144,39 @@ PAYMENT_FEATURES: dict[str, Test] = {
     "dispute lost": _step("decide_disputes", has="outcome", equal_to="lost"),
     "missed webhook": lambda facts: any("missed" in step for step in facts.steps),
 }
+PRICE_LIST_FEATURES: dict[str, Test] = {
+    "expression": _meter(lambda meter: "expression" in meter),
+    "where": _meter(lambda meter: "where" in meter),
+    "derive": _meter(lambda meter: "derive" in meter),
+    "several event types": _meter(lambda meter: isinstance(meter["event"], list)),
+    "failing formula": lambda facts: any(failures(facts, meter) for meter in _meters(facts)),
+    "5-minute buckets": _bucket("every", "5min"),
+    "hourly buckets": _bucket("every", "hour"),
+    "daily buckets": _bucket("every", "day"),
+    "buckets by key": _bucket("by"),
+    "bucket expression": _bucket("expression"),
+    "bucket max": _bucket("then", "max"),
+    "bucket average": _bucket("then", "average"),
+    "bucket percentile": _bucket("then", "percentile"),
+    "free units per seat": _item("charges", lambda charge: "included_per_seat" in charge),
+    "rollover": _item("charges", lambda charge: "rollover" in charge),
+    "commitment periods": _item("charges", lambda charge: "periods" in charge.get("commitment", {})),
+    "price per": _item("charges", lambda charge: "per" in charge["price"]),
+    "usage credit": _plan("usage_credits"),
+    "coupon applies_to": _coupon("applies_to"),
+    "credit applies_to": _credit(lambda credit: "applies_to" in credit),
+    "commitment applies_to": lambda facts: any(
+        "applies_to" in each.get("term_commitment", {}) for each in _plans(facts)
+    ),
+    "coupon months": _coupon("months"),
+    "plan's trial": _plan("trial_days"),
+    "tax included": lambda facts: _rates(facts) and _plan("tax_included")(facts),
+    "retroactive apply": _step("edit_plan", "edit_meter", has="since"),
+}
 FIRST_DRAWN = (*FEATURES, *FAULTS)
 """One more name here would give every seed another history."""
-NAMES = (*FIRST_DRAWN, *PAYMENT_FEATURES)
+NAMES = (*FIRST_DRAWN, *PAYMENT_FEATURES, *PRICE_LIST_FEATURES)
 
 
 def features_of(facts: Facts) -> set[str]:
-    return {name for name, test in (FEATURES | PAYMENT_FEATURES).items() if test(facts)}
+    return {name for name, test in (FEATURES | PAYMENT_FEATURES | PRICE_LIST_FEATURES).items() if test(facts)}

@@ -33,10 +33,15 @@ class Facts:
     def as_of(self, at: datetime) -> "Facts":
         return replace(self, steps=[step for step in self.steps if instant(step["at"]) <= at])
 
-    def plan(self, id: str, at: datetime) -> Document:
-        """The version that was the latest at that instant."""
-        edits = [step["row"] for step in self.did("edit_plan") if step["row"]["id"] == id and instant(step["at"]) < at]
-        return edits[-1] if edits else self.row("plans", id)
+    def version(self, kind: str, id: str, at: datetime, period_start: datetime | None = None) -> Document:
+        """The plan or meter that was the latest at that instant, or a later one that reaches back to its period."""
+        edits = [
+            step["row"]
+            for step in self.did(f"edit_{kind}")
+            if step["row"]["id"] == id
+            if instant(step["at"]) < at or (period_start and "since" in step and instant(step["since"]) <= period_start)
+        ]
+        return edits[-1] if edits else self.row(f"{kind}s", id)
 
     def details(self, at: datetime) -> Document:
         """The customer as it was just before that instant."""

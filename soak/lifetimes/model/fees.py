@@ -20,7 +20,7 @@ def fee_costs(line: Timeline) -> Iterator[Cost]:
     yield from _once(line)
     costs: list[Cost] = []
     for term in fee_terms(line):
-        moves = list(_moves(subscription, term))
+        moves = list(_moves(subscription, term.parts, per_seat=term.row.get("per_seat", False)))
         price = number(term.row, "amount") / term.row.get("every", 1)
         for part in term.parts:
             start, end = Fraction(part.cycle), min(term.high, Fraction(part.cycle + 1))
@@ -55,17 +55,28 @@ def _once(line: Timeline) -> Iterator[Cost]:
                 )
 
 
-def _moves(subscription: Subscription, term: Term) -> Iterator[Move]:
-    start, calendar = term.parts[0].start, term.phase.calendar
-    seats = subscription.terms(start)["seats"] if term.row.get("per_seat") else 1
-    yield start, term.low, seats
-    for at in sorted(subscription.changes) if term.row.get("per_seat") else ():
-        if start < at < term.parts[-1].end and (added := subscription.terms(at)["seats"] - seats):
+def seat_share(subscription: Subscription, parts: Sequence[Part]) -> Fraction:
+    """The sum of each seat's share of these parts of one period. Time that two of them bill counts once."""
+    share = reached = ZERO
+    for part in sorted(parts, key=lambda each: (each.low, each.high)):
+        low, high = part.cycle + max(part.low, reached), part.cycle + part.high
+        moves = _moves(subscription, [part], per_seat=True)
+        share += sum(seats * max(high - max(since, low), ZERO) for _, since, seats in moves)
+        reached = max(reached, part.high)
+    return share
+
+
+def _moves(subscription: Subscription, parts: Sequence[Part], *, per_seat: bool) -> Iterator[Move]:
+    start, low = parts[0].start, parts[0].cycle + parts[0].low
+    seats, calendar = subscription.terms(start)["seats"] if per_seat else 1, subscription.calendar(start)
+    yield start, low, seats
+    for at in sorted(subscription.changes) if per_seat else ():
+        if start < at < parts[-1].end and (added := subscription.terms(at)["seats"] - seats):
             position = calendar.position(at)
             if not subscription.prorates(at):
                 position = Fraction(calendar.cycle(at) if added > 0 else calendar.cycle(at - TICK) + 1)
             seats += added
-            yield at, max(position, term.low), added
+            yield at, max(position, low), added
 
 
 def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price: Fraction) -> Iterator[Cost]:

@@ -116,7 +116,11 @@ def timeline(subscription: Subscription, others: Sequence[Subscription], until: 
             if not periods or periods[-1].cycle != bounds:
                 periods.append(Period(start, end, bounds, _exchange_rate(subscription, start)))
             period = periods[-1]
-            plan = period.parts[-1].plan if period.parts and phase.carries_on else _plan(subscription, phase, start)
+            plan = (
+                period.parts[-1].plan
+                if period.parts and phase.carries_on
+                else _plan(subscription, phase, start, period)
+            )
             positions = (phase.low, phase.high, *phase.spent)
             low, high, since, to = (min(max(each - cycle, ZERO), Fraction(1)) for each in positions)
             part, period.end = Part(period, start, end, cycle, low, high, to - since, plan), end
@@ -173,11 +177,15 @@ def _paid_until(subscription: Subscription, others: Sequence[Subscription]) -> d
     return day_start(start, zone)
 
 
-def _plan(subscription: Subscription, phase: Phase, at: datetime) -> Document:
-    plan, overrides = dict(subscription.facts.plan(phase.terms["plan"], at)), phase.terms["overrides"]
+def _plan(subscription: Subscription, phase: Phase, at: datetime, period: Period) -> Document:
+    """Each charge has its meter's row in place of the id."""
+    facts, overrides = subscription.facts, phase.terms["overrides"]
+    plan = dict(facts.version("plan", phase.terms["plan"], at, period.start))
     for section in ("fees", "charges"):
         own = {row["id"]: row for row in overrides.get(section, ())}
         plan[section] = [row | own.get(row["id"], {}) for row in plan.get(section, ())]
+    for charge in plan["charges"]:
+        charge["meter"] = facts.version("meter", charge["meter"], at, period.start)
     return plan | {key: overrides[key] for key in ("minimum_spend", "term_commitment") if key in overrides}
 
 

@@ -15,7 +15,7 @@ def charge_amount(charge: Document, billable: Fraction, share: Fraction) -> Frac
 
 def _price(price: Document, units: Fraction) -> Fraction:
     if price["model"] == "per_unit":
-        return units * number(price, "unit_price")
+        return units * number(price, "unit_price") / number(price, "per", 1)
     if price["model"] == "package":
         return ceil(units / number(price, "size")) * number(price, "price")
     amount = below = ZERO
@@ -23,7 +23,7 @@ def _price(price: Document, units: Fraction) -> Fraction:
         top = units if tier.get("up_to") is None else min(units, number(tier, "up_to"))
         if price["model"] == "volume":
             amount = below = ZERO
-        amount += number(tier, "flat_fee") + (top - below) * number(tier, "unit_price")
+        amount += number(tier, "flat_fee") + (top - below) * number(tier, "unit_price") / number(price, "per", 1)
         if (below := top) == units:
             break
     return amount

@@ -69,9 +69,14 @@ class Subscription:
 def subscriptions(facts: Facts) -> list[Subscription]:
     """A request for a period's or a term's end is taken at the instant answered, which is checked by itself."""
     found = {}
-    rows = [(row, row["start"]) for row in facts.rows("subscriptions")]
-    for row, made in (*rows, *((step["row"], step["at"]) for step in facts.did("subscribe"))):
-        found[row["id"]] = Subscription(facts, row, ZoneInfo(facts.details(instant(made)).get("timezone", "UTC")))
+    rows = [(row, row["start"], facts.row("plans", row["plan"])) for row in facts.rows("subscriptions")]
+    for step in facts.did("subscribe"):
+        rows.append((step["row"], step["at"], facts.version("plan", step["row"]["plan"], instant(step["at"]))))
+    for row, made, plan in rows:
+        trial = {"trial_days": plan.get("trial_days", 0)}
+        found[row["id"]] = Subscription(
+            facts, {**trial, **row}, ZoneInfo(facts.details(instant(made)).get("timezone", "UTC"))
+        )
     for step in facts.did("change", "cancel", "pause", "resume"):
         at = step["answer"]["at"] if "when" in step else step.get("as_of", step["at"])
         found[step["subscription"]].request(step, instant(at))

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 
+from soak.lifetimes.model.allowances import Volume, free_units
+from soak.lifetimes.model.buckets import quantity_of
 from soak.lifetimes.model.calendars import TICK, day_of
 from soak.lifetimes.model.costs import Cost
-from soak.lifetimes.model.events import Event, adds_up, events_of, measure
+from soak.lifetimes.model.events import Event, adds_up, events_of
 from soak.lifetimes.model.facts import ZERO, Document, number
 from soak.lifetimes.model.periods import Part, Period, Timeline, joint_share
 from soak.lifetimes.model.prices import charge_amount
+from soak.lifetimes.model.subscriptions import Subscription
 
 
 @dataclass
@@ -18,82 +21,116 @@ class _Group:
     """The parts of a period that bill a meter at the same terms, and so are rated once."""
 
     charge: Document
+    events: Sequence[Event]
     parts: list[Part] = field(default_factory=list)
+    free: Fraction = ZERO
+    """Its free units, and once it is rated, those that nothing used."""
     rolled_in: Fraction = ZERO
+    """Of its commitment."""
     unused: Fraction = ZERO
+    volume: Volume | None = None
     amount: Fraction = ZERO
 
     @property
-    def committed(self) -> Fraction:
-        return number(self.charge.get("commitment", {}), "quantity")
+    def commitment(self) -> Document:
+        return dict(self.charge.get("commitment", {}))
+
+    def quantity(self, parts: Sequence[Part]) -> Fraction:
+        return quantity_of(parts, self.charge["meter"], self.events)
 
 
 def usage_costs(line: Timeline, before: datetime) -> Iterator[Cost]:
     """Rates the events before an instant, and counts each amount towards its parts' minimums."""
     subscription = line.subscription
     for meter in subscription.facts.rows("meters"):
-        events = [each for each in events_of(subscription.facts, meter) if each.time < before]
         last: _Group | None = None
+        rolled = ZERO
         for period in line.periods:
-            groups = _groups(period, meter)
-            if last and groups and groups[0].parts[0] is period.parts[0] and _same(last.charge, groups[0].charge):
-                groups[0].rolled_in = last.unused if last.charge.get("commitment", {}).get("rollover") else ZERO
-            (_rate_sums if adds_up(meter) else _rate_peaks)(groups, meter, events)
+            groups = _groups(subscription, period, meter["id"], before)
+            _carry_over(last, groups, rolled)
+            (_rate_sums if adds_up(meter) else _rate_peaks)(groups)
             last = next((group for group in groups if group.parts[-1] is period.parts[-1]), None)
+            left = sum((each.free for each in groups if "rollover" in each.charge), ZERO)
+            rolled = min(left, number(last.charge.get("rollover", {}), "up_to")) if last else ZERO
             for group in groups:
-                _count(group, meter, events)
                 span, charge = (group.parts[0].start, group.parts[-1].end), group.charge
                 amount, day = group.amount * period.exchange_rate, day_of(span[1] - TICK, subscription.zone)
                 item, code = charge["id"], charge.get("tax_code")
                 yield Cost(
                     subscription.id, "usage", item, meter["id"], period, *span, period.end, amount, day, code, span[0]
                 )
+                _count(group)
 
 
 def _same(one: Document, other: Document) -> bool:
     return {**one, "id": None} == {**other, "id": None}
 
 
-def _groups(period: Period, meter: Document) -> list[_Group]:
+def _groups(subscription: Subscription, period: Period, meter: str, before: datetime) -> list[_Group]:
     groups: list[_Group] = []
     for part in period.parts:
-        for charge in (each for each in part.plan["charges"] if each["meter"] == meter["id"]):
+        for charge in (each for each in part.plan["charges"] if each["meter"]["id"] == meter):
             if not any(_same(group.charge, charge) for group in groups):
-                groups.append(_Group(charge))
+                events = events_of(subscription.facts, charge["meter"])
+                groups.append(_Group(charge, [each for each in events if each.time < before]))
             next(group for group in groups if _same(group.charge, charge)).parts.append(part)
+    for group in groups:
+        group.free = free_units(subscription, group.charge, group.parts)
     return groups
 
 
-def _quantity(parts: Sequence[Part], meter: Document, events: Sequence[Event]) -> Fraction:
-    return measure(meter, [each for each in events if any(part.start <= each.time < part.end for part in parts)])
+def _carry_over(last: _Group | None, groups: Sequence[_Group], free: Fraction) -> None:
+    """From the group that ended the period before."""
+    if last and groups and (first := groups[0]).parts[0] is first.parts[0].period.parts[0]:
+        first.free += free if "rollover" in first.charge else ZERO
+        if _same(last.charge, first.charge) and last.commitment.get("rollover"):
+            first.rolled_in = last.unused
+    volume = last.volume if last else None
+    for part in groups[0].parts[0].period.parts if groups else ():
+        group = next((each for each in groups if part in each.parts), None)
+        if not group or not (periods := group.commitment.get("periods")):
+            volume = None
+            continue
+        if not volume or volume.periods != periods or volume.last <= part.cycle:
+            volume = Volume(periods, part.cycle + periods)
+        group.volume = volume
 
 
-def _rate_sums(groups: Sequence[_Group], meter: Document, events: Sequence[Event]) -> None:
-    beyond = [
-        _quantity(each.parts, meter, events) - number(each.charge, "included") * joint_share(each.parts)
-        for each in groups
-    ]
-    spare = -sum((each for each in beyond if each < 0), ZERO)
+def _rate_sums(groups: Sequence[_Group]) -> None:
+    beyond = [each.quantity(each.parts) - each.free for each in groups]
     for group, units in zip(groups, beyond, strict=True):
-        share = joint_share(group.parts)
-        group.unused = max(group.committed * share - max(units, ZERO), ZERO)
-        billable = max(units - group.committed * share - group.rolled_in, ZERO)
-        free = min(spare, billable)
-        spare -= free
-        group.amount = charge_amount(group.charge, billable - free, share)
+        group.free = max(-units, ZERO)
+
+    def borrow(units: Fraction) -> Fraction:
+        """What is still to pay after the free units that other parts left."""
+        for lender in groups:
+            lent = min(lender.free, units)
+            lender.free, units = lender.free - lent, units - lent
+        return units
+
+    for group, over in zip(groups, beyond, strict=True):
+        share, units = joint_share(group.parts), max(over, ZERO)
+        if group.volume or "rollover" in group.charge:
+            units = borrow(units)
+        if group.volume:
+            units -= group.volume.cover(group.commitment, group.parts, units)
+        else:
+            committed = number(group.commitment, "quantity") * share
+            group.unused, units = max(committed - units, ZERO), max(units - committed - group.rolled_in, ZERO)
+        group.amount = charge_amount(group.charge, borrow(units), share)
 
 
-def _rate_peaks(groups: Sequence[_Group], meter: Document, events: Sequence[Event]) -> None:
+def _rate_peaks(groups: Sequence[_Group]) -> None:
     parts = [part for group in groups for part in group.parts]
-    quantity, whole, spent = _quantity(parts, meter, events), joint_share(parts), sum(part.spent for part in parts)
+    whole, spent = joint_share(parts), sum(part.spent for part in parts)
     for group in groups:
-        billable = max(quantity - (number(group.charge, "included") + group.committed) * whole, ZERO)
+        covered = (number(group.charge, "included") + number(group.commitment, "quantity")) * whole
         weight = sum((part.spent for part in group.parts), ZERO) / spent if spent else Fraction(group is groups[-1])
-        group.amount = charge_amount(group.charge, billable, whole) * weight
+        group.amount = charge_amount(group.charge, max(group.quantity(parts) - covered, ZERO), whole) * weight
 
 
-def _count(group: _Group, meter: Document, events: Sequence[Event]) -> None:
-    quantities = [_quantity([part], meter, events) if adds_up(meter) else ZERO for part in group.parts]
+def _count(group: _Group) -> None:
+    quantities = [group.quantity([part]) if adds_up(group.charge["meter"]) else ZERO for part in group.parts]
     options = (quantities, [part.spent for part in group.parts], [Fraction(1)] * len(group.parts))
     weights = next(each for each in options if any(each))
     for part, weight in zip(group.parts, weights, strict=True):
