@@ -135,7 +135,9 @@ def _printed(evidence: Evidence) -> Iterator[str]:
         for rate in invoice["taxes"]:
             what = f"tax: {rate['percent']}% of {rate['taxable']} on {name}"
             exact = number(rate, "taxable") * number(rate, "percent") / 100
-            yield from _differs(what, number(rate, "amount"), exact, roundings * _HALF_CENT)
+            # What is taken out of a price also moves the base that is left, and so does each other rate.
+            moved = len(invoice["taxes"]) * number(rate, "percent") / 100 if rate.get("included") else 0
+            yield from _differs(what, number(rate, "amount"), exact, roundings * _HALF_CENT * (1 + moved))
 
 
 def _given_back(evidence: Evidence) -> Iterator[str]:

@@ -171,6 +171,7 @@ PRICE_LIST_FEATURES: dict[str, Test] = {
     "coupon months": _coupon("months"),
     "plan's trial": _plan("trial_days"),
     "tax included": lambda facts: _rates(facts) and _plan("tax_included")(facts),
+    "rate of the invoice's date": _subscription("exchange_rate_date"),
     "retroactive apply": _step("edit_plan", "edit_meter", has="since"),
 }
 FIRST_DRAWN = (*FEATURES, *FAULTS)

@@ -28,9 +28,18 @@ def with_price_lists(script: Script, sections: Sections, seed: int, without: Col
     sections["meters"] += own.values()
     _add_to_plans(script, own)
     _narrow_grants(script, sections)
+    if "currency" in script.subscription and dice.has("rate of the invoice's date"):
+        for row in _rows(script, sections["subscriptions"], "subscribe"):
+            row["exchange_rate_date"] = "invoice"
     if dice.has("retroactive apply"):
         for _ in range(dice.one_of(1, 1, 2)):
             _correct_the_past(script, own)
+
+
+def _rows(script: Script, section: list[Document], action: str) -> list[Document]:
+    """The customer's rows in the configuration, and those that its steps add."""
+    rows = [row for row in section if row["customer"] == script.customer]
+    return [*rows, *(step["row"] for step in script.steps if step["do"] == action)]
 
 
 def _versions(script: Script, plan: Document) -> list[Document]:
@@ -98,18 +107,13 @@ def _add_allowances(dice: Dice, use: Document) -> None:
 
 def _narrow_grants(script: Script, sections: Sections) -> None:
     dice = script.dice
-
-    def granted(section: str, action: str) -> list[Document]:
-        rows = [row for row in sections[section] if row["customer"] == script.customer]
-        return [*rows, *(step["row"] for step in script.steps if step["do"] == action)]
-
     items = (["base"], ["use"], ["base", "use"]) if script.plans[0]["charges"] else (["base"],)
-    for coupon in granted("coupons", "grant_coupon"):
+    for coupon in _rows(script, sections["coupons"], "grant_coupon"):
         if dice.has("coupon applies_to", 0.8):
             coupon["applies_to"] = dice.choice(items)
         if dice.has("coupon months", 0.8):
             coupon["months"] = coupon.pop("periods", dice.one_of(1, 2))
-    for credit in granted("credits", "grant_credit"):
+    for credit in _rows(script, sections["credits"], "grant_credit"):
         if dice.has("credit applies_to", 0.8):
             credit["applies_to"] = dice.choice(items)
 

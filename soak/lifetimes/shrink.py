@@ -22,6 +22,8 @@ _OPTIONAL = {
     *("invoice_apart", "proration", "interval", "minimum_spend", "term_commitment", "every", "timing", "per_seat"),
     *("tax_code", "included", "commitment", "minimum", "maximum", "periods", "expires", "priority"),
     *("expires_after_days", "as_of", "when", "prorate", "invoice_now", "refund", "item", "time", "back"),
+    *("where", "included_per_seat", "rollover", "per", "usage_credits", "applies_to", "months", "tax_included"),
+    *("exchange_rate_date", "since"),
 }
 
 

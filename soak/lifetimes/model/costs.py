@@ -1,13 +1,14 @@
 """One thing that a customer owes for, at the closing where it would have been billed on time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from fractions import Fraction
 from typing import Literal
 
 from soak.lifetimes.model.calendars import NEVER
-from soak.lifetimes.model.facts import ZERO
-from soak.lifetimes.model.periods import Period
+from soak.lifetimes.model.facts import ZERO, Document
+from soak.lifetimes.model.periods import Part, Period
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,10 @@ class GiveBack:
     period: Period
     closing: datetime
     amount: Fraction
+    since: Fraction
+    """The position from which it gives back."""
+    paid: Fraction = ZERO
+    """`amount`, less the discounts that its time had."""
 
 
 @dataclass(eq=False)
@@ -40,10 +45,17 @@ class Cost:
     """When an advance fee's term began."""
     carried_since: datetime = NEVER
     """For a fee that is taken up again after a pause or a new anchor, when it first began."""
+    parts: Sequence[Part] = ()
+    """Those whose plan priced it."""
+    takes_up: list[tuple["Cost", datetime]] = field(default_factory=list)
+    """The earlier costs whose unused time it bills again, with when they were cut short."""
     carries: dict["Cost", Fraction] = field(default_factory=dict)
-    """The share of it that bills again the unused time of each earlier cost."""
+    """For a piece of a cost, the share of it that does so for each earlier piece."""
+    piece_start: datetime = NEVER
     give_backs: list[GiveBack] = field(default_factory=list)
-    """Before coupons, and only those on a later invoice. The others are already off `gross`."""
+    """Before coupons, and only those on a later invoice."""
+    netted: list[GiveBack] = field(default_factory=list)
+    """The others, which are already off `gross`."""
     returns: list[GiveBack] = field(default_factory=list)
     """What its fee's give-backs take off this cost, after coupons."""
     discounts: dict[str, Fraction] = field(default_factory=dict)
@@ -57,6 +69,17 @@ class Cost:
     @property
     def discounted(self) -> Fraction:
         return self.gross - sum(self.discounts.values())
+
+    @property
+    def in_advance(self) -> bool:
+        return self.term != NEVER
+
+    @property
+    def tax_included(self) -> bool:
+        return any(part.plan.get("tax_included") for part in self.parts)
+
+    def is_named_by(self, row: Document) -> bool:
+        return "applies_to" not in row or self.item in row["applies_to"]
 
     def same_term(self, other: "Cost") -> bool:
         return self.key[:4] == other.key[:4] and self.term == other.term

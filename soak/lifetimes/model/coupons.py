@@ -1,21 +1,42 @@
-"""Takes coupons off one subscription's costs, a period at a time."""
+"""Takes usage credits and then coupons off one subscription's costs, a period at a time."""
 
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from fractions import Fraction
+from functools import partial
 
-from soak.lifetimes.model.calendars import NEVER, instant
+from soak.lifetimes.model.calendars import NEVER, Calendar, instant
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.facts import ZERO, Document, number
-from soak.lifetimes.model.periods import Period, Timeline
+from soak.lifetimes.model.fees import seat_share
+from soak.lifetimes.model.periods import Part, Period, Timeline
+from soak.lifetimes.model.stretches import cut
+from soak.lifetimes.model.subscriptions import Subscription
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """What may come off one period. Where it is for nothing, only time that is billed again keeps its discount."""
+
+    id: str
+    percent: Fraction = ZERO
+    amount: Fraction = ZERO
+    covers: Callable[[Cost], bool] = lambda _: False
 
 
 def discount(line: Timeline, costs: Sequence[Cost]) -> None:
-    for coupon in line.subscription.facts.granted("coupons", "grant_coupon"):
-        if coupon.get("subscription") in (None, line.subscription.id):
-            covered = _covered(coupon, line.periods)
+    subscription = line.subscription
+    coupons = subscription.facts.granted("coupons", "grant_coupon")
+    coupons = [each for each in coupons if each.get("subscription") in (None, subscription.id)]
+    edges = {edge for each in coupons if "months" in each for edge in _months(subscription, each)}
+    with cut(line, costs, sorted(edges)) as pieces:
+        for period in line.periods:
+            for offer in _usage_credits(subscription, period):
+                _discount_period(offer, period, pieces)
+        for coupon in coupons:
             for period in line.periods:
-                _discount_period(coupon if period in covered else {"id": coupon["id"]}, period, costs)
+                _discount_period(_coupon(line, coupon, period), period, pieces)
     metered = [each for each in costs if each.kind != "fee" and each.gross]
     for cost in metered:
         alike = [each for each in metered if (each.period, each.tax_code) == (cost.period, cost.tax_code)]
@@ -24,32 +45,68 @@ def discount(line: Timeline, costs: Sequence[Cost]) -> None:
         cost.evened = cost.gross * share - cost.discounted
 
 
+def _usage_credits(subscription: Subscription, period: Period) -> Iterator[_Offer]:
+    """The parts that have a credit with the same id pool it."""
+    held = [(part, row) for part in period.parts for row in part.plan.get("usage_credits", ())]
+    for id in dict.fromkeys(row["id"] for _, row in held):
+        own = [(part, row) for part, row in held if row["id"] == id]
+        shares = (seat_share(subscription, [part]) if row.get("per_seat") else part.share for part, row in own)
+        amount = sum((number(row, "amount") * share for (_, row), share in zip(own, shares, strict=True)), ZERO)
+        amount *= subscription.exchange_rate(period.start, period.end)
+        yield _Offer(f"usage credit {id}", amount=amount, covers=partial(_is_named_in, own))
+
+
+def _is_named_in(credits: Sequence[tuple[Part, Document]], cost: Cost) -> bool:
+    return any(part in cost.parts and cost.is_named_by(row) for part, row in credits)
+
+
+def _months(subscription: Subscription, coupon: Document) -> tuple[datetime, datetime]:
+    first = max(subscription.billing_start, instant(coupon.get("effective", subscription.row["start"])))
+    local = first.astimezone(subscription.zone)
+    last = Calendar(subscription.zone, local.date(), coupon["months"]).boundary(1).astimezone(subscription.zone)
+    return first, datetime.combine(last.date(), local.timetz()).astimezone(UTC)
+
+
+def _coupon(line: Timeline, coupon: Document, period: Period) -> _Offer:
+    if period not in _covered(coupon, line.periods):
+        return _Offer(coupon["id"])
+    amount, first, last = number(coupon, "amount"), line.periods[0].start, NEVER
+    if "months" in coupon:
+        first, last = _months(line.subscription, coupon)
+        position = line.subscription.calendar(period.start).position
+        spans = ((position(each.start), position(each.start) + each.spent) for each in period.parts)
+        amount *= sum(max(min(high, position(last)) - max(low, position(first)), ZERO) for low, high in spans)
+
+    def covers(cost: Cost) -> bool:
+        return cost.is_named_by(coupon) and first <= cost.piece_start < last
+
+    return _Offer(coupon["id"], number(coupon, "percent"), amount, covers)
+
+
 def _covered(coupon: Document, periods: Sequence[Period]) -> list[Period]:
     expires = instant(coupon["expires"]) if "expires" in coupon else NEVER
     since = [each for each in periods if "effective" not in coupon or each.end > instant(coupon["effective"])]
     return [each for each in since[: coupon.get("periods")] if each.start < expires]
 
 
-def _discount_period(coupon: Document, period: Period, costs: Sequence[Cost]) -> None:
-    """Opening fees, then what give-backs return, then other fees, then usage and minimums.
-
-    In a period that it leaves out, the coupon is for nothing, and only time that is billed again keeps its discount.
-    """
-    own, whole = [each for each in costs if each.period is period], number(coupon, "amount")
-    left = whole - _take(coupon, whole, [each for each in own if each.closing == period.start])
+def _discount_period(offer: _Offer, period: Period, costs: Sequence[Cost]) -> None:
+    """Opening fees, then what give-backs return, then other fees, then usage and minimums."""
+    own = [each for each in costs if each.period is period]
+    left = offer.amount - _take(offer, offer.amount, [each for each in own if each.closing == period.start])
     for cost in costs:
         for give_back in (each for each in cost.give_backs if each.period is period and cost.gross):
-            left = min(whole, left + cost.discounts.get(coupon["id"], ZERO) * give_back.amount / cost.gross)
-    left -= _take(coupon, left, [each for each in own if each.closing != period.start and each.kind == "fee"])
-    _take(coupon, left, [each for each in own if each.kind != "fee"])
+            left = min(offer.amount, left + cost.discounts.get(offer.id, ZERO) * give_back.amount / cost.gross)
+    left -= _take(offer, left, [each for each in own if each.closing != period.start and each.kind == "fee"])
+    _take(offer, left, [each for each in own if each.kind != "fee"])
 
 
-def _take(coupon: Document, left: Fraction, costs: Sequence[Cost]) -> Fraction:
+def _take(offer: _Offer, left: Fraction, costs: Sequence[Cost]) -> Fraction:
     taken = ZERO
     for cost in sorted(costs, key=_place):
-        off = cost.discounted * number(coupon, "percent") / 100 if "percent" in coupon else left - taken
-        had = (share * old.discounts[coupon["id"]] / old.gross for old, share in cost.carries.items())
-        cost.discounts[coupon["id"]] = off = min(max(off, cost.gross * sum(had, ZERO)), cost.discounted)
+        off = cost.discounted * offer.percent / 100 if offer.percent else left - taken
+        had = (share * old.discounts.get(offer.id, ZERO) / old.gross for old, share in cost.carries.items())
+        kept = cost.gross * sum(had, ZERO)
+        cost.discounts[offer.id] = off = min(max(off if offer.covers(cost) else ZERO, kept), cost.discounted)
         taken += off
     return taken
 

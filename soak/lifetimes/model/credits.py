@@ -48,7 +48,7 @@ class Allocation:
         for credit in self._in_effect(at):
             earlier = [each for each in own if each.closing < life(credit)[0]]
             due = {each: self.unpaid[each] for each in own if each.closing == at}
-            self._pay(credit, due, sum(due.values(), ZERO) - self._money_returned(earlier, at))
+            self._pay(credit, at, due, self._money_returned(earlier, at))
         self._spare[subscription, at] = sum((self.left[each["id"]] for each in self._in_effect(at)), ZERO)
 
     def _money_returned(self, costs: Sequence[Cost], at: datetime) -> Fraction:
@@ -68,10 +68,17 @@ class Allocation:
                 for cost, amount in accrued.items()
                 if cost.start <= at or life(credit)[0] <= cost.carried_since
             }
-            self._pay(credit, due, sum(due.values(), ZERO))
+            self._pay(credit, at, due)
 
-    def _pay(self, credit: Document, due: Amounts, most: Fraction) -> None:
-        paid, total = max(min(self.left[credit["id"]], most), ZERO), sum(due.values())
-        self.left[credit["id"]] -= paid
-        for cost, amount in due.items() if paid else ():
-            self.unpaid[cost] -= paid * amount / total
+    def _pay(self, credit: Document, at: datetime, due: Amounts, returned: Fraction = ZERO) -> None:
+        """First what the credits after it that name their items cannot pay, and each of those in proportion."""
+        in_effect = self._in_effect(at)
+        later = [each for each in in_effect[in_effect.index(credit) + 1 :] if self.left[each["id"]]]
+        named = {item for each in later for item in each.get("applies_to", ())}
+        most = max(min(self.left[credit["id"]], sum(due.values(), ZERO) - returned), ZERO)
+        for shared in (False, True):
+            own = [each for each in due if each.is_named_by(credit) and (each.item in named) == shared]
+            paid = min(most, total := sum((due[each] for each in own), ZERO))
+            self.left[credit["id"]], most = self.left[credit["id"]] - paid, most - paid
+            for cost in own if paid else ():
+                self.unpaid[cost] -= paid * due[cost] / total

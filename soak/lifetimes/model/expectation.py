@@ -70,14 +70,15 @@ def expect(facts: Facts, bought: Sequence[Document], until: datetime, now: datet
             sum((left[each["id"]] for each in paid if life(each)[1] < now), ZERO),
         )
 
-    first, *low = settle(notes.most, {each: min(rates[each]) for each in costs}, _rest_of_all)
-    _, *high = settle(notes.least, {each: max(rates[each]) for each in costs}, _rest_of_each)
+    added = {each: {ZERO} if each.tax_included else rates[each] for each in costs}
+    first, *low = settle(notes.most, {each: min(added[each]) for each in costs}, _rest_of_all)
+    _, *high = settle(notes.least, {each: max(added[each]) for each in costs}, _rest_of_each)
     borne, used, expired = (Range(min(pair), max(pair)) for pair in zip(low, high, strict=True))
     taxed = 1 + max((each for some in rates.values() for each in some), default=ZERO)
     leftovers = sum(_paid_late(facts, each, first) for each in promotional)
     exceptions = {
         "credit left over for late lines": leftovers,
-        "a move of address": any(len(rates[each]) > 1 and each.net() for each in costs),
+        "a move of address": any(len(added[each]) > 1 and each.net() for each in costs),
         "a noted cost that fell or moved": notes.unplaced
         or any(notes.least.left[each] != notes.most.left[each] for each in costs),
     }

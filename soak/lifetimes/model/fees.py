@@ -24,22 +24,21 @@ def fee_costs(line: Timeline) -> Iterator[Cost]:
         price = number(term.row, "amount") / term.row.get("every", 1)
         for part in term.parts:
             start, end = Fraction(part.cycle), min(term.high, Fraction(part.cycle + 1))
-            part.counted += price * sum(seats * max(end - max(low, start), ZERO) for _, low, seats in moves)
-        price *= term.exchange_rate
+            part.counted[term.row["id"]] += price * sum(
+                seats * max(end - max(low, start), ZERO) for _, low, seats in moves
+            )
         if term.row.get("timing") == "arrears":
-            amount = price * sum(seats * max(term.high - low, ZERO) for _, low, seats in moves)
+            rate = term.exchange_rate
+            if subscription.converts_when_due:
+                rate = subscription.exchange_rate(term.parts[0].period.start, term.parts[-1].end)
+            amount = price * rate * sum(seats * max(term.high - low, ZERO) for _, low, seats in moves)
             yield _in_arrears(subscription, term, amount)
         else:
-            before, costs = costs, list(_in_advance(subscription, term, moves, price))
+            before, costs = costs, list(_in_advance(subscription, term, moves, price * term.exchange_rate))
             if term.carries:
-                _carry_on(costs[0], moves[0][2] * price * (term.last - term.low), term.carries, before)
+                costs[0].carried_since = min(before[0].start, before[0].carried_since)
+                costs[0].takes_up = [(each, term.carries.parts[-1].end) for each in before]
             yield from costs
-
-
-def _carry_on(cost: Cost, billed: Fraction, old: Term, before: Sequence[Cost]) -> None:
-    cost.carried_since, end = min(before[0].start, before[0].carried_since), old.parts[-1].end
-    unused = {each: sum((one.amount for one in each.give_backs if one.at == end), ZERO) for each in before}
-    cost.carries = {each: amount / max(billed, sum(unused.values())) for each, amount in unused.items() if amount}
 
 
 def _once(line: Timeline) -> Iterator[Cost]:
@@ -48,8 +47,8 @@ def _once(line: Timeline) -> Iterator[Cost]:
         if part.plan["id"] not in joined:
             joined.add(part.plan["id"])
             for fee in (each for each in part.plan["fees"] if each.get("once")):
-                part.counted += number(fee, "amount")
-                amount = number(fee, "amount") * part.period.exchange_rate
+                part.counted[fee["id"]] += number(fee, "amount")
+                amount = number(fee, "amount") * line.subscription.exchange_rate(part.period.start, part.start)
                 yield _advance_cost(
                     line.subscription, fee, part, (part.start, part.period.cycle[1]), part.start, amount
                 )
@@ -89,10 +88,11 @@ def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price
             taken = min(seats, has)
             seats, amount = seats - taken, taken * price * max(term.last - position, ZERO)
             held.extend([(cost, has - taken)] if has > taken else [])
-            if closing == cost.closing:
-                cost.gross -= amount
-            elif amount:
-                cost.give_backs.append(GiveBack(at, part.period, closing, amount))
+            cost.gross -= amount if closing == cost.closing else 0
+            if amount:
+                (cost.netted if closing == cost.closing else cost.give_backs).append(
+                    GiveBack(at, part.period, closing, amount, position)
+                )
 
     for at, position, seats in moves:
         part = next(each for each in term.parts if at < each.end)
@@ -121,7 +121,19 @@ def _advance_cost(
     day, closing = day_of(term_start, subscription.zone), _closing(part, span[0])
     plan, code = part.plan["id"], fee.get("tax_code")
     return Cost(
-        subscription.id, "fee", fee["id"], plan, part.period, *span, closing, amount, day, code, span[0], term_start
+        subscription.id,
+        "fee",
+        fee["id"],
+        plan,
+        part.period,
+        *span,
+        closing,
+        amount,
+        day,
+        code,
+        span[0],
+        term_start,
+        parts=[part],
     )
 
 
@@ -141,4 +153,5 @@ def _in_arrears(subscription: Subscription, term: Term, amount: Fraction) -> Cos
         day,
         fee.get("tax_code"),
         last.end - TICK,
+        parts=term.parts,
     )

@@ -85,6 +85,8 @@ def _read(facts: Facts, step: Document, until: datetime) -> Iterator[tuple[Fract
     then = [each for each in then if each.kind == "charge" or each.subscription == invoice["subscription"]]
     for piece in step["answer"]["pieces"]:
         line, amount = invoice["lines"][piece["line"]], Fraction(piece["amount"])
+        if line.get("exact_gross") and amount:  # the costs of such a line include their tax
+            amount *= Fraction(line["exact_gross"]) / Fraction(line["exact_amount"])
         named = [each for each in _named(line, then) if each.start <= billed_by or each.kind == "charge"]
         yield amount, _Noted(amount, instant(line["from"]), named, then, billed_by) if named else None
 

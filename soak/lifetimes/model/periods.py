@@ -1,5 +1,6 @@
 """Cuts a subscription into phases, parts and periods, and a phase into terms."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -7,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from math import ceil, floor
 
-from soak.lifetimes.model.calendars import TICK, Calendar, day_end, day_of, day_start, instant
+from soak.lifetimes.model.calendars import TICK, Calendar, day_end, day_start, instant
 from soak.lifetimes.model.facts import ZERO, Document
 from soak.lifetimes.model.subscriptions import Subscription
 
@@ -17,7 +18,6 @@ class Period:
     start: datetime
     end: datetime
     cycle: tuple[datetime, datetime]
-    exchange_rate: Fraction
     parts: list["Part"] = field(default_factory=list)
 
 
@@ -35,8 +35,8 @@ class Part:
     spent: Fraction
     """Its share if nothing were billed at full price."""
     plan: Document
-    counted: Fraction = ZERO
-    """What counts towards a minimum, in the plan's currency."""
+    counted: dict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
+    """What counts towards a minimum, by item and in the plan's currency."""
 
     @property
     def share(self) -> Fraction:
@@ -98,7 +98,8 @@ class Timeline:
         for phase in self.phases:
             parts = phase.parts
             while parts and (row := find(parts[0].plan)):
-                rate, last = parts[0].period.exchange_rate, parts[0].cycle + length(row)
+                rate = self.subscription.exchange_rate(parts[0].period.start, parts[0].start)
+                last = parts[0].cycle + length(row)
                 carries = None
                 if term and parts is phase.parts and phase.carries_on and phase.start < term.end:
                     row, rate, carries = term.row, term.exchange_rate, term
@@ -114,7 +115,7 @@ def timeline(subscription: Subscription, others: Sequence[Subscription], until: 
             bounds = phase.calendar.boundary(cycle), phase.calendar.boundary(cycle + 1)
             start, end = max(phase.start, bounds[0]), min(phase.end, bounds[1])
             if not periods or periods[-1].cycle != bounds:
-                periods.append(Period(start, end, bounds, _exchange_rate(subscription, start)))
+                periods.append(Period(start, end, bounds))
             period = periods[-1]
             plan = (
                 period.parts[-1].plan
@@ -178,7 +179,7 @@ def _paid_until(subscription: Subscription, others: Sequence[Subscription]) -> d
 
 
 def _plan(subscription: Subscription, phase: Phase, at: datetime, period: Period) -> Document:
-    """Each charge has its meter's row in place of the id."""
+    """Each charge has its meter's row in place of the id, and says whether its price includes tax."""
     facts, overrides = subscription.facts, phase.terms["overrides"]
     plan = dict(facts.version("plan", phase.terms["plan"], at, period.start))
     for section in ("fees", "charges"):
@@ -186,16 +187,8 @@ def _plan(subscription: Subscription, phase: Phase, at: datetime, period: Period
         plan[section] = [row | own.get(row["id"], {}) for row in plan.get(section, ())]
     for charge in plan["charges"]:
         charge["meter"] = facts.version("meter", charge["meter"], at, period.start)
+        charge["tax_included"] = plan.get("tax_included", False)
     return plan | {key: overrides[key] for key in ("minimum_spend", "term_commitment") if key in overrides}
-
-
-def _exchange_rate(subscription: Subscription, at: datetime) -> Fraction:
-    row = subscription.row
-    if row.get("currency", "USD") == "USD" or "exchange_rate" in row:
-        return Fraction(row.get("exchange_rate", 1))
-    day = day_of(at, subscription.zone).isoformat()
-    rates = [each for each in subscription.facts.rows("exchange_rates") if each["date"] <= day]
-    return Fraction(max(rates, key=lambda each: each["date"])["rate"])
 
 
 def requested_instant(subscription: Subscription, step: Document) -> datetime:

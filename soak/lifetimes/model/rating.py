@@ -35,7 +35,7 @@ def _take_off_give_backs(costs: Sequence[Cost]) -> None:
     """Each returns what was paid for its seats after coupons, and comes off its fee's latest charges first."""
     pairs = [(each, cost) for cost in costs for each in cost.give_backs if cost.gross]
     for give_back, credited in sorted(pairs, key=lambda pair: pair[0].at):
-        rest = credited.discounted * give_back.amount / credited.gross
+        rest = give_back.paid
         term = [each for each in costs if each.same_term(credited) and each.start <= give_back.at]
         for cost in sorted(term, key=lambda each: each.start, reverse=True):
             cost.returns.append(replace(give_back, amount=min(rest, cost.net())))

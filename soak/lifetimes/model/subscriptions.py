@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
+from fractions import Fraction
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -48,6 +49,17 @@ class Subscription:
         if terms["anchor"] or self.row.get("alignment") == "anniversary":
             anchor = day_of(instant(terms["anchor"] or self.row["start"]), self.zone)
         return Calendar(self.zone, anchor, _MONTHS[plan.get("interval", "month")], plan.get("proration") != "second")
+
+    def exchange_rate(self, period_start: datetime, due: datetime) -> Fraction:
+        if self.row.get("currency", "USD") == "USD" or "exchange_rate" in self.row:
+            return Fraction(self.row.get("exchange_rate", 1))
+        day = day_of(due if self.converts_when_due else period_start, self.zone).isoformat()
+        rates = [each for each in self.facts.rows("exchange_rates") if each["date"] <= day]
+        return Fraction(max(rates, key=lambda each: each["date"])["rate"])
+
+    @property
+    def converts_when_due(self) -> bool:
+        return self.row.get("exchange_rate_date") == "invoice"
 
     def request(self, step: Document, at: datetime) -> None:
         if step["do"] == "cancel":

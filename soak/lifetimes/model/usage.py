@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 
-from soak.lifetimes.model.allowances import Volume, free_units
+from soak.lifetimes.model.allowances import Volume, free_units, volume_for
 from soak.lifetimes.model.buckets import quantity_of
 from soak.lifetimes.model.calendars import TICK, day_of
 from soak.lifetimes.model.costs import Cost
@@ -47,19 +47,26 @@ def usage_costs(line: Timeline, before: datetime) -> Iterator[Cost]:
         rolled = ZERO
         for period in line.periods:
             groups = _groups(subscription, period, meter["id"], before)
-            _carry_over(last, groups, rolled)
+            _carry_over(subscription, last, groups, rolled)
             (_rate_sums if adds_up(meter) else _rate_peaks)(groups)
             last = next((group for group in groups if group.parts[-1] is period.parts[-1]), None)
             left = sum((each.free for each in groups if "rollover" in each.charge), ZERO)
             rolled = min(left, number(last.charge.get("rollover", {}), "up_to")) if last else ZERO
             for group in groups:
-                span, charge = (group.parts[0].start, group.parts[-1].end), group.charge
-                amount, day = group.amount * period.exchange_rate, day_of(span[1] - TICK, subscription.zone)
-                item, code = charge["id"], charge.get("tax_code")
-                yield Cost(
-                    subscription.id, "usage", item, meter["id"], period, *span, period.end, amount, day, code, span[0]
-                )
                 _count(group)
+                yield _cost(subscription, period, group)
+
+
+def _cost(subscription: Subscription, period: Period, group: _Group) -> Cost:
+    span, charge = (group.parts[0].start, group.parts[-1].end), group.charge
+    amount, day = (
+        group.amount * subscription.exchange_rate(period.start, period.end),
+        day_of(span[1] - TICK, subscription.zone),
+    )
+    names, code = (charge["id"], charge["meter"]["id"]), charge.get("tax_code")
+    return Cost(
+        subscription.id, "usage", *names, period, *span, period.end, amount, day, code, span[0], parts=group.parts
+    )
 
 
 def _same(one: Document, other: Document) -> bool:
@@ -79,21 +86,15 @@ def _groups(subscription: Subscription, period: Period, meter: str, before: date
     return groups
 
 
-def _carry_over(last: _Group | None, groups: Sequence[_Group], free: Fraction) -> None:
+def _carry_over(subscription: Subscription, last: _Group | None, groups: Sequence[_Group], free: Fraction) -> None:
     """From the group that ended the period before."""
     if last and groups and (first := groups[0]).parts[0] is first.parts[0].period.parts[0]:
         first.free += free if "rollover" in first.charge else ZERO
         if _same(last.charge, first.charge) and last.commitment.get("rollover"):
             first.rolled_in = last.unused
-    volume = last.volume if last else None
-    for part in groups[0].parts[0].period.parts if groups else ():
-        group = next((each for each in groups if part in each.parts), None)
-        if not group or not (periods := group.commitment.get("periods")):
-            volume = None
-            continue
-        if not volume or volume.periods != periods or volume.last <= part.cycle:
-            volume = Volume(periods, part.cycle + periods)
-        group.volume = volume
+    volumes = [last.volume] if last and last.volume else []
+    for group in (each for each in groups if "periods" in each.commitment):
+        group.volume = volume_for(subscription, group.commitment, group.parts, volumes)
 
 
 def _rate_sums(groups: Sequence[_Group]) -> None:
@@ -113,7 +114,7 @@ def _rate_sums(groups: Sequence[_Group]) -> None:
         if group.volume or "rollover" in group.charge:
             units = borrow(units)
         if group.volume:
-            units -= group.volume.cover(group.commitment, group.parts, units)
+            units -= group.volume.cover(units)
         else:
             committed = number(group.commitment, "quantity") * share
             group.unused, units = max(committed - units, ZERO), max(units - committed - group.rolled_in, ZERO)
@@ -134,4 +135,4 @@ def _count(group: _Group) -> None:
     options = (quantities, [part.spent for part in group.parts], [Fraction(1)] * len(group.parts))
     weights = next(each for each in options if any(each))
     for part, weight in zip(group.parts, weights, strict=True):
-        part.counted += group.amount * weight / sum(weights)
+        part.counted[group.charge["id"]] += group.amount * weight / sum(weights)
