@@ -108,12 +108,12 @@ def _add_allowances(dice: Dice, use: Document) -> None:
 def _narrow_grants(script: Script, sections: Sections) -> None:
     dice = script.dice
     items = (["base"], ["use"], ["base", "use"]) if script.plans[0]["charges"] else (["base"],)
-    for coupon in _rows(script, sections["coupons"], "grant_coupon"):
+    for coupon in _rows(script, sections.get("coupons", []), "grant_coupon"):
         if dice.has("coupon applies_to", 0.8):
             coupon["applies_to"] = dice.choice(items)
         if dice.has("coupon months", 0.8):
             coupon["months"] = coupon.pop("periods", dice.one_of(1, 2))
-    for credit in _rows(script, sections["credits"], "grant_credit"):
+    for credit in _rows(script, sections.get("credits", []), "grant_credit"):
         if dice.has("credit applies_to", 0.8):
             credit["applies_to"] = dice.choice(items)
 
