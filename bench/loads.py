@@ -29,10 +29,12 @@ def _customers(seconds):
     return sorted({event["customer"] for event in traffic.events_of(seconds)})
 
 
-def steady(seconds, population, meters=(workloads.METER,), share=1):
+def steady(seconds, population, meters=(workloads.METER,), share=1, entitlements=()):
     """Each function's counts for one event, with the minute's sweep and the hour's rating in proportion."""
     customers, counted = _customers(seconds), seconds[WARM_UP_SECONDS:]
-    with system(workloads.watched(customers, meters)) as runtime:
+    configuration = workloads.watched(customers, meters)
+    configuration["plans"][0]["entitlements"] += entitlements
+    with system(configuration) as runtime:
         earlier = _fill_the_morning(runtime, customers, traffic.events_of(seconds))
         with pacing(runtime) as pacer:
             for requests in seconds[:WARM_UP_SECONDS]:
@@ -98,10 +100,10 @@ def _scheduled(runtime, job):
     return meter
 
 
-def to_the_end(seconds):
+def to_the_end(seconds, meters=(workloads.METER,)):
     """Each function's counts for one event, from the first request to the last refresh, with no schedule."""
     customers, events = _customers(seconds), len(traffic.events_of(seconds))
-    with system(workloads.watched(customers)) as runtime:
+    with system(workloads.watched(customers, meters)) as runtime:
         with pacing(runtime) as pacer, counting_capacity(runtime) as meter:
             for requests in seconds:
                 pacer.second(requests)
@@ -125,6 +127,11 @@ def resent():
     return steady(seconds, traffic.CUSTOMERS)
 
 
+def capped():
+    seconds = traffic.ordinary(WARM_UP_SECONDS + COUNTED_SECONDS)
+    return steady(seconds, traffic.CUSTOMERS, entitlements=[{"feature": "spend", "spend_cap": 10**6}])
+
+
 def tokens():
     seconds = traffic.with_tokens(traffic.ordinary(WARM_UP_SECONDS + COUNTED_SECONDS))
     return steady(seconds, traffic.CUSTOMERS, traffic.TOKEN_METERS)
@@ -141,6 +148,19 @@ def lone():
 
 def batches():
     return to_the_end(traffic.spaced(3, 1000, workloads.names(10)))
+
+
+def formula_and_plain():
+    """The same small load under each meter."""
+    seconds = traffic.spaced(6, 20, workloads.names(5))
+    return [to_the_end(seconds, [meter]).total for meter in (workloads.FORMULA_METER, workloads.METER)]
+
+
+def formula_row():
+    formula, plain = formula_and_plain()
+    result = "; ".join(f"{formula[name]:.3f} against {plain[name]:.3f} {name[:-1]} units" for name in BATCH_UNITS)
+    met = all(formula[name] <= plain[name] for name in BATCH_UNITS)
+    return Row("An event of a meter with a formula, against a plain one", result, "No more", met)
 
 
 def _described(counts):
@@ -165,7 +185,9 @@ def measure():
     yield _against_recipe("The same with three token meters grouped by model", tokens(), 1.3)
     yield _against_recipe("100 million events a day over 1,000 customers", heavy(), 0.8)
     yield _against_recipe("A lone event of an idle customer", lone(), 2.5)
+    yield Row("Ordinary traffic with a spend cap on every customer", _described(capped().total))
     counts = batches().total
     target = "{writes} write and {reads} read units".format(**BATCH_UNITS)
     met = all(round(counts[name], 3) <= most for name, most in BATCH_UNITS.items())
     yield Row("Batches of 1,000 over 10 customers", _described(counts), target, met)
+    yield formula_row()

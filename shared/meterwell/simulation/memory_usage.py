@@ -13,6 +13,7 @@ from fractions import Fraction
 from meterwell.base.instants import to_micros
 from meterwell.catalog.meters import Meter
 from meterwell.metering.aggregators import Aggregator, Group, Tally
+from meterwell.metering.buckets import Buckets
 from meterwell.metering.events import Event
 from meterwell.metering.summaries import Amounts
 from meterwell.metering.usage import EventAmounts, Span, TalliedUsage, TimedTally
@@ -32,6 +33,7 @@ class _Track:
 
     def __init__(self, aggregator: Aggregator, spans: Collection[Span], keeps_events: bool) -> None:
         self.aggregator, self.keeps_events = aggregator, keeps_events
+        self.entry = aggregator.read if aggregator.additive else aggregator.entry  # the same, with one call less
         self.cuts = sorted({instant for span in spans for instant in span})
         self.tallies: dict[int, Tally] = defaultdict(lambda: defaultdict(aggregator.kind))
         self.events: dict[int, list[Event]] = defaultdict(list)
@@ -77,11 +79,19 @@ class UsageQueries:
             self._note(Aggregator(meter), start, end)
         return {}
 
+    def buckets(self, meter: Meter, spans: Sequence[Span]) -> Buckets:
+        self.measure_together(meter, spans)
+        return {}
+
     def amounts(
         self, meter: Meter, start: datetime, end: datetime, wanted: Callable[[Group], bool], free: Fraction
     ) -> EventAmounts:
         self._note(Aggregator(meter, amounts=True), start, end)
         return EventAmounts()
+
+    @property
+    def asked(self) -> bool:
+        return bool(self._aggregators)
 
     def _note(self, aggregator: Aggregator, start: datetime, end: datetime) -> None:
         self._aggregators[aggregator.key] = aggregator
@@ -103,24 +113,34 @@ class MemoryUsage(TalliedUsage):
         self._tracks = {track.aggregator.key: track for track in tracks}
         self._by_type: dict[str, list[_Track]] = {}
         for track in self._tracks.values():
-            self._by_type.setdefault(track.aggregator.event, []).append(track)
+            for type in track.aggregator.events:
+                self._by_type.setdefault(type, []).append(track)
+        self.failures: dict[tuple[str, str], tuple[int, Event]] = {}
+        """By meter and cause, how many events a formula failed on, and the first."""
 
     def add(self, event: Event) -> UnbilledReason | None:
-        """Returns why the event is on no invoice, if it is on none."""
+        """Returns why the event is on no invoice, if it is on none and no formula is the cause."""
         tracks = self._by_type.get(event.type)
         if tracks is None:
             return UnbilledReason.TYPE
         in_time = counted = False
+        failed: tuple[tuple[str, str], ...] = ()
         for track in tracks:
             n = bisect_right(track.cuts, event.time)
             if track.wanted[n]:
                 in_time = True
-                if found := track.aggregator.entry(event):
+                if found := track.entry(event):
                     counted = True
                     track.tallies[n][found[0]].add(found[1], event)
                     if track.keeps_events:
                         track.events[n].append(event)
-        return None if counted else UnbilledReason.PASSED_OVER if in_time else UnbilledReason.TIME
+                elif cause := track.aggregator.failure(event):
+                    failed += ((track.aggregator.meter_id, cause),)
+        if failed:
+            for name in dict.fromkeys(failed):  # a meter may have two tracks
+                count, first = self.failures.get(name, (0, event))
+                self.failures[name] = count + 1, first
+        return None if counted or failed else UnbilledReason.PASSED_OVER if in_time else UnbilledReason.TIME
 
     def cells(self, aggregator: Aggregator, start: datetime, end: datetime) -> list[TimedTally]:
         track = self._tracks[aggregator.key]
