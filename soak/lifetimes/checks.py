@@ -168,7 +168,7 @@ def _promotional(evidence: Evidence) -> Iterator[str]:
 
 
 def _idle(evidence: Evidence) -> Iterator[str]:
-    """An invoice leaves something for the card only if it used up the paid credit and the balance."""
+    """An invoice leaves something for the card only if it used up the balance, and the paid credit that pays for anything."""
     left = {each["id"]: number(each, "amount") for each in evidence.paid_credits}
     balance, balances = ZERO, {}
     for entry in evidence.entries:
@@ -182,7 +182,7 @@ def _idle(evidence: Evidence) -> Iterator[str]:
             usable = [
                 each
                 for each in evidence.paid_credits
-                if any(life(each)[0] < at <= life(each)[1] for at in (closed, issued))
+                if any(life(each)[0] < at <= life(each)[1] for at in (closed, issued)) and not each.get("applies_to")
             ]
             idle = sum(max(left[each["id"]], ZERO) for each in usable) + balances["invoice", invoice["id"]]
             if idle > 0 and number(invoice, "amount_paid") == number(invoice, "amount_due"):

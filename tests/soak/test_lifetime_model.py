@@ -40,6 +40,10 @@ def credit(amount, **terms):
     return {"credits": [{"id": "c", "amount": amount, "effective": day("04-01"), **terms}]}
 
 
+def units(**keys):
+    return {"meters": [METERS[0] | keys]}
+
+
 def expected(plan, steps=(), other=None, until="05-01", invoices=(), subscription=None, **sections):
     configuration = {
         "meters": METERS,
@@ -138,6 +142,87 @@ CASES = {
     "credit that expires pays for the usage before it": (
         30,
         expected({"charges": [USE]}, [use("04-05", "150"), use("04-25", "30")], **credit("200", expires=day("04-18"))),
+    ),
+    "an event that a formula fails on is left out": (
+        2,
+        expected(
+            {"charges": [USE]},
+            [use(f"04-0{n}", "3", properties={"seconds": each}) for n, each in enumerate((61, "unknown"), 1)],
+            **units(expression="quantity * ceil(seconds / 60) / 3"),
+        ),
+    ),
+    "each day has its own free units": (
+        25,
+        expected(
+            {"charges": [USE]},
+            [use("04-02", "20"), use("04-02T09:00", "35"), use("04-03", "10")],
+            **units(bucket={"every": "day", "expression": "max(value - 30, 0)"}),
+        ),
+    ),
+    "a percentile is by nearest rank": (
+        12,
+        expected(
+            {"charges": [USE]},
+            [use("04-02", "90"), use("04-03", "12"), use("04-04", "10")],
+            **units(aggregation="max", bucket={"every": "day", "then": "percentile", "percentile": "95"}),
+        ),
+    ),
+    "seats bring free units, which roll over to a cap": (
+        50 + 100,
+        expected(
+            {"charges": [USE | {"included": "100", "included_per_seat": "200", "rollover": {"up_to": "500"}}]},
+            [use("04-03", "650"), amend("04-16", "change", seats=3), use("05-03", "100"), use("06-03", "1300")],
+            until="07-01",
+            subscription={"seats": 2},
+        ),
+    ),
+    "one volume covers several periods": (
+        800 + 1000 + 1300 + 800,
+        expected(
+            {"charges": [USE | {"commitment": {"quantity": "3000", "amount": "800", "periods": 3}}]},
+            [use("04-03", "2100"), use("05-03", "1100"), use("06-03", "500"), use("07-03", "2900")],
+            until="08-01",
+        ),
+    ),
+    "a usage credit pays only what it names": (
+        25,
+        expected(
+            fee("25") | {"charges": [USE], "usage_credits": [{"id": "m", "amount": "10", "applies_to": ["use"]}]},
+            [use("04-03", "4")],
+        ),
+    ),
+    "a credit pays only what it names": (
+        25,
+        expected(fee("25") | {"charges": [USE]}, [use("04-03", "70")], **credit("100", applies_to=["use"])),
+    ),
+    "time after a free month is given back at its full price": (
+        5,
+        expected(
+            fee("31"),
+            until="05-26",
+            subscription={"start": day("04-21")},
+            coupons=[{"id": "k", "percent": "100", "months": 1}],
+        ),
+    ),
+    "a price that includes tax is all that is borne": (
+        12,
+        expected(fee("12") | {"tax_included": True}, tax_rates=[{"country": "DE", "percent": "20"}]),
+    ),
+    "a correction reaches the periods that begin after its date": (
+        30 + 10,
+        expected(
+            fee("30"),
+            [{"at": day("05-20"), "do": "edit_plan", "row": {"id": "a", **fee("10")}, "since": day("04-02")}],
+            until="06-01",
+        ),
+    ),
+    "seats that are still paid for come back free": (
+        40,
+        expected(
+            fee("10", per_seat=True),
+            [amend("04-10", "change", seats=1, prorate=False), amend("04-16", "change", seats=4)],
+            subscription={"seats": 4},
+        ),
     ),
 }
 

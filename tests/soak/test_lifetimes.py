@@ -11,9 +11,10 @@ from soak.lifetimes import play as playing
 from soak.lifetimes import report
 from soak.lifetimes.checks import judge
 from soak.lifetimes.draw import draw
-from soak.lifetimes.features import NAMES, PAYMENT_FEATURES
+from soak.lifetimes.features import NAMES, PAYMENT_FEATURES, PRICE_LIST_FEATURES
 from soak.lifetimes.history import FAULTS, START, History
 from soak.lifetimes.model.calendars import instant
+from soak.lifetimes.model.facts import Facts
 from soak.lifetimes.play import Lifetime, Outcome, play
 from soak.lifetimes.shrink import promise, shrink
 
@@ -103,6 +104,27 @@ def test_the_ways_of_paying_only_add_steps_to_a_seeds_history():
     for seed in range(10):
         whole, plain = draw(seed), draw(seed, PAYMENT_FEATURES)
         assert replace(whole, steps=[step for step in whole.steps if step in plain.steps]) == plain != whole
+
+
+def test_price_lists_only_add_steps_to_a_seeds_history():
+    for seed in range(10):
+        whole, plain = (draw(seed, [*PAYMENT_FEATURES, *without]) for without in ((), PRICE_LIST_FEATURES))
+        kept = {(step["at"], step["do"], step.get("quantity")) for step in whole.steps}
+        assert kept >= {(step["at"], step["do"], step.get("quantity")) for step in plain.steps}
+
+
+def test_every_piece_of_a_price_list_is_drawn_unless_it_is_switched_off():
+    def drawn(without):
+        found = set()
+        for history in (draw(seed, without) for seed in range(12)):
+            for id in history.customers:
+                steps = [each for each in history.steps if each["customer"] == id and "when" not in each]
+                facts = Facts(id, history.configuration, steps, [{"taxes": [{"rate": "vat"}]}])
+                found |= {name for name, test in PRICE_LIST_FEATURES.items() if test(facts)}
+        return found
+
+    assert drawn(()) == set(PRICE_LIST_FEATURES)
+    assert drawn(PRICE_LIST_FEATURES) == set()
 
 
 def test_a_failure_shrinks_to_what_causes_it():

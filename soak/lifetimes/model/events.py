@@ -74,9 +74,7 @@ def _taken(events: Sequence[Event], step: Document) -> list[Event]:
 
 def adds_up(meter: Document) -> bool:
     """Whether a period's quantity is the sum of its parts'."""
-    if "bucket" in meter:
-        return bool(meter["bucket"].get("then", "sum") == "sum")
-    return meter["aggregation"] in ("sum", "count")
+    return meter["aggregation"] in ("sum", "count") and meter.get("bucket", {}).get("then", "sum") == "sum"
 
 
 def measure(meter: Document, events: Sequence[Event]) -> Fraction:

@@ -1,5 +1,6 @@
 """Fees, seats, and what leaving gives back."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from fractions import Fraction
@@ -69,13 +70,16 @@ def _moves(subscription: Subscription, parts: Sequence[Part], *, per_seat: bool)
     start, low = parts[0].start, parts[0].cycle + parts[0].low
     seats, calendar = subscription.terms(start)["seats"] if per_seat else 1, subscription.calendar(start)
     yield start, low, seats
+    paid_for: Counter[int] = Counter()  # by cycle, the seats that were removed without a refund
     for at in sorted(subscription.changes) if per_seat else ():
         if start < at < parts[-1].end and (added := subscription.terms(at)["seats"] - seats):
             position = calendar.position(at)
             if not subscription.prorates(at):
                 position = Fraction(calendar.cycle(at) if added > 0 else calendar.cycle(at - TICK) + 1)
-            seats += added
-            yield at, max(position, low), added
+                paid_for[calendar.cycle(at - TICK)] -= min(added, 0)
+            back = min(max(added, 0), paid_for[cycle := calendar.cycle(at)])
+            seats, paid_for[cycle] = seats + added, paid_for[cycle] - back
+            yield at, (back * (cycle + 1) + (added - back) * max(position, low)) / added, added
 
 
 def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price: Fraction) -> Iterator[Cost]:
