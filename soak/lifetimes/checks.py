@@ -168,7 +168,7 @@ def _promotional(evidence: Evidence) -> Iterator[str]:
 
 
 def _idle(evidence: Evidence) -> Iterator[str]:
-    """An invoice leaves something for the card only if it used up the balance, and the paid credit that pays for anything."""
+    """An invoice leaves something for the card only if it used up the balance and unrestricted paid credit."""
     left = {each["id"]: number(each, "amount") for each in evidence.paid_credits}
     balance, balances = ZERO, {}
     for entry in evidence.entries:
