@@ -236,6 +236,7 @@ WATCHES = [
     {"entitlements": [{"feature": "api", "charge": "use"}], "alerts": [{"id": "a", "kind": "limit"}]},
     {"invoice_threshold": "200"},
     {"top_up": {"below": "100", "amount": "150"}},
+    {"top_up": {"below": "100", "amount": "150", "applies_to": ["use"]}, "entitlements": [LIMIT | {"prepaid": True}]},
 ]
 
 

@@ -23,6 +23,8 @@ Stream = Literal["fee", "usage", "seller", "other", "prepaid"]
 Cause = Literal["period", "threshold", "change", "correction", "charge", "credit_purchase"]
 CreditKind = Literal["promotional", "paid", "balance"]
 
+_Gross = Annotated[Figure | None, Field(exclude_if=lambda value: value is None)]
+
 CONCESSION = "concession"
 """The key of the line that takes back from a true-up what a credit note has already returned."""
 
@@ -40,7 +42,7 @@ class WorkingStep(Record):
 
 
 class Working(Record):
-    """The steps are in `currency`. Their sum, times any `exchange_rate`, is the line's `exact_amount`."""
+    """The steps are in `currency`. Their sum, times any `exchange_rate`, is the line's exact price."""
 
     plan: str | None = None
     plan_version: int | None = None
@@ -66,6 +68,11 @@ class Slot(Record):
     seller: str | None = None
     subscription: Annotated[str | None, Field(exclude_if=lambda value: value is None)] = None
     """Set where credit is moved to or from a cost of another subscription than the invoice's."""
+    item: Annotated[str | None, UNLESS_EMPTY] = None
+    """The charge that usage belongs to. It is set only where something applies to some charges and not to others."""
+    gl_code: Annotated[str | None, UNLESS_EMPTY] = None
+    tax_included: Annotated[bool, UNLESS_EMPTY] = False
+    """Its prices are gross."""
 
     @property
     def in_advance(self) -> bool:
@@ -74,7 +81,8 @@ class Slot(Record):
     @property
     def supply(self) -> str:
         """Shared by the slots that are taxed alike, on this invoice and on those that correct it."""
-        return digest(self.source, self.tax_code, self.region, format_instant(self.tax_date))
+        gross = ["gross"] if self.tax_included else []
+        return digest(self.source, self.tax_code, self.region, format_instant(self.tax_date), *gross)
 
 
 class PieceRate(Record):
@@ -82,7 +90,7 @@ class PieceRate(Record):
     name: str
     percent: Figure
     borne: Figure
-    """The percentage of the piece that it came to: less than `percent` if only part was taxable."""
+    """The percentage of the piece's price that it came to: less than `percent` if that is gross, or partly taxable."""
 
 
 class Piece(Record):
@@ -91,6 +99,16 @@ class Piece(Record):
     amount: Figure
     tax: Figure
     rates: tuple[PieceRate, ...] = ()
+    exact_gross: _Gross = None
+
+    @property
+    def price(self) -> Decimal:
+        """In the terms that it was priced in: with its tax, if that is included."""
+        return EXACT.add(self.amount, self.tax) if self.slot.tax_included else self.amount
+
+    @property
+    def exact_price(self) -> Decimal:
+        return self.exact_amount if self.exact_gross is None else self.exact_gross
 
 
 class FreeUnitsLeft(Record):
@@ -119,6 +137,17 @@ class Line(Record):
     """For a true-up, the kind of line that it corrects."""
     working: Working
     pieces: tuple[Piece, ...]
+    exact_gross: _Gross = None
+    """Where prices include tax, what the working comes to. `exact_amount` and `amount` are always net."""
+
+    @property
+    def price(self) -> Decimal:
+        """As the buyer is shown it: with any tax that is included."""
+        return total((each.tax for each in self.pieces if each.slot.tax_included), self.amount)
+
+    @property
+    def exact_price(self) -> Decimal:
+        return self.exact_amount if self.exact_gross is None else self.exact_gross
 
     @property
     def base_kind(self) -> LineKind:
@@ -131,6 +160,8 @@ class TaxTotal(Record):
     percent: Figure
     taxable: Figure
     amount: Figure
+    included: Annotated[bool, UNLESS_EMPTY] = False
+    """It is part of the prices, and was not added to them."""
 
 
 class CreditUse(Record):
@@ -239,6 +270,13 @@ class Invoice(Record, IssuedDocument):
     """Issued while there was no Stripe key. It is never charged."""
     rules_version: int = 1
     """Of the billing rules that it was made by."""
+    itemized: Annotated[bool, UNLESS_EMPTY] = False
+    """The customer had credit for only some charges, so each charge's usage has slots of its own."""
+
+    @property
+    def price(self) -> Decimal:
+        """The sum of its lines as the buyer is shown them."""
+        return total((each.amount for each in self.taxes if each.included), self.subtotal)
 
     @property
     def serial(self) -> int:

@@ -117,6 +117,9 @@ class Charge(Record):
     minimum: Number = Field(default=ZERO, description="The least that all its lines cost in a period.")
     maximum: Number | None = Field(default=None, description="The most. It cuts each line in proportion.")
     tax_code: Id | None = Field(default=None, description="Matched against the tax rates' codes.")
+    gl_code: Annotated[Id | None, UNLESS_EMPTY] = Field(
+        default=None, description="Your general ledger's code for its revenue."
+    )
     delivery: Delivery | None = Field(default=None, description="Tax by the place of delivery.")
     split: Split | None = Field(default=None, description="Marketplace sellers' shares.")
 

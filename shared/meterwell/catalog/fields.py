@@ -107,6 +107,8 @@ def refuse_repeats(what: str, names: Iterable[str]) -> None:
 Id = Annotated[str, Field(min_length=1, max_length=128), BeforeValidator(_name)]
 Name = Annotated[str, Field(min_length=1, max_length=256), BeforeValidator(_name)]
 """Something that events name too: a customer, an event type or a property."""
+ItemIds = Annotated[tuple[Id, ...], Field(max_length=200)]
+"""Of fees and charges."""
 Text = Annotated[str, Field(min_length=1, max_length=500)]
 PropertyValue = Annotated[
     str, Field(max_length=1024), BeforeValidator(as_text, json_schema_input_type=str | int | bool)

@@ -46,6 +46,7 @@ class PeriodOverview:
     previous: Period | None
     costs: Costs
     meters: list[MeterOverview]
+    tax_included: bool
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,7 @@ def _period(
         previous=previous,
         costs=costs_of(period_costs, agreement.currency, books.usage, period, previous, now),
         meters=list(_meters(books.usage, period, previous, now)),
+        tax_included=plan.tax_included,
     )
 
 

@@ -71,6 +71,8 @@ class Window(Record):
     used: dict[str, Figure]
     spent: Figure | None = None
     credit_left: Figure | None = None
+    credit_by_feature: Annotated[dict[str, Figure], UNLESS_EMPTY] = {}
+    """What can pay for each prepaid feature, where some credit pays for only some charges."""
     counting: dict[str, str] = {}
     """The key of each meter in `used` that adds up, if usage at the time of the rating counts in this window."""
     free_units: Annotated[dict[str, FreeUnitLimit], UNLESS_EMPTY] = {}
@@ -94,6 +96,9 @@ class Window(Record):
     def follows_all_usage(self) -> bool:
         free = all(each.counting and not each.rated_at_once for each in self.free_units.values())
         return free and self.used.keys() == self.counting.keys() and self.spent is None
+
+    def credit_for(self, feature: str) -> Decimal:
+        return self.credit_by_feature.get(feature, self.credit_left or ZERO)
 
 
 class Access(Record):

@@ -20,6 +20,7 @@ from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import PlanVersion
 from meterwell.collection.dunning import downgrade_plan
 from meterwell.invoicing.books import Books
+from meterwell.invoicing.credit_left import credit_left
 from meterwell.metering.usage import Span, measure_over
 from meterwell.rating.periods import RatingPeriod
 from meterwell.standing.access import Access, FreeUnitLimit, Window
@@ -118,7 +119,21 @@ class _Granting:
             units={id: unit for id, unit in plan.units.items() if any(id == meter.id for meter in meters)},
             spent=self._spent(period, plan) if period and capped else None,
             credit_left=self._standing.credits.get(self._agreement.currency),
+            credit_by_feature=self._credit_by_feature(plan, entitlements),
         )
+
+    def _credit_by_feature(self, plan: Plan, entitlements: Sequence[Entitlement]) -> dict[str, Decimal]:
+        """A feature needs credit for its charge or those on its meter, or else for all the plan's."""
+        prepaid, currency = [each for each in entitlements if each.prepaid], self._agreement.currency
+        if not (prepaid and self._books.itemized and currency in self._standing.credits):
+            return {}
+        left, every = credit_left(self._books, currency, self._standing.as_of), [each.id for each in plan.charges]
+        return {
+            each.feature: left.for_each_of(
+                [one.id for one in plan.charges if one.meter == each.meter or one.id == each.charge] or every
+            )
+            for each in prepaid
+        }
 
     def _entitlements(self, plan: Plan) -> list[Entitlement]:
         """A downgrade sets its own aside too, except where they turn a feature off."""

@@ -57,7 +57,7 @@ def _generosity(answer: Decision) -> tuple[bool, bool, bool, Decimal, Decimal]:
 
 
 def exhausted(window: Window, entitlement: Entitlement) -> Reason | None:
-    if entitlement.prepaid and (window.credit_left or ZERO) <= 0:
+    if entitlement.prepaid and window.credit_for(entitlement.feature) <= 0:
         return "no_credit"
     if (count := window.count(entitlement)) and count.limit is not None and count.used >= count.limit:
         return "limit_reached"

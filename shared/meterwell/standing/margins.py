@@ -35,8 +35,8 @@ def limit_margins(access: Access) -> Iterator[Margin]:
                 yield Margin(Fraction(count.limit) - Fraction(count.used), count.meter)
             if each.charge:
                 yield from (Margin(Fraction(), meter) for meter in window.free_units[each.charge].rated_at_once)
-            if each.prepaid and window.credit_left and window.credit_left > 0:
-                yield Margin(Fraction(window.credit_left))
+            if each.prepaid and window.credit_for(each.feature) > 0:
+                yield Margin(Fraction(window.credit_for(each.feature)))
             if each.spend_cap is not None:
                 yield Margin(Fraction())
     yield from (Margin(Fraction(), meter) for meter in _rival_meters(access))

@@ -38,7 +38,9 @@ def recalculation_of(stores: BillingStores, invoice: Invoice) -> Recalculation:
     # Concessions and credit are checked against the invoice's own working, so no note is read.
     account = stores.ledger.account(invoice.customer).but(credit_notes=0)
     corrections, documents = basis.corrections if basis else {}, Documents(as_they_stood)
-    books = Books(profile, stores.catalog().with_corrections(corrections), account, usage, documents)
+    books = Books(
+        profile, stores.catalog().with_corrections(corrections), account, usage, documents, itemized_as=invoice.itemized
+    )
     earlier = documents.newest_first() if corrections else ()
     last = next((each for each in earlier if each.subscription == invoice.subscription and each.status != "void"), None)
     settled = stores.invoice_terms.find(last.id) if last else None
