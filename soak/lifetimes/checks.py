@@ -9,7 +9,7 @@ from fractions import Fraction
 from soak.lifetimes.model.calendars import instant, stamp
 from soak.lifetimes.model.credits import life
 from soak.lifetimes.model.expectation import Expectation, Range, expect
-from soak.lifetimes.model.facts import ZERO, Document, Facts, number
+from soak.lifetimes.model.facts import ZERO, Document, Facts, number, price
 from soak.lifetimes.model.periods import requested_instant
 from soak.lifetimes.model.subscriptions import subscriptions
 
@@ -147,7 +147,7 @@ def _given_back(evidence: Evidence) -> Iterator[str]:
             kind, working = line["corrects"] or line["kind"], line.get("working") or {}
             if kind in ("fee", "proration_credit", "usage"):
                 source = working.get("meter") if kind == "usage" else f"{line['item']} of {working.get('plan')}"
-                billed[f"{source} in {invoice['subscription']}"] += number(line, "amount")
+                billed[f"{source} in {invoice['subscription']}"] += price(line)
     yield from (f"given back: {name} comes to {money(amount)}" for name, amount in billed.items() if amount < 0)
 
 
@@ -157,7 +157,7 @@ def _promotional(evidence: Evidence) -> Iterator[str]:
     drawn = [line for line in lines if (line["corrects"] or line["kind"]) == "credit"]
     for credit in (each for each in evidence.wallet["credits"].values() if not each["paid"]):
         used, amount = (
-            -_sum((each for each in drawn if each["item"] == credit["id"]), "amount"),
+            -sum((price(each) for each in drawn if each["item"] == credit["id"]), ZERO),
             number(credit, "amount"),
         )
         left = ZERO if life(credit)[1] < evidence.now else amount - used

@@ -142,3 +142,17 @@ def test_an_id_that_a_later_plan_may_have_gets_a_note():
     configuration = configured(credits=[{"amount": "1", "applies_to": ["use", "gpu"]}])
     notes = Revision(configuration, StoredConfiguration(), 1, EPOCH).notes
     assert notes == ["credits[g0].applies_to: no plan of customer 'c' has a fee or charge 'gpu'"]
+
+
+def test_unused_time_on_another_fee_keeps_no_credit_from_the_charge_that_it_names():
+    credit = {"amount": "100", "effective": "2026-04-05"} | FOR_USE
+    plan = {"fees": [{"id": "base", "amount": "60"}]}
+    # The 20 that comes back for the fee comes off the other charge's 50, and the credit pays all 30 of its own.
+    assert due(plan=plan, subscription={"end": "2026-04-21"}, credits=[credit]) == "60.00 30.00"
+
+
+def test_a_credit_for_one_charge_pays_only_what_unused_time_leaves_of_the_invoice():
+    credit = {"amount": "100", "effective": "2026-04-05"} | FOR_USE
+    plan = {"fees": [{"id": "base", "amount": "60"}]}
+    _, last = invoices(BOTH[:1], plan=plan, subscription={"end": "2026-04-21"}, credits=[credit])
+    assert ([each.amount for each in last.lines if each.kind == "credit"], last.total) == ([-10], 0)

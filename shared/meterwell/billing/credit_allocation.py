@@ -119,13 +119,13 @@ class CreditAllocator:
             if at != closing.at:
                 # A fee that is taken up again later is only for the credits that could have paid it at first.
                 own = {slot: each for slot, each in payable.items() if slot.start <= at or grant.start <= arose(slot)}
-            reserved, item = self._cash_returned(grant, at, closing), self._history.item_of
+            # The money that the closing gives back comes off all its costs, not just off those that this credit pays.
+            most = sum(self._room(own).values(), NONE) - self._whole_units(self._cash_returned(grant, at, closing))
+            floor, item = grant.left - most, self._history.item_of
             # It pays first what the credits that follow it cannot.
             if named := {id for each in grants[n + 1 :] for id in each.credit.applies_to}:
-                self._pay(
-                    grant, {slot: each for slot, each in own.items() if item(slot) not in named}, weights, reserved
-                )
-            self._pay(grant, own, weights, reserved)
+                self._pay(grant, {slot: each for slot, each in own.items() if item(slot) not in named}, weights, floor)
+            self._pay(grant, own, weights, floor)
         if at == closing.at:
             self._spare[closing] = sum((each.left for each in grants), NONE)
 
@@ -155,7 +155,7 @@ class CreditAllocator:
         held = {slot: min(each, self._costs.held.get((grant.credit.id, slot), NONE)) for slot, each in unpaid.items()}
         for amounts in (held, shares):
             payable = {slot: early[slot] - unpaid[slot] + amount for slot, amount in amounts.items()}
-            self._pay(grant, payable, payable, most=grant.left - floor)
+            self._pay(grant, payable, payable, floor)
 
     def _billed_late(self, grant: Grant) -> tuple[Fraction, Mapping[_Source, Fraction]]:
         """For the closings before a credit: what was billed in its time, and by source, the money billed without it."""
@@ -186,14 +186,14 @@ class CreditAllocator:
                     without[source] = min(without[source], asked[source])
         return late, without
 
-    def _pay(
-        self, grant: Grant, payable: Amounts, weights: Amounts, reserved: Fraction = NONE, most: Fraction | None = None
-    ) -> None:
-        """As much as the credit can of what is unpaid, less an amount that money has paid or will."""
-        payable = {slot: each for slot, each in payable.items() if grant.credit.pays_for(self._history.item_of(slot))}
-        room = {slot: max(self._whole_units(each) - self._paid[slot], NONE) for slot, each in payable.items()}
-        amount = min(grant.left, sum(room.values(), NONE) - self._whole_units(reserved))
-        if (amount := amount if most is None else min(amount, most)) > 0:
+    def _room(self, payable: Amounts) -> Amounts:
+        return {slot: max(self._whole_units(each) - self._paid[slot], NONE) for slot, each in payable.items()}
+
+    def _pay(self, grant: Grant, payable: Amounts, weights: Amounts, floor: Fraction) -> None:
+        """As much as the credit can of what is unpaid, while it keeps at least `floor`."""
+        item = self._history.item_of
+        room = self._room({slot: each for slot, each in payable.items() if grant.credit.pays_for(item(slot))})
+        if (amount := min(grant.left - max(floor, NONE), sum(room.values(), NONE))) > 0:
             shares = spread(amount, {slot: max(weights[slot] - self._paid[slot], room[slot]) for slot in room}, room)
             for slot, share in in_whole_units(shares, self._currency).items():
                 self._allocation[grant.credit.id, slot] += share

@@ -68,5 +68,11 @@ class Facts:
         return bool(self.configuration.get("settings", {}).get("tax", {}).get("provider") == "stripe")
 
 
+def price(line: Document) -> Fraction:
+    """Of a line or a piece of one: its amount, with any tax that its prices include."""
+    pieces = (each for each in line.get("pieces", [line]) if each.get("slot", {}).get("tax_included"))
+    return number(line, "amount") + sum(number(each, "tax") for each in pieces)
+
+
 def number(row: Document, key: str, default: int = 0) -> Fraction:
     return Fraction(row.get(key, default))

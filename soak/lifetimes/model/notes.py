@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from soak.lifetimes.model.calendars import instant
 from soak.lifetimes.model.costs import Cost
-from soak.lifetimes.model.facts import ZERO, Document, Facts
+from soak.lifetimes.model.facts import ZERO, Document, Facts, price
 from soak.lifetimes.model.rating import rate
 
 _KINDS = {"fee": "fee", "proration_credit": "fee", "usage": "usage", "minimum": "minimum", "adjustment": "charge"}
@@ -84,9 +84,7 @@ def _read(facts: Facts, step: Document, until: datetime) -> Iterator[tuple[Fract
     then = rate(facts.as_of(known), until + timedelta(days=800))
     then = [each for each in then if each.kind == "charge" or each.subscription == invoice["subscription"]]
     for piece in step["answer"]["pieces"]:
-        line, amount = invoice["lines"][piece["line"]], Fraction(piece["amount"])
-        if line.get("exact_gross") and amount:  # the costs of such a line include their tax
-            amount *= Fraction(line["exact_gross"]) / Fraction(line["exact_amount"])
+        line, amount = invoice["lines"][piece["line"]], price(piece)
         named = [each for each in _named(line, then) if each.start <= billed_by or each.kind == "charge"]
         yield amount, _Noted(amount, instant(line["from"]), named, then, billed_by) if named else None
 
@@ -115,7 +113,7 @@ def _falls(noted: _Noted, costs: Sequence[Cost]) -> tuple[Fraction, Fraction]:
 
     def others(among: Sequence[Cost], by: datetime | None) -> dict[tuple[str, ...], Fraction]:
         totals: dict[tuple[str, ...], Fraction] = defaultdict(Fraction)
-        for each in among:
+        for each in (each for each in among if not _left_for(noted.then[0], each)):
             if each.subscription == noted.then[0].subscription and each.kind != "charge" and each.overlaps(start, end):
                 totals[_family(each)] += each.noted(by) if by is None or each.start <= by else 0
         return totals
@@ -130,6 +128,12 @@ def _falls(noted: _Noted, costs: Sequence[Cost]) -> tuple[Fraction, Fraction]:
     shortfall = after[noted.then[0].subscription, "minimum", "", "term_commitment"]
     moved = max(moved, shortfall) if noted.then[0].kind == "usage" else moved
     return max(falls[0] - moved, ZERO), max(falls[1] - surely_moved, ZERO)
+
+
+def _left_for(noted: Cost, other: Cost) -> bool:
+    """Another plan's minimum, like its fee, is a new cost."""
+    plans = {part.plan["id"] for part in other.parts}
+    return (noted.kind, other.kind) == ("fee", "minimum") and noted.source not in plans
 
 
 def _left(notes: Sequence[_Noted], falls: Sequence[Fraction]) -> Iterator[Fraction]:
