@@ -117,6 +117,31 @@ def test_a_month_of_coupon_takes_its_share_of_each_period(terms, coupon, expecte
     assert due([], "2026-07-01", plan=ARREARS, subscription=terms, coupons=[coupon | {"months": 1}]) == expected
 
 
+@pytest.mark.parametrize(
+    ("plan", "terms", "borne"),
+    [
+        ({"fees": [{"id": "base", "amount": "31"}]}, {"end": "2026-05-05T15:00:00Z"}, 0),
+        (
+            {"fees": [{"id": "base", "amount": "372", "every": 12, "per_seat": True}]},
+            {"seats": 2, "end": "2026-06-01", "changes": [{"at": "2026-05-05", "seats": 1, "prorate": False}]},
+            2 * 11,
+        ),
+        (
+            {"fees": [{"id": "base", "amount": "31"}]},
+            {
+                "end": "2026-06-01",
+                "changes": [{"at": "2026-05-05", "paused": True}, {"at": "2026-05-25", "paused": False}],
+            },
+            7,
+        ),
+    ],
+)
+def test_stopping_in_a_free_month_costs_only_the_time_after_it(plan, terms, borne):
+    free = [{"percent": "100", "months": 1}]
+    found = invoices([], "2026-06-01", plan=plan, subscription={"start": "2026-04-21"} | terms, coupons=free)
+    assert sum(each.total for each in found) == borne
+
+
 @pytest.mark.parametrize(("end", "borne"), [("2026-06-01", 0), ("2026-10-01", 150), ("2027-04-01", 450)])
 def test_unused_time_gives_back_only_the_months_that_it_had(end, borne):
     coupons = [{"percent": "100", "months": 3}, {"percent": "50"}]

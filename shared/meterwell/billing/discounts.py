@@ -118,7 +118,7 @@ class Discounts:
     ) -> Iterator[tuple[ExactLine, Slot, datetime, Fraction]]:
         """Each piece, cut wherever a coupon's months begin or end."""
         for line in sorted(cost, key=lambda line: line.kind in ("usage", "minimum")):
-            shares = shares_between(self._agreement, period.sub_periods, line.start, line.end, self._edges)
+            shares = shares_between(self._agreement, period.sub_periods, line, self._edges)
             for slot, amount in line.pieces.items():
                 yield from ((line, slot, start, amount * share) for start, share in shares.items())
 

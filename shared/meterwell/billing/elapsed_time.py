@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from dateutil.relativedelta import relativedelta
 
+from meterwell.billing.exact_lines import ExactLine
 from meterwell.billing.periods import SubPeriod
 from meterwell.catalog.calendar import billing_calendar
 from meterwell.catalog.subscriptions import Agreement
@@ -31,22 +32,31 @@ def periods_between(agreement: Agreement, part: SubPeriod, start: datetime, end:
 
 
 def shares_between(
-    agreement: Agreement, parts: Sequence[SubPeriod], start: datetime, end: datetime, edges: Sequence[datetime]
+    agreement: Agreement, parts: Sequence[SubPeriod], line: ExactLine, edges: Sequence[datetime]
 ) -> dict[datetime, Fraction]:
     """A line's time, cut at some instants: the share of it that begins at each. `parts` are those of its period."""
+    start, end = line.start, line.end
     cuts = [start, *(each for each in edges if start < each < end), end]
     if len(cuts) == 2:
         return {start: Fraction(1)}
     part = next((each for each in reversed(parts) if each.start <= start), parts[0])
-    last = next((each for each in parts if each.end == end), part)
-    gaps = (
-        [(one.end, other.start) for one, other in pairwise(parts)] if end <= parts[-1].end and last is not part else []
-    )
-
-    def length(first: datetime, until: datetime) -> Fraction:
-        paused = sum(periods_between(agreement, part, max(first, a), min(until, b)) for a, b in gaps)
-        return periods_between(agreement, last if until == end else part, first, until) - paused
-
-    lengths = {first: length(first, until) for first, until in pairwise(cuts)}
+    own, kept = [part], Fraction()
+    if line.kind == "proration_credit":
+        own = [next((each for each in parts if each.start < start <= each.end), part)]
+        kept = _not_given_back(agreement, own[0], start)
+    elif line.kind != "fee":  # a fee is for all its time, and usage only for the time outside pauses
+        own = [each for each in parts if start < each.end and each.start < end] or own
+    gaps = [(one.end, other.start) for one, other in pairwise(own)]
+    lengths = {}
+    for first, until in pairwise(cuts):
+        paused = sum(periods_between(agreement, own[0], max(first, a), min(until, b)) for a, b in gaps)
+        length = periods_between(agreement, own[-1] if until == end else own[0], first, until) - paused
+        lengths[first], kept = max(length - kept, Fraction()), max(kept - length, Fraction())
     whole = sum(lengths.values())
     return {at: each / whole for at, each in lengths.items() if each} if whole else {start: Fraction(1)}
+
+
+def _not_given_back(agreement: Agreement, part: SubPeriod, start: datetime) -> Fraction:
+    """The time after a credit's start that stays paid for: a cancellation's day, or a period at full price."""
+    paid = next((each.elapsed for each in part.seat_changes if each.at == start), part.lead + part.share)
+    return periods_between(agreement, part, start, part.cycle.end) - (1 - paid)

@@ -111,9 +111,14 @@ def _take(offer: _Offer, left: Fraction, costs: Sequence[Cost]) -> Fraction:
     return taken
 
 
-def _place(cost: Cost) -> tuple[bool, datetime, int]:
-    """An amount comes off the lines in the order of time, and then of the plan."""
+def _place(cost: Cost) -> tuple[bool, datetime, bool, int]:
+    """An amount comes off the lines in the order of time, advance fees first, and then in the plan's order."""
     assert cost.period
     plan = next((part.plan for part in cost.period.parts if cost.start < part.end), cost.period.parts[-1].plan)
     items = [row["id"] for row in (*plan["fees"], *plan["charges"])]
-    return cost.kind == "minimum", cost.start, items.index(cost.item) if cost.item in items else len(items)
+    return (
+        cost.kind == "minimum",
+        cost.start,
+        not cost.in_advance,
+        items.index(cost.item) if cost.item in items else len(items),
+    )
