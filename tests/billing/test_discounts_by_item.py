@@ -134,6 +134,17 @@ def test_a_month_of_coupon_takes_its_share_of_each_period(terms, coupon, expecte
             },
             7,
         ),
+        (
+            {"fees": [{"id": "base", "amount": "31"}]},
+            {
+                "end": "2026-05-15",
+                "changes": [
+                    {"at": "2026-05-05T08:00:00Z", "paused": True},
+                    {"at": "2026-05-05T10:00:00Z", "paused": False},
+                ],
+            },
+            0,
+        ),
     ],
 )
 def test_stopping_in_a_free_month_costs_only_the_time_after_it(plan, terms, borne):

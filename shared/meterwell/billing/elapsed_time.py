@@ -40,14 +40,13 @@ def shares_between(
     if len(cuts) == 2:
         return {start: Fraction(1)}
     part = next((each for each in reversed(parts) if each.start <= start), parts[0])
-    own, kept = [part], Fraction()
+    own = [part]
     if line.kind == "proration_credit":
         own = [next((each for each in parts if each.start < start <= each.end), part)]
-        kept = _not_given_back(agreement, own[0], start)
     elif line.kind != "fee":  # a fee is for all its time, and usage only for the time outside pauses
         own = [each for each in parts if start < each.end and each.start < end] or own
     gaps = [(one.end, other.start) for one, other in pairwise(own)]
-    lengths = {}
+    lengths, kept = {}, _paid_already(agreement, own[0], start)
     for first, until in pairwise(cuts):
         paused = sum(periods_between(agreement, own[0], max(first, a), min(until, b)) for a, b in gaps)
         length = periods_between(agreement, own[-1] if until == end else own[0], first, until) - paused
@@ -56,7 +55,12 @@ def shares_between(
     return {at: each / whole for at, each in lengths.items() if each} if whole else {start: Fraction(1)}
 
 
-def _not_given_back(agreement: Agreement, part: SubPeriod, start: datetime) -> Fraction:
-    """The time after a credit's start that stays paid for: a cancellation's day, or a period at full price."""
-    paid = next((each.elapsed for each in part.seat_changes if each.at == start), part.lead + part.share)
-    return periods_between(agreement, part, start, part.cycle.end) - (1 - paid)
+def _paid_already(agreement: Agreement, part: SubPeriod, start: datetime) -> Fraction:
+    """The time after a line's start that it neither bills nor returns: a pause's day, or a period at full price."""
+    paid = {each.at: each.elapsed for each in part.seat_changes} | {
+        part.start: part.lead,
+        part.end: part.lead + part.share,
+    }
+    if start not in paid:
+        return Fraction()
+    return max(periods_between(agreement, part, start, part.cycle.end) - (1 - paid[start]), Fraction())

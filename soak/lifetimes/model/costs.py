@@ -47,6 +47,8 @@ class Cost:
     """For a fee that is taken up again after a pause or a new anchor, when it first began."""
     parts: Sequence[Part] = ()
     """Those whose plan priced it."""
+    since: Fraction = ZERO
+    """The position from which added seats are billed."""
     takes_up: list[tuple["Cost", datetime]] = field(default_factory=list)
     """The earlier costs whose unused time it bills again, with when they were cut short."""
     carries: dict["Cost", Fraction] = field(default_factory=dict)

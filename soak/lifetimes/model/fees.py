@@ -105,6 +105,7 @@ def _in_advance(subscription: Subscription, term: Term, moves: list[Move], price
         else:
             amount = seats * price * (term.last - position)
             held.append((_advance_cost(subscription, term.row, part, (at, term.end), moves[0][0], amount), seats))
+            held[-1][0].since = position
             yield held[-1][0]
     last = term.parts[-1]
     give_back(sum(seats for _, seats in held), term.high, last, last.end, last.period.end)

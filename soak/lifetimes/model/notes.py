@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
 
@@ -83,6 +83,9 @@ def _read(facts: Facts, step: Document, until: datetime) -> Iterator[tuple[Fract
     known, billed_by = (max(instant(each[key]) for each in issued) for key in ("issued_at", "closed_at"))
     then = rate(facts.as_of(known), until + timedelta(days=800))
     then = [each for each in then if each.kind == "charge" or each.subscription == invoice["subscription"]]
+    closed = {instant(each["closed_at"]) for each in issued if each["cause"] != "threshold"}
+    for cost in then:  # a pause closes an invoice of its own, if no resume is known yet
+        cost.returns = [replace(each, closing=each.at) if each.at in closed else each for each in cost.returns]
     for piece in step["answer"]["pieces"]:
         line, amount = invoice["lines"][piece["line"]], price(piece)
         named = [each for each in _named(line, then) if each.start <= billed_by or each.kind == "charge"]

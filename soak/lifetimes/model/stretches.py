@@ -57,9 +57,10 @@ def _spans(line: Timeline, cost: Cost) -> list[Span]:
     """An advance fee is for all of its term, and anything else for the time that was served."""
     position = line.subscription.calendar(cost.start).position
     if cost.in_advance:
-        return [(position(cost.start), position(cost.end))]
-    parts = (part for period in line.periods for part in period.parts if cost.overlaps(part.start, part.end))
-    return [(position(part.start), position(part.start) + part.spent) for part in parts]
+        first = cost.parts[0]
+        return [(max(position(cost.start), first.cycle + first.low, cost.since), position(cost.end))]
+    parts = [part for period in line.periods for part in period.parts if cost.overlaps(part.start, part.end)]
+    return [(low := max(position(part.start), part.cycle + part.low), low + part.spent) for part in parts]
 
 
 def _share(spans: Sequence[Span], stretch: Span) -> Fraction:
