@@ -1,3 +1,4 @@
+import re
 from argparse import ArgumentTypeError
 from copy import deepcopy
 from dataclasses import replace
@@ -165,3 +166,14 @@ def test_a_history_meets_the_faults_that_it_names():
     outcome = play(replace(SIMPLE, faults=list(FAULTS), until="2026-02-16T12:00:00Z"))
     holds(outcome)
     assert {"stale index", "two workers", "throttle"} <= set(outcome.faults)
+
+
+@pytest.mark.api
+def test_a_free_month_reaches_a_yearly_fee_that_has_been_billed():
+    plan = {"id": "pro", "currency": "USD", "fees": [{"id": "base", "amount": "1200", "every": 12}]}
+    coupon = {"id": "sorry", "customer": "acme", "percent": "100", "months": 1}
+    grant = {"at": "2026-02-15T00:00:01Z", "customer": "acme", "do": "grant_coupon", "row": coupon}
+    history = History(SIMPLE.configuration | {"plans": [plan], "credits": []}, [grant], "2026-03-31T12:00:00Z")
+    holds(outcome := play(history))
+    # Half of February and 14 of March's 31 days.
+    assert re.search(r"sorry .* -95\.16", outcome.lifetimes[0].statement)

@@ -123,6 +123,4 @@ def coupon_window(
         return CouponWindow(coupon, agreement, coupon.start_for(agreement), end)
     first = max(coupon.start_for(fitting[0]), fitting[0].billed_from)
     time = first, months_after(first, coupon.months, fitting[0].timezone)
-    # A fee for several periods may be billed before that time, but no period that was over by then is reopened.
-    known = coupon.but(effective=None).start_for(agreement)
-    return CouponWindow(coupon, agreement, min(first, known), end, time)
+    return CouponWindow(coupon, agreement, EPOCH, end, time)  # a fee for several periods may be billed before that time

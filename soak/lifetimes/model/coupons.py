@@ -85,7 +85,8 @@ def _coupon(line: Timeline, coupon: Document, period: Period) -> _Offer:
 
 def _covered(coupon: Document, periods: Sequence[Period]) -> list[Period]:
     expires = instant(coupon["expires"]) if "expires" in coupon else NEVER
-    since = [each for each in periods if "effective" not in coupon or each.end > instant(coupon["effective"])]
+    is_dated = "effective" in coupon and "months" not in coupon  # months may lie in a fee that was billed sooner
+    since = [each for each in periods if not is_dated or each.end > instant(coupon["effective"])]
     return [each for each in since[: coupon.get("periods")] if each.start < expires]
 
 
