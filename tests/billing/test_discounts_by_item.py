@@ -192,3 +192,8 @@ def test_a_credit_for_one_charge_pays_only_what_unused_time_leaves_of_the_invoic
     plan = {"fees": [{"id": "base", "amount": "60"}]}
     _, last = invoices(BOTH[:1], plan=plan, subscription={"end": "2026-04-21"}, credits=[credit])
     assert ([each.amount for each in last.lines if each.kind == "credit"], last.total) == ([-10], 0)
+
+
+def test_an_amount_for_some_months_counts_the_day_of_a_short_pause_once():
+    changes = [{"at": "2026-04-05T08:00:00Z", "paused": True}, {"at": "2026-04-05T10:00:00Z", "paused": False}]
+    assert due(subscription={"changes": changes}, coupons=[{"amount": "30", "months": 1}]) == "50.00"

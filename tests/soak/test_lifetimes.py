@@ -169,11 +169,23 @@ def test_a_history_meets_the_faults_that_it_names():
 
 
 @pytest.mark.api
-def test_a_free_month_reaches_a_yearly_fee_that_has_been_billed():
+@pytest.mark.parametrize(
+    ("granted", "effective", "billed"),
+    [
+        ("02-15", "02-15", ["-95.16"]),  # half of February, and 14 of March's 31 days
+        ("01-10", "06-01", ["-100.00", "100.00"]),  # it is cancelled before June
+    ],
+)
+def test_a_free_month_comes_off_a_yearly_fee_that_has_been_billed_if_it_is_served(granted, effective, billed):
     plan = {"id": "pro", "currency": "USD", "fees": [{"id": "base", "amount": "1200", "every": 12}]}
-    coupon = {"id": "sorry", "customer": "acme", "percent": "100", "months": 1}
-    grant = {"at": "2026-02-15T00:00:01Z", "customer": "acme", "do": "grant_coupon", "row": coupon}
+    coupon = {
+        "id": "sorry",
+        "customer": "acme",
+        "percent": "100",
+        "months": 1,
+        "effective": f"2026-{effective}T00:00:00Z",
+    }
+    grant = {"at": f"2026-{granted}T00:00:01Z", "customer": "acme", "do": "grant_coupon", "row": coupon}
     history = History(SIMPLE.configuration | {"plans": [plan], "credits": []}, [grant], "2026-03-31T12:00:00Z")
     holds(outcome := play(history))
-    # Half of February and 14 of March's 31 days.
-    assert re.search(r"sorry .* -95\.16", outcome.lifetimes[0].statement)
+    assert re.findall(r"sorry .* (\S+)", outcome.lifetimes[0].statement) == billed

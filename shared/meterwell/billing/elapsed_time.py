@@ -31,6 +31,13 @@ def periods_between(agreement: Agreement, part: SubPeriod, start: datetime, end:
     return length
 
 
+def share_within(agreement: Agreement, part: SubPeriod, first: datetime, last: datetime) -> Fraction:
+    """How much of its period a part has between two instants."""
+    start = max(part.start, first)
+    paid = _paid_already(agreement, part, start) if start == part.start else Fraction()
+    return max(periods_between(agreement, part, start, min(part.end, last)) - paid, Fraction())
+
+
 def shares_between(
     agreement: Agreement, parts: Sequence[SubPeriod], line: ExactLine, edges: Sequence[datetime]
 ) -> dict[datetime, Fraction]:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from meterwell.base.instants import EPOCH, FOREVER
-from meterwell.billing.elapsed_time import months_after, periods_between
+from meterwell.billing.elapsed_time import months_after, share_within
 from meterwell.billing.exact_lines import ExactLine
 from meterwell.billing.periods import Period, SubPeriod, periods
 from meterwell.catalog.coupons import AppliedCoupon
@@ -102,8 +102,7 @@ class CouponWindow:
 
         amount = Fraction(coupon.amount or 0)
         if self.time:
-            spans = ((each, max(each.start, first), min(each.end, last)) for each in period.sub_periods)
-            amount *= sum(periods_between(self.agreement, *span) for span in spans)
+            amount *= sum(share_within(self.agreement, each, first, last) for each in period.sub_periods)
         description = coupon.name or f"Coupon {coupon.id}"
         return Offer(OfferName("discount", coupon.id), description, covers, Fraction(coupon.percent or 0), amount)
 

@@ -162,20 +162,19 @@ class Books:
             self.changed_since_invoice(progress.last_invoice),
             backdated and backdated - TICK,
             self.corrected_from(agreement),
-            self._discounted_from(agreement, progress.closed_through),
         )
         voided = (line.period for each in self.voided(agreement) for line in each.lines if line.period)
-        return min(
-            [self.timeline(agreement).number_after(min(filter(None, (progress.closed_through, *changes)))), *voided]
-        )
-
-    def _discounted_from(self, agreement: Agreement, closed_through: datetime) -> datetime | None:
-        """A new coupon's months may fall in time that a fee for several periods has already billed."""
-        if not any(each.months and each.created_at >= closed_through for each in self.profile.coupons):
-            return None
         timeline = self.timeline(agreement)
-        period = next(timeline.numbered_from(timeline.number_after(closed_through)), None)
-        return period.reaches_back_to if period else None
+        first = min([timeline.number_after(min(filter(None, (progress.closed_through, *changes)))), *voided])
+        if self._months_have_moved(agreement, progress.closed_through):
+            period = next(timeline.numbered_from(first), None)
+            return timeline.number_after(period.reaches_back_to) if period else first
+        return first
+
+    def _months_have_moved(self, agreement: Agreement, closed_through: datetime) -> bool:
+        """A fee for several periods may have been billed without a coupon's months, or with some never served."""
+        coupons = (each for each in self.profile.coupons if each.months and each.subscription in (None, agreement.id))
+        return any(each.created_at >= closed_through or not each.fits(agreement) for each in coupons)
 
     def uninvoiced(
         self, agreement: Agreement, through: datetime, first: int | None = None, *, open_usage: bool = True

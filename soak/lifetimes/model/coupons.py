@@ -11,7 +11,7 @@ from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.facts import ZERO, Document, number
 from soak.lifetimes.model.fees import seat_share
 from soak.lifetimes.model.periods import Part, Period, Timeline
-from soak.lifetimes.model.stretches import cut
+from soak.lifetimes.model.stretches import cut, served
 from soak.lifetimes.model.subscriptions import Subscription
 
 
@@ -29,6 +29,7 @@ def discount(line: Timeline, costs: Sequence[Cost]) -> None:
     subscription = line.subscription
     coupons = subscription.facts.granted("coupons", "grant_coupon")
     coupons = [each for each in coupons if each.get("subscription") in (None, subscription.id)]
+    coupons = [each for each in coupons if "months" not in each or _months(subscription, each)[0] < subscription.end]
     edges = {edge for each in coupons if "months" in each for edge in _months(subscription, each)}
     with cut(line, costs, sorted(edges)) as pieces:
         for period in line.periods:
@@ -74,7 +75,7 @@ def _coupon(line: Timeline, coupon: Document, period: Period) -> _Offer:
     if "months" in coupon:
         first, last = _months(line.subscription, coupon)
         position = line.subscription.calendar(period.start).position
-        spans = ((position(each.start), position(each.start) + each.spent) for each in period.parts)
+        spans = [served(line, each) for each in period.parts]
         amount *= sum(max(min(high, position(last)) - max(low, position(first)), ZERO) for low, high in spans)
 
     def covers(cost: Cost) -> bool:

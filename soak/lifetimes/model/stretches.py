@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from soak.lifetimes.model.costs import Cost, GiveBack
 from soak.lifetimes.model.facts import ZERO
-from soak.lifetimes.model.periods import Timeline
+from soak.lifetimes.model.periods import Part, Timeline
 
 Span = tuple[Fraction, Fraction]
 """Two positions in a calendar."""
@@ -60,7 +60,13 @@ def _spans(line: Timeline, cost: Cost) -> list[Span]:
         first = cost.parts[0]
         return [(max(position(cost.start), first.cycle + first.low, cost.since), position(cost.end))]
     parts = [part for period in line.periods for part in period.parts if cost.overlaps(part.start, part.end)]
-    return [(low := max(position(part.start), part.cycle + part.low), low + part.spent) for part in parts]
+    return [served(line, part) for part in parts]
+
+
+def served(line: Timeline, part: Part) -> Span:
+    """Without a first day that an earlier part has paid for."""
+    low = max(line.subscription.calendar(part.start).position(part.start), part.cycle + part.low)
+    return low, low + part.spent
 
 
 def _share(spans: Sequence[Span], stretch: Span) -> Fraction:

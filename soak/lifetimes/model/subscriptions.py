@@ -74,6 +74,8 @@ class Subscription:
                 del asked["anchor"]
         if (terms := self.terms(at)) | asked != terms:
             merged = self.changes.get(at, {})
+            if asked.get("plan", terms["plan"]) != terms["plan"]:  # overrides end with their plan
+                merged.pop("overrides", None)
             seats_join = asked.keys() == {"seats"} and merged.keys() & {"plan", "overrides"}
             self.changes[at] = merged | asked | ({} if seats_join else {"prorate": step.get("prorate", True)})
 
