@@ -14,7 +14,8 @@ def minimum_costs(line: Timeline) -> Iterator[Cost]:
         for floor in sorted({_floor(part) for part in period.parts if number(part.plan, "minimum_spend")}):
             parts = [part for part in period.parts if _floor(part) == floor]
             top_up = max(floor[0] * joint_share(parts) - _counted(parts, {}), ZERO)
-            weights = [part.spent or part.share for part in parts]
+            by_days = any(part.spent for part in parts)
+            weights = [part.spent if by_days else Fraction((part.end - part.start) // TICK) for part in parts]
             for part, weight in zip(parts, weights, strict=True):
                 part.counted["minimum_spend"] += top_up * weight / sum(weights) if top_up else 0
             yield _cost(line, "minimum_spend", parts, top_up)
