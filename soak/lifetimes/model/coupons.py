@@ -74,14 +74,17 @@ def _coupon(line: Timeline, coupon: Document, period: Period) -> _Offer:
     amount, first, last = number(coupon, "amount"), line.periods[0].start, NEVER
     if "months" in coupon:
         first, last = _months(line.subscription, coupon)
-        position = line.subscription.calendar(period.start).position
-        spans = [served(line, each) for each in period.parts]
-        amount *= sum(max(min(high, position(last)) - max(low, position(first)), ZERO) for low, high in spans)
+        amount *= sum(_share_within(line, part, first, last) for part in period.parts)
 
     def covers(cost: Cost) -> bool:
         return cost.is_named_by(coupon) and first <= cost.piece_start < last
 
     return _Offer(coupon["id"], number(coupon, "percent"), amount, covers)
+
+
+def _share_within(line: Timeline, part: Part, first: datetime, last: datetime) -> Fraction:
+    position, (low, high) = line.subscription.calendar(part.start).position, served(line, part)
+    return max((high if part.end <= last else position(last)) - max(low, position(first)), ZERO)
 
 
 def _covered(coupon: Document, periods: Sequence[Period]) -> list[Period]:
