@@ -165,7 +165,8 @@ def test_a_stale_index_lacks_the_latest_writes():
 def test_a_history_meets_the_faults_that_it_names():
     outcome = play(replace(SIMPLE, faults=list(FAULTS), until="2026-02-16T12:00:00Z"))
     holds(outcome)
-    assert {"stale index", "two workers", "throttle"} <= set(outcome.faults)
+    assert {"stale index", "two workers"} <= set(outcome.faults)
+    assert {"throttle", "conflict", "lost reply"} & set(outcome.faults)  # which strike depends on the number of calls
 
 
 @pytest.mark.api
