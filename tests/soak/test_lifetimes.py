@@ -1,3 +1,4 @@
+import re
 from argparse import ArgumentTypeError
 from copy import deepcopy
 from dataclasses import replace
@@ -11,9 +12,10 @@ from soak.lifetimes import play as playing
 from soak.lifetimes import report
 from soak.lifetimes.checks import judge
 from soak.lifetimes.draw import draw
-from soak.lifetimes.features import NAMES, PAYMENT_FEATURES
+from soak.lifetimes.features import NAMES, PAYMENT_FEATURES, PRICE_LIST_FEATURES
 from soak.lifetimes.history import FAULTS, START, History
 from soak.lifetimes.model.calendars import instant
+from soak.lifetimes.model.facts import Facts
 from soak.lifetimes.play import Lifetime, Outcome, play
 from soak.lifetimes.shrink import promise, shrink
 
@@ -105,6 +107,27 @@ def test_the_ways_of_paying_only_add_steps_to_a_seeds_history():
         assert replace(whole, steps=[step for step in whole.steps if step in plain.steps]) == plain != whole
 
 
+def test_price_lists_only_add_steps_to_a_seeds_history():
+    for seed in range(10):
+        whole, plain = (draw(seed, [*PAYMENT_FEATURES, *without]) for without in ((), PRICE_LIST_FEATURES))
+        kept = {(step["at"], step["do"], step.get("quantity")) for step in whole.steps}
+        assert kept >= {(step["at"], step["do"], step.get("quantity")) for step in plain.steps}
+
+
+def test_every_piece_of_a_price_list_is_drawn_unless_it_is_switched_off():
+    def drawn(without):
+        found = set()
+        for history in (draw(seed, without) for seed in range(12)):
+            for id in history.customers:
+                steps = [each for each in history.steps if each["customer"] == id and "when" not in each]
+                facts = Facts(id, history.configuration, steps, [{"taxes": [{"rate": "vat"}]}])
+                found |= {name for name, test in PRICE_LIST_FEATURES.items() if test(facts)}
+        return found
+
+    assert drawn(()) == set(PRICE_LIST_FEATURES)
+    assert drawn(PRICE_LIST_FEATURES) == set()
+
+
 def test_a_failure_shrinks_to_what_causes_it():
     def fails_on_a_pause(history):
         paused = {step["customer"] for step in history.steps if step["do"] == "pause"}
@@ -142,4 +165,28 @@ def test_a_stale_index_lacks_the_latest_writes():
 def test_a_history_meets_the_faults_that_it_names():
     outcome = play(replace(SIMPLE, faults=list(FAULTS), until="2026-02-16T12:00:00Z"))
     holds(outcome)
-    assert {"stale index", "two workers", "throttle"} <= set(outcome.faults)
+    assert {"stale index", "two workers"} <= set(outcome.faults)
+    assert {"throttle", "conflict", "lost reply"} & set(outcome.faults)  # which strike depends on the number of calls
+
+
+@pytest.mark.api
+@pytest.mark.parametrize(
+    ("granted", "effective", "billed"),
+    [
+        ("02-15", "02-15", ["-95.16"]),  # half of February, and 14 of March's 31 days
+        ("01-10", "06-01", ["-100.00", "100.00"]),  # it is cancelled before June
+    ],
+)
+def test_a_free_month_comes_off_a_yearly_fee_that_has_been_billed_if_it_is_served(granted, effective, billed):
+    plan = {"id": "pro", "currency": "USD", "fees": [{"id": "base", "amount": "1200", "every": 12}]}
+    coupon = {
+        "id": "sorry",
+        "customer": "acme",
+        "percent": "100",
+        "months": 1,
+        "effective": f"2026-{effective}T00:00:00Z",
+    }
+    grant = {"at": f"2026-{granted}T00:00:01Z", "customer": "acme", "do": "grant_coupon", "row": coupon}
+    history = History(SIMPLE.configuration | {"plans": [plan], "credits": []}, [grant], "2026-03-31T12:00:00Z")
+    holds(outcome := play(history))
+    assert re.findall(r"sorry .* (\S+)", outcome.lifetimes[0].statement) == billed
