@@ -1,7 +1,8 @@
 """Serves the operator console."""
 
 from meterwell_functions.console_pages import customers, invoices, oversight, sign_in, simulator
+from meterwell_functions.console_pages.actions import steps
 from meterwell_functions.pages.responses import PageRouter
 
-router = PageRouter(sign_in.router, oversight.router, customers.router, invoices.router, simulator.router)
+router = PageRouter(sign_in.router, oversight.router, customers.router, invoices.router, simulator.router, steps.router)
 handler = router.handler()

@@ -178,6 +178,8 @@ FUNCTIONS: tuple[Function, ...] = (
             *(_BATCH_READ_CATALOG + _LIST_CATALOG + _READ_USAGE + _READ_SET_ASIDE),
             *(_POST_TO_BOOKS + _LIST_BOOKS + _CALL_STRIPE + _SIGN_TOKENS),
             *(_FIND_DUE_WORK + _QUEUE_BILLING_JOBS + _COUNT_DEAD_LETTERS),
+            *_may("PutItem UpdateItem", CATALOG),  # support edits customers, subscriptions and credits
+            *(_LOOK_UP_EVENTS + _may("SendMessage", DISPATCH)),  # and voids events, and replays webhooks
         ),
         bundle="full",
     ),

@@ -14,7 +14,8 @@ import typer
 from meterwell.base.errors import BadInput
 from meterwell_cli.connection import api, connect
 from meterwell_cli.options import AsJson, Encoding, instant
-from meterwell_cli.terminal import complain, say, show, table
+from meterwell_cli.terminal import complain, say, show
+from meterwell_cli.views.differences import bill_differences
 from meterwell_cli.views.outline import outline
 
 if TYPE_CHECKING:
@@ -92,11 +93,7 @@ def _differences(applied: "Applied") -> None:
             say(f"    {field.path}: {before} -> {after}")
     if applied.true_ups:
         say()
-        rows = (
-            (each.customer, each.currency, each.subtotal, each.tax, each.total, each.not_yet_invoiced, each.held)
-            for each in applied.true_ups
-        )
-        table(("Customer", "Currency", ">True-up", ">Tax", ">Total", ">Not yet invoiced", ""), rows)
+        bill_differences(applied.true_ups)
         say()
     elif applied.true_ups is not None:
         say("No customer's bills change so far.")

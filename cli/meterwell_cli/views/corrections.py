@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from meterwell_cli.terminal import say, table
+from meterwell_cli.views.differences import bill_differences
 from meterwell_cli.views.explanations import logged_events
 from meterwell_cli.views.formats import figure, moment
 
@@ -28,6 +29,11 @@ def correction(found: "CorrectionDetail") -> None:
     for label, ids in (("Pending", found.pending_ids), ("No such event", found.unknown_ids)):
         if ids:
             say(f"{label}: {', '.join(ids)}")
+    if found.differences:
+        say()
+        bill_differences(found.differences)
+    elif found.differences is not None:
+        say("It changes no bill so far.")
     if found.sample:
         say()
         logged_events(found.sample)

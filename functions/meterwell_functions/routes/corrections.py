@@ -6,6 +6,7 @@ from meterwell.base.records import Page, Record
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest
 from meterwell.metering.responses import LoggedEvent
 from meterwell.services.catalog.lookups import profile_named
+from meterwell.services.invoicing.correction_preview import preview_correction
 from meterwell.services.metering.corrections import correct, correction_named, event_named
 from meterwell.stores.backend import Backend
 from meterwell_functions.routes.queries import Paging
@@ -15,13 +16,13 @@ router = Router()
 
 
 class Correcting(Record):
-    dry_run: bool = Field(default=False, description="Say what would be voided, and change nothing.")
+    dry_run: bool = Field(default=False, description="Say what would be voided and the money, and change nothing.")
 
 
 @router.post("/v1/customers/{id}/corrections", status=202)
 def create_correction(backend: Backend, id: str, query: Correcting, body: CorrectionRequest) -> CorrectionDetail:
     """Void events by id or by filter, or a quantity of a meter. It is made in the background."""
-    return correct(backend, id, body, dry_run=query.dry_run)
+    return preview_correction(backend, id, body).detail if query.dry_run else correct(backend, id, body)
 
 
 @router.get("/v1/customers/{id}/corrections")

@@ -25,7 +25,7 @@ class Difference(Record):
 
 
 class CustomerDifference(Record):
-    """What a retroactive apply would add to a customer's bills. Below zero, the customer is owed."""
+    """What a retroactive apply or a correction would add to a customer's bills. Below zero, the customer is owed."""
 
     customer: str
     currency: str | None = None

@@ -1,4 +1,4 @@
-"""What a retroactive apply would change for one customer."""
+"""What a retroactive apply or a correction would change for one customer."""
 
 from collections import defaultdict
 from collections.abc import Iterator

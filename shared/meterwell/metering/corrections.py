@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from meterwell.base.decimals import QUANTITY_PLACES, to_decimal
 from meterwell.base.records import Figure, Instant, Record
+from meterwell.catalog.differences import CustomerDifference
 from meterwell.catalog.fields import Id, Name, Positive, PropertyValue, Text
 from meterwell.catalog.meters import OneOrMore
 from meterwell.metering.events import MAX_NAME_LENGTH, Event
@@ -114,3 +115,8 @@ class CorrectionDetail(Correction):
     unknown_ids: tuple[str, ...] = ()
     sample: tuple[LoggedEvent, ...] = ()
     """In a preview, the first few events that would be voided."""
+    differences: tuple[CustomerDifference, ...] | None = Field(
+        default=None,
+        exclude_if=lambda value: value is None,
+        description="In a preview, what it would add to the customer's bills, in each currency that changes.",
+    )

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from typing import Any
+from urllib.parse import parse_qsl
 
 from pydantic_core import from_json
 
@@ -31,8 +32,11 @@ class TrailEraser:
 
     def erased(self, change: AdminChange) -> AdminChange:
         """The same record, if it holds nothing of the customer's."""
-        path = [decoded_part(each) for each in change.action.partition(" ")[2].partition("?")[0].split("/")[2:]]
-        match path:
+        route, _, query = change.action.partition(" ")[2].partition("?")
+        match [decoded_part(each) for each in route.split("/")[2:]]:
+            case ["actions", "edit-customer", _]:  # of the console
+                own = dict(parse_qsl(query)).get("customer") in self._ids["customers"]
+                body = _own_body(change.body) if own else change.body
             case [("customers" | "subscriptions") as section, id] | [("customers") as section, id, "addresses"]:
                 body = _own_body(change.body) if id in self._ids[section] else change.body
             case ["customers" | "subscriptions" | "apply" | "backtest" as route]:

@@ -377,6 +377,10 @@ class EmailStores(CatalogStores, LedgerStores, InvoicingStores, CollectionStores
     """For emailing a customer."""
 
 
+class ReplayStores(LedgerStores, MessagingStores, Protocol):
+    """For replaying a webhook once."""
+
+
 class ClosingStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, ReconciliationStores, Protocol):
     """For issuing an invoice, which is checked first."""
 

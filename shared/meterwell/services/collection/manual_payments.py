@@ -16,7 +16,7 @@ from meterwell.stores.collection.collections import Collection
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 
-def record_payment(stores: PaymentStores, name: str, request: PaymentRequest) -> Payment:
+def record_payment(stores: PaymentStores, name: str, request: PaymentRequest, *, dry_run: bool = False) -> Payment:
     def change(account: Account, invoice: Invoice) -> Payment:
         asked = (invoice.customer, f"payment#{invoice.id}", request.id, request)
         done = stores.idempotent_requests.find(*asked)
@@ -29,13 +29,14 @@ def record_payment(stores: PaymentStores, name: str, request: PaymentRequest) ->
             )
             marked = tuple(each for each in collection.marked if each != twin.id)
             matched = stores.collections.put(collection.but(marked=marked, matched=(*collection.matched, twin.id)))
-            commit_booking(
-                stores, account, booking, matched, stores.idempotent_requests.add(*asked, Outcome(made=twin.id))
-            )
+            if not dry_run:
+                remembered = stores.idempotent_requests.add(*asked, Outcome(made=twin.id))
+                commit_booking(stores, account, booking, matched, remembered)
             return twin
         payment = outside_payment(invoice, request, booking.now)
         lifecycle.pay(booking, invoice, payment, {"cash": payment.amount})
-        commit_booking(stores, account, booking, stores.idempotent_requests.add(*asked, Outcome()))
+        if not dry_run:
+            commit_booking(stores, account, booking, stores.idempotent_requests.add(*asked, Outcome()))
         return booking.payments[0]
 
     return under_lock(stores, name, change)

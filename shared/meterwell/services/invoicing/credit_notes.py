@@ -12,7 +12,9 @@ from meterwell.stores.backend import BookkeepingStores, PaymentStores
 from meterwell.stores.ledger.idempotent_requests import Outcome
 
 
-def issue_note(stores: BookkeepingStores, name: str, request: CreditNoteRequest) -> CreditNote:
+def issue_note(
+    stores: BookkeepingStores, name: str, request: CreditNoteRequest, *, dry_run: bool = False
+) -> CreditNote:
     def change(account: Account, invoice: Invoice) -> CreditNote:
         asked = (invoice.customer, f"note#{invoice.id}", request.id, request)
         notes, invoices = stores.credit_notes.of(invoice.customer), [*stores.invoices.newest_first(invoice.customer)]
@@ -21,6 +23,8 @@ def issue_note(stores: BookkeepingStores, name: str, request: CreditNoteRequest)
             return stores.credit_notes.get(done.made)
         booking = Booking(account, stores.clock.now())
         note = issue_credit_note(booking, invoice, request, notes, invoices[::-1])
+        if dry_run:
+            return note
         made = stores.idempotent_requests.add(*asked, Outcome(made=note.id))
         return commit_booking(stores, account, booking, made).credit_notes[0]
 

@@ -84,7 +84,7 @@ def resend_invoice(stores: EmailStores, name: str, request_id: str | None = None
         done = stores.idempotent_requests.find(*asked) if request_id else None
         if done and (email := stores.email_log.find(done.made)):
             return email
-        _check_sendable(stores, invoice)
+        check_sendable(stores, invoice)
         email = Email(
             id=email_id(invoice.customer, now, stores.ledger.account(invoice.customer).edition, secrets.token_hex()),
             customer=invoice.customer,
@@ -103,7 +103,7 @@ def resend_invoice(stores: EmailStores, name: str, request_id: str | None = None
     return retrying(stores.clock, attempt)
 
 
-def _check_sendable(stores: EmailStores, invoice: Invoice) -> None:
+def check_sendable(stores: EmailStores, invoice: Invoice) -> None:
     if stores.settings.get().email is None:
         raise NotAllowed("no email is sent until `settings.email` is set")
     if invoice.status in ("draft", "void"):

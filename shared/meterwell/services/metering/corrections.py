@@ -7,14 +7,15 @@ from meterwell.base.errors import BadInput, Conflict, NotAllowed, NotFound
 from meterwell.base.instants import TICK
 from meterwell.billing.usage_adjustments import adjustment_for
 from meterwell.catalog.profiles import Profile
+from meterwell.metering.corrected_usage import PlannedVoids
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest
 from meterwell.metering.responses import LoggedEvent
 from meterwell.services.catalog.lookups import customer_id, profile_named
 from meterwell.services.metering.alias_events import aliases_with_events
-from meterwell.services.metering.correction_targets import finished, targets
+from meterwell.services.metering.correction_targets import finished, latest_units, targets
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
-from meterwell.stores.backend import MeteringStores, UsageStores
+from meterwell.stores.backend import UsageStores
 from meterwell.stores.metering.corrections import CorrectionProgress, StoredRequest
 from meterwell.stores.metering.heads import Sequences
 
@@ -22,34 +23,68 @@ _TIME_FOR_PREVIEW = timedelta(seconds=15)
 _SAMPLE = 10
 
 
-def correct(stores: UsageStores, name: str, request: CorrectionRequest, *, dry_run: bool) -> CorrectionDetail:
+def correct(stores: UsageStores, name: str, request: CorrectionRequest) -> CorrectionDetail:
     """Records the correction as due work. A worker makes it."""
     profile = profile_named(stores, name)
-    customer = profile.customer.id
 
     def ask() -> CorrectionDetail:
-        if known := stores.corrections.asked(customer, request.id):
-            if known.request != request:
-                raise BadInput.at("id", f"{request.id!r} was already used, for a correction that differs from this one")
-            return correction_named(stores, customer, request.id)
-        now, asked = stores.clock.now(), _pinned(stores, profile, request)
-        correction = Correction(
-            id=request.id,
-            customer=customer,
-            reason=request.reason,
-            by=request.by,
-            asked_at=now,
-            pending=len(request.ids),
-        )
-        progress = CorrectionProgress(correction=correction, unsettled=tuple(range(len(request.ids))))
-        if dry_run:
-            return _preview(stores, asked, progress)
-        job = Job(kind="void", customer=customer, subject=request.id)
-        stores.commit([*stores.corrections.add(asked, progress), stores.work.schedule(job, now)])
+        if known := _repeated(stores, profile, request):
+            return known
+        progress, asked = _unstarted(stores, profile, request), _pinned(stores, profile, request)
+        job = Job(kind="void", customer=profile.customer.id, subject=request.id)
+        due = stores.work.schedule(job, progress.correction.asked_at)
+        stores.commit([*stores.corrections.add(asked, progress), due])
         stores.queues.send([job])
         return _detail(asked, progress)
 
     return retrying(stores.clock, ask)
+
+
+def plan_correction(
+    stores: UsageStores, name: str, request: CorrectionRequest
+) -> tuple[CorrectionDetail, PlannedVoids]:
+    """What it would void, as far as there is time to find out. One that has been asked for is given as it stands."""
+    profile, planned = profile_named(stores, name), PlannedVoids()
+    if known := _repeated(stores, profile, request):
+        return known, planned
+    asked = _pinned(stores, profile, request)
+    progress = _unstarted(stores, profile, request).with_counts(state="preview")
+    stop, sample = stores.clock.now() + _TIME_FOR_PREVIEW, list[LoggedEvent]()
+    if adjustment := asked.adjustment:
+        progress = progress.with_counts(quantity_voided=adjustment.quantity)
+        for taken in latest_units(stores, profile.customer.id, adjustment, adjustment.quantity):
+            if stores.clock.now() > stop:
+                progress = progress.with_counts(state="partial_preview")
+                break
+            planned.adjust(adjustment.entry(request.id, *each) for each in taken.units)
+    for target in targets(stores, asked, progress):
+        if stores.clock.now() > stop:
+            progress = progress.with_counts(state="partial_preview")
+            break
+        standing = target.trace.standing.values()
+        planned.void(standing)
+        sample += map(LoggedEvent.of, islice(standing, _SAMPLE - len(sample)))
+        progress = finished(progress, target).with_counts(voided=progress.correction.voided + len(standing))
+    return _detail(asked, progress).but(sample=tuple(sample)), planned
+
+
+def _repeated(stores: UsageStores, profile: Profile, request: CorrectionRequest) -> CorrectionDetail | None:
+    known = stores.corrections.asked(profile.customer.id, request.id)
+    if known and known.request != request:
+        raise BadInput.at("id", f"{request.id!r} was already used, for a correction that differs from this one")
+    return correction_named(stores, profile.customer.id, request.id) if known else None
+
+
+def _unstarted(stores: UsageStores, profile: Profile, request: CorrectionRequest) -> CorrectionProgress:
+    correction = Correction(
+        id=request.id,
+        customer=profile.customer.id,
+        reason=request.reason,
+        by=request.by,
+        asked_at=stores.clock.now(),
+        pending=len(request.ids),
+    )
+    return CorrectionProgress(correction=correction, unsettled=tuple(range(len(request.ids))))
 
 
 def _pinned(stores: UsageStores, profile: Profile, request: CorrectionRequest) -> StoredRequest:
@@ -67,20 +102,6 @@ def _pinned(stores: UsageStores, profile: Profile, request: CorrectionRequest) -
             request=request, adjustment=adjustment_for(request.quantity, profile, stores.catalog(), usage, now)
         )
     return StoredRequest(request=request)
-
-
-def _preview(stores: MeteringStores, asked: StoredRequest, progress: CorrectionProgress) -> CorrectionDetail:
-    quantity = asked.adjustment.quantity if asked.adjustment else None
-    progress = progress.with_counts(state="preview", quantity_voided=quantity)
-    stop, sample = stores.clock.now() + _TIME_FOR_PREVIEW, list[LoggedEvent]()
-    for target in targets(stores, asked, progress):
-        if stores.clock.now() > stop:
-            progress = progress.with_counts(state="partial_preview")
-            break
-        standing = target.trace.standing.values()
-        sample += map(LoggedEvent.of, islice(standing, _SAMPLE - len(sample)))
-        progress = finished(progress, target).with_counts(voided=progress.correction.voided + len(standing))
-    return _detail(asked, progress).but(sample=tuple(sample))
 
 
 def correction_named(stores: UsageStores, name: str, id: str) -> CorrectionDetail:

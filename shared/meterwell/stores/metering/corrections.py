@@ -43,6 +43,11 @@ class Corrections(TableStore):
         item = self._table.get(_key(customer, f"progress#{id}"))
         return unpack(item, CorrectionProgress) if item else None
 
+    def of(self, customer: str) -> list[Correction]:
+        """By id. Unlike a page, it never lags."""
+        items = self._table.query(f"correction#{customer}", "progress#", "progress$")
+        return [unpack(item, CorrectionProgress).correction for item in items]
+
     def page(self, customer: str, cursor: str | None, limit: int) -> Page[Correction]:
         return self._table.listing(
             _listing(customer), cursor, limit, lambda item: unpack(item, CorrectionProgress).correction

@@ -1,0 +1,1 @@
+"""What support does in the console. Each action is a small definition, and `steps.py` takes it through its pages."""
