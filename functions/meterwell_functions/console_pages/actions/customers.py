@@ -58,7 +58,7 @@ class EditCustomer(Action[Patch]):
         before, after, notes = preview_rows(self.backend, self.customer.id, rows)
         both = ((each, _written(self.customer, each), _written(edited, each)) for each in _DETAILS)
         changes = [
-            [each.label, *(each.choices.get(text, text) or "–" for text in (old, new))]
+            [each.label, *(each.choices.get(text, text) for text in (old, new))]
             for each, old, new in both
             if old != new
         ]

@@ -7,6 +7,7 @@ the same id.
 
 import secrets
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -91,6 +92,8 @@ class _Steps:
         self.action = self._kind(self._backend, self._target)
         self.fields = self.action.fields()
         self._given = given_in(self.fields, typed, self.action.customer.timezone)
+        self._checked: tuple[Preview, str] | None = None
+        """The preview that a confirmation was checked against. Making a large one again would outlast the request."""
 
     def address(self, step: str = "", **query: str) -> str:
         return url(f"/actions/{self._kind.name}{step}", **{self._kind.takes: self._target}, **query)
@@ -104,7 +107,7 @@ class _Steps:
 
     def preview(self, *, outdated: bool = False) -> Response:
         try:
-            preview, id = self._worked_out()
+            preview, id = self._checked or self._worked_out()
         except _REFUSALS as refusal:
             return self._refused(refusal)
         seal = sign(self._backend, "preview", id, PREVIEW_LIFETIME)
@@ -123,11 +126,11 @@ class _Steps:
 
     def _perform(self, request: Record, id: str, seal: str) -> Response:
         def still_as_previewed() -> None:
-            try:
-                if not id or _opened(self._backend, "preview", seal) != id or self._worked_out()[1] != id:
-                    raise _Outdated
-            except _REFUSALS as refusal:
-                raise _Outdated from refusal
+            self._checked = None
+            with suppress(*_REFUSALS):  # the form then shows it
+                self._checked = self._worked_out()
+            if not (self._checked and self._checked[1] == id == _opened(self._backend, "preview", seal)):
+                raise _Outdated
 
         try:
             try:

@@ -69,9 +69,9 @@ class _Amendment(Action[_Timed]):
         first, second = [each.invoice for each in sides], [each.following for each in sides]
         for name, invoices in (("Next invoice closes", first), ("The one after closes", second)):
             if any(invoices):
-                yield [name, *(day(each.closed_at, each.timezone) if each else "–" for each in invoices)]
+                yield [name, *(day(each.closed_at, each.timezone) if each else "" for each in invoices)]
                 for label, key in (("Its total", "total"), ("Due after credit", "amount_due")):
-                    yield [label, *(money(getattr(each, key), each.currency) if each else "–" for each in invoices)]
+                    yield [label, *(money(getattr(each, key), each.currency) if each else "" for each in invoices)]
 
     def perform(self, stores: Backend, request: _Timed) -> str:
         amended = amend(stores, self.target, request)
