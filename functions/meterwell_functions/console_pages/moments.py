@@ -47,6 +47,8 @@ class Moment(NamedTuple):
     currency: str | None = None
     states: tuple[str, ...] = ()
     """As they are now."""
+    delivery: str | None = None
+    """A webhook's, by which it can be replayed."""
 
 
 def subscription_moments(subscription: Agreement) -> Iterator[Moment]:
@@ -119,7 +121,8 @@ def email_moment(email: Email) -> Moment:
 def webhook_moment(delivery: WebhookDelivery) -> Moment:
     answer = delivery.last_answer and delivery.last_answer.status
     detail = _listed(delivery.endpoint, f"answered {answer}" if answer else None)
-    return Moment(delivery.created_at, f"Webhook: {delivery.notification.type}", detail, states=(delivery.status,))
+    what = f"Webhook: {delivery.notification.type}"
+    return Moment(delivery.created_at, what, detail, states=(delivery.status,), delivery=delivery.id)
 
 
 def _listed(*parts: str | None) -> str:

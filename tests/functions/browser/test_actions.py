@@ -79,8 +79,13 @@ def test_support_refunds_edits_changes_and_voids_by_keyboard(page, served, width
     assert "Feb 20, 2026" in confirm("Change subscription", "change")
 
     press("link", "Back to the customer")
-    press("link", "Void events")
-    page.get_by_label("Event ids").fill("storm\nfeb")
+    press("link", "Void event storm")
     page.get_by_label("Reason").fill("Retries")
     confirm("Void events", "void")
     assert system.usage(customer=id) == 120
+
+    page.goto(f"{url}/console/invoices/{id}-0001")
+    press("link", "Resend invoice")
+    look("resend")
+    press("button", "Send it again")
+    assert "queued" in page.get_by_role("status").inner_text()

@@ -250,6 +250,14 @@ class TestMoney:
         assert system.invoices(id)[0]["status"] == "paid"
         assert "pay it back yourself" in refund(operator, id).text
 
+    def test_a_refund_warns_of_a_dispute(self, system, operator):
+        id, stripe = billed(system), system.runtime.stripe
+        (payment,) = system.get(f"/v1/invoices/{id}-0001/payments")["data"]
+        (copy,) = (each for each in stripe.account.invoices.values() if each.id == payment["reference"])
+        stripe.account.disputes.open(copy.payments[0])
+        system.runtime.drain()
+        assert "$140.00 of its payment is disputed" in refund(operator, id).text
+
     def test_a_void_shows_the_true_up_and_another_agents_void_outdates_it(self, system, operator):
         id = billed(system, country="DE")
         preview = Tab.open(operator, "void-events", customer=id, void="storm").submit(reason="Retries")
@@ -277,6 +285,8 @@ class TestMoney:
             endpoint = Endpoint(system, receiver, "/hook", types=["credit.expired"])
             announce(system, "cause", customer=unpaid)
             system.runtime.drain()
+            link = f"/actions/replay-webhook?delivery={endpoint.log()[0]['id']}"
+            assert link in operator.http.get("/console/history", params={"customer": unpaid}).text
             for sent in (2, 3):
                 preview = Tab.open(operator, "replay-webhook", delivery=endpoint.log()[0]["id"])
                 for _ in range(2):

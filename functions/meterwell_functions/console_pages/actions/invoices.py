@@ -18,6 +18,7 @@ from meterwell_functions.console_pages.actions.action import Action, R
 from meterwell_functions.console_pages.actions.fields import REASON, Field, Given
 from meterwell_functions.console_pages.actions.previews import Figures, Preview
 from meterwell_functions.console_pages.sessions import url
+from meterwell_functions.console_pages.statuses import status_of
 from meterwell_functions.pages.formats import money
 
 _LINES_OFFERED = 200
@@ -104,6 +105,11 @@ class IssueNote(InvoiceAction[CreditNoteRequest]):
         )
 
     def _remarks(self, note: CreditNote) -> Iterator[str]:
+        collection = self.backend.collections.get(note.invoice)
+        if disputed := status_of(self.invoice, collection, self.now).returned.get("disputed"):
+            yield f"{self.money(disputed)} of its payment is disputed. If that is lost, the bank gives it back too."
+        if (unnoted := collection.refunded_without_note) > 0:
+            yield f"{self.money(unnoted)} more has been refunded at Stripe, with no credit note."
         if note.refund:
             by_hand = "pay it back yourself, and record that with `meterwell credit-notes refunded`"
             if any(each.source == "stripe" for each in self.backend.payments.of(note.invoice)):
