@@ -252,8 +252,7 @@ class TestMoney:
 
     def test_a_refund_warns_of_a_dispute(self, system, operator):
         id, stripe = billed(system), system.runtime.stripe
-        (payment,) = system.get(f"/v1/invoices/{id}-0001/payments")["data"]
-        (copy,) = (each for each in stripe.account.invoices.values() if each.id == payment["reference"])
+        copy = [*stripe.account.invoices.values()][-1]
         stripe.account.disputes.open(copy.payments[0])
         system.runtime.drain()
         assert "$140.00 of its payment is disputed" in refund(operator, id).text
