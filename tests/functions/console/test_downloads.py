@@ -75,4 +75,4 @@ def test_a_check_that_could_not_be_made_is_among_the_findings():
 )
 def test_a_bad_address_names_its_fault(operator, query, place):
     answer = operator.http.get(f"/console/drafts?{query}")
-    assert (answer.status_code, f"{place} must be" in words(answer).replace(":", "")) == (422, True)
+    assert (answer.status_code, f"{place}: must be" in words(answer).lower()) == (422, True)
