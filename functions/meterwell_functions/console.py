@@ -1,7 +1,9 @@
 """Serves the operator console."""
 
-from meterwell_functions.console_pages import customers, invoices, oversight, sign_in, simulator
+from meterwell_functions.console_pages import customers, invoices, oversight, overview, sign_in, simulator
 from meterwell_functions.pages.responses import PageRouter
 
-router = PageRouter(sign_in.router, oversight.router, customers.router, invoices.router, simulator.router)
+router = PageRouter(
+    sign_in.router, overview.router, oversight.router, customers.router, invoices.router, simulator.router
+)
 handler = router.handler()

@@ -9,6 +9,7 @@ from meterwell.services.metering.void_usage import void_usage
 from meterwell.services.operations.due_work import perform
 from meterwell.services.operations.erasure import erase_copies
 from meterwell.services.operations.late_closes import held_closes
+from meterwell.services.reporting.overview import add_up_overview
 from meterwell.services.standing.refresh import refresh
 from meterwell.services.standing.scheduled_rating import refresh_all
 from meterwell.stores.aws.due_work import Work
@@ -41,5 +42,6 @@ handler = job_handler(
         "adopt": perform(_move_alias_events),
         "void": perform(void_usage),
         "erase": perform(erase_copies),
+        "overview": add_up_overview,
     }
 )

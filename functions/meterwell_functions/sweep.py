@@ -1,4 +1,4 @@
-"""The schedules: each minute for due work, each hour to rate and recheck, and each day to reconcile and export."""
+"""The schedules: each minute for due work, each hour to rate, recheck and add up, and each day to reconcile."""
 
 from typing import Any
 
@@ -25,9 +25,10 @@ def _run(backend: Backend, schedule: str, context: Context) -> int:
         case "due":
             return sweep(backend, with_seconds_left(context, 10))
         case "hourly":
-            backend.queues.send([Job(kind="refresh_all"), Job(kind="recheck")])
+            jobs = [Job(kind="refresh_all"), Job(kind="recheck"), Job(kind="overview", caused_at=backend.clock.now())]
+            backend.queues.send(jobs)
             backend.metrics(OverdueCloses=overdue_closes(backend))
-            return 2
+            return len(jobs)
         case "daily":
             backend.queues.send([Job(kind="reconcile_all")])
             return 1

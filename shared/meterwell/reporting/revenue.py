@@ -10,6 +10,8 @@ from meterwell.ledger.journal import REVENUE, Balance, LedgerAccount, add_up
 from meterwell.ledger.months import History, Movements, months
 from meterwell.reporting.totals import totals_by
 
+RECOGNIZED: tuple[LedgerAccount, ...] = (*REVENUE, "expired_credit_revenue")
+
 
 class MonthRevenue(Record):
     """`recognized` is `billed` and `expired_credits`, less the rise in `deferred`, plus the rise in `unbilled`."""
@@ -43,18 +45,22 @@ def monthly_revenue(histories: Sequence[History], first: str, last: str, open_fr
                 month=month,
                 currency=currency,
                 closed=month < open_from,
-                billed=_credited(business, REVENUE, currency),
-                expired_credits=_credited(business, ["expired_credit_revenue"], currency),
-                recognized=_credited(everything, [*REVENUE, "expired_credit_revenue"], currency),
-                deferred=_credited(balances, ["deferred_revenue"], currency),
-                unbilled=EXACT.minus(_credited(balances, ["unbilled_revenue"], currency)),
-                prepaid_credits=_credited(balances, ["prepaid_credits"], currency),
+                billed=credited(business, REVENUE, currency),
+                expired_credits=credited(business, ["expired_credit_revenue"], currency),
+                recognized=credited(everything, RECOGNIZED, currency),
+                deferred=credited(balances, ["deferred_revenue"], currency),
+                unbilled=EXACT.minus(credited(balances, ["unbilled_revenue"], currency)),
+                prepaid_credits=credited(balances, ["prepaid_credits"], currency),
             )
 
 
-def _credited(rows: Iterable[Balance], accounts: Collection[LedgerAccount], currency: str) -> Decimal:
+def credited(rows: Iterable[Balance], accounts: Collection[LedgerAccount], currency: str) -> Decimal:
     debited = total(each.net_debit for each in rows if each.account in accounts and each.currency == currency)
     return round_money(EXACT.minus(debited), currency)
+
+
+def years_before(month: str, years: int) -> str:
+    return f"{int(month[:4]) - years}{month[4:]}"
 
 
 def by_month(rows: Iterable[MonthRevenue]) -> list[MonthRevenue]:

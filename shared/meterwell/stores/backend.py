@@ -84,8 +84,10 @@ if TYPE_CHECKING:
     from meterwell.stores.reconciliation.reconciliations import Reconciliations
     from meterwell.stores.reporting.export_files import ExportFiles
     from meterwell.stores.reporting.exports import Exports
+    from meterwell.stores.reporting.overview import Overviews
     from meterwell.stores.reporting.sellers import Sellers
     from meterwell.stores.standing.access import AccessStore
+    from meterwell.stores.standing.last_ratings import LastRatings
     from meterwell.stores.standing.preferences import PreferenceStore
     from meterwell.stores.standing.standings import Standings
 
@@ -288,6 +290,7 @@ class CollectionStores(BaseStores, Protocol):
 
 
 class StandingStores(AccessStores, Protocol):
+    last_ratings: LastRatings = _on_table("books", "standing.last_ratings.LastRatings")
     preferences: PreferenceStore = _on_table("books", "standing.preferences.PreferenceStore")
     standings: Standings = _on_table("books", "standing.standings.Standings")
     recent_access: StaleCache[Access]
@@ -309,6 +312,7 @@ class MessagingStores(BaseStores, Protocol):
 
 class ReportingStores(BaseStores, Protocol):
     exports: Exports = _on_table("books", "reporting.exports.Exports")
+    overviews: Overviews = _on_table("books", "reporting.overview.Overviews")
     sellers: Sellers = _on_table("books", "reporting.sellers.Sellers")
     export_files: ExportFiles = _timed_at("s3", "analytics", "bucket", "reporting.export_files.ExportFiles")
 
@@ -363,6 +367,10 @@ class BillingStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores
 
 class ExportStores(MeteringStores, LedgerStores, InvoicingStores, ReportingStores, Protocol):
     """For the analytics export and statements."""
+
+
+class OverviewStores(BookkeepingStores, ReportingStores, Protocol):
+    """For the console's totals."""
 
 
 class RecoveryStores(CatalogStores, MeteringStores, LedgerStores, OperationsStores, Protocol):

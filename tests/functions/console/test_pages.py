@@ -13,7 +13,6 @@ from meterwell.ledger.accounts import Account, Hold
 from meterwell.reconciliation.findings import Finding
 from meterwell.stores.aws.queues import Job
 from meterwell_functions.console import router
-from meterwell_functions.console_pages import oversight
 from meterwell_functions.console_pages.plan_yaml import as_yaml
 from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
@@ -140,14 +139,6 @@ class TestPages:
 
         searches = ("", "ac", "x-bolt", "cme", "\x01", "é" * 900)
         assert list(map(found, searches)) == [["acme", "bolt", "late"], ["acme"], ["bolt"], [], [], []]
-
-    def test_the_overview_shows_revenue_and_says_when_it_is_partial(self, operator, monkeypatch):
-        page = operator.read()
-        assert "Owed now $50.00" in page
-        assert "Feb 2026 Open $50.00" in page
-        assert "covers only the first" not in page
-        monkeypatch.setattr(oversight, "CUSTOMERS_ADDED_UP", 1)
-        assert "covers only the first 1 customers" in operator.read()
 
     def test_the_overview_counts_each_way_that_work_gets_stuck(self, stuck_runtime):
         page = Operator(stuck_runtime).read()

@@ -12,7 +12,7 @@ from meterwell.ledger.entries import naming
 from meterwell.ledger.journal import Balance, Entry, add_up
 from meterwell.ledger.months import History, month_of
 from meterwell.reporting.ageing import Ageing, ageing
-from meterwell.reporting.revenue import MonthRevenue, monthly_revenue
+from meterwell.reporting.revenue import MonthRevenue, monthly_revenue, years_before
 from meterwell.services.catalog.lookups import customer_id
 from meterwell.stores.aws.retries import retrying
 from meterwell.stores.backend import BookkeepingStores, ConfigurationStores
@@ -70,8 +70,8 @@ def revenue(
     if first and last and last < first:
         raise BadInput.at("through", "cannot be before `from`")
     last = min(last or this_month, this_month)
-    first = first or _years_before(last, 1)
-    if first <= _years_before(last, MAX_MONTHS // 12):
+    first = first or years_before(last, 1)
+    if first <= years_before(last, MAX_MONTHS // 12):
         raise BadInput.at("from", f"a report covers at most {MAX_MONTHS} months")
     # Read before the figures, so that a month is never called closed on figures from before it was.
     open_from = min(stores.open_months.earliest(name and customer_id(stores, name)) or this_month, this_month)
@@ -79,21 +79,21 @@ def revenue(
     return Page(data=list(monthly_revenue(page.data, first, last, open_from)), next=page.next)
 
 
-def _years_before(month: str, years: int) -> str:
-    return f"{int(month[:4]) - years}{month[4:]}"
-
-
 def receivables(stores: BookkeepingStores, name: str | None, cursor: str | None, limit: int) -> Page[Ageing]:
     """A page takes fewer customers if they have many open invoices."""
     page = _accounts(stores, name, cursor, limit)
     while len(page.data) > 1 and sum(len(each.unsettled) for each in page.data) > _INVOICES_PER_PAGE:
         page = _accounts(stores, name, cursor, len(page.data) // 2)
-    invoices = stores.invoices.get_many([id for each in page.data for id in each.unsettled])
+    return Page(data=aged(stores, page.data), next=page.next)
+
+
+def aged(stores: BookkeepingStores, accounts: Sequence[Account]) -> list[Ageing]:
+    invoices = stores.invoices.get_many([id for each in accounts for id in each.unsettled])
     rows, now = list[Ageing](), stores.clock.now()
-    for account in page.data:
+    for account in accounts:
         own = list(ageing(account, [each for each in invoices if each.customer == account.customer], now))
         rows += own if _ties(own) else _aged_again(stores, account.customer)
-    return Page(data=rows, next=page.next)
+    return rows
 
 
 def _ties(rows: Sequence[Ageing]) -> bool:

@@ -16,14 +16,12 @@ def refresh_all(stores: RefreshStores, job: Job) -> None:
 
 def _out_of_date(stores: RefreshStores, customers: list[str]) -> list[str]:
     """Whatever changes the books or the preferences also sends a message, so for those this makes up for a lost one."""
-    now, edited, ratings = stores.clock.now(), stores.revisions.readable_from(), stores.access.rated_from(customers)
-    editions = zip(stores.ledger.marks(customers), stores.preferences.editions(customers), strict=True)
+    now, edited, ratings = stores.clock.now(), stores.revisions.readable_from(), stores.last_ratings.of(customers)
     return [
         customer
-        for customer, (account, preferences) in zip(customers, editions, strict=True)
+        for customer, account in zip(customers, stores.ledger.marks(customers), strict=True)
         if (rated := ratings.get(customer)) is None
         or (rated.account_edition != account.edition and rated.account_digest != account.rating_digest)
-        or rated.preferences_edition != preferences
         or (rated.again_at is not None and rated.again_at <= now)
         or rated.as_of <= edited
     ]

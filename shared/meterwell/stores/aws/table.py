@@ -120,10 +120,6 @@ class Table:
                 return found
         raise Unavailable(f"{self.name} left some keys unread")
 
-    def editions(self, keys: Sequence[Item]) -> list[int]:
-        """It reads no document, so one that is damaged hides no other."""
-        return [int(item["edition"]["N"]) if item else 0 for item in self.get_many(keys)]
-
     def query(self, partition: str, first: str = " ", last: str = _LAST, **options: Any) -> Iterator[Item]:
         """A partition's items with sort keys from `first` to `last`, both included."""
         return self._pages(
@@ -177,7 +173,7 @@ class Table:
                 yield from ((row["list_sk"]["S"], item) for row, item in zip(batch, items, strict=True) if item)
 
         page = _filled(found(), limit, read)
-        return page if page.next or not rows[limit:] else page.but(next=_encoded(rows[limit]["list_sk"]["S"]))
+        return page if page.next or not rows[limit:] else page.but(next=cursor_at(rows[limit]["list_sk"]["S"]))
 
     def put(self, item: Item, **condition: Any) -> Write:
         return Write({"Put": {"TableName": self.name, "Item": item, **condition}})
@@ -240,11 +236,11 @@ def _filled(placed: Iterable[tuple[str, S]], limit: int, read: Callable[[S], T])
             if size <= _PAGE_BYTES or not data:
                 data.append(row)
                 continue
-        return Page(data=data, next=_encoded(position))
+        return Page(data=data, next=cursor_at(position))
     return Page(data=data)
 
 
-def _encoded(position: str) -> str:
+def cursor_at(position: str) -> str:
     return base64.urlsafe_b64encode(position.encode()).decode().rstrip("=")
 
 

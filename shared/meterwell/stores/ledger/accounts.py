@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import reduce
 from typing import NamedTuple
 
+from meterwell.base.errors import UnreadableFormat
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page, digest
 from meterwell.ledger.accounts import Account
@@ -25,6 +26,12 @@ class AccountMark(NamedTuple):
     edition: int
     rating_digest: str | None
     """None if an earlier release stored it."""
+
+
+class CustomerHistory(NamedTuple):
+    customer: str
+    history: History | None
+    """None if it cannot be read."""
 
 
 class Ledger(TableStore):
@@ -57,6 +64,10 @@ class Ledger(TableStore):
 
     def history_page(self, cursor: str | None, limit: int) -> Page[History]:
         return self._table.listing("histories", cursor, limit, lambda item: unpack(item, History))
+
+    def customer_histories(self, cursor: str | None, limit: int) -> Page[CustomerHistory]:
+        """In order of id. One that is damaged hides no other."""
+        return self._table.listing("histories", cursor, limit, _customer_history)
 
     def entry_page(
         self,
@@ -113,6 +124,14 @@ class Ledger(TableStore):
 
 def _entry(item: Item) -> Entry:
     return unpack(item, Entry)
+
+
+def _customer_history(item: Item) -> CustomerHistory:
+    customer = item["pk"]["S"].removeprefix("history#")
+    try:
+        return CustomerHistory(customer, unpack(item, History))
+    except UnreadableFormat:
+        return CustomerHistory(customer, None)
 
 
 def _account_key(customer: str) -> Item:

@@ -38,25 +38,23 @@ class StoredAccess(NamedTuple):
 
 class AccessStore(TableStore):
     def find(self, customer: str) -> StoredAccess | None:
-        item = self._table.get(_key(customer))
-        return StoredAccess(unpack(item, Access), _beside(item, "headroom", StoredHeadroom)) if item else None
+        item = self._table.get(access_key(customer))
+        return StoredAccess(unpack(item, Access), beside(item, "headroom", StoredHeadroom)) if item else None
 
     def headrooms(self, customers: Collection[str], *, consistent: bool) -> dict[str, StoredHeadroom]:
-        return self._of_each(customers, "headroom", StoredHeadroom, consistent=consistent)
-
-    def rated_from(self, customers: Collection[str]) -> dict[str, RatedFrom]:
-        return self._of_each(customers, "rated", RatedFrom, consistent=False)
-
-    def _of_each(self, customers: Collection[str], name: str, kind: type[R], *, consistent: bool) -> dict[str, R]:
-        items = self._table.get_many([_key(each) for each in customers], consistent=consistent)
-        found = ((each, _beside(item, name, kind)) for each, item in zip(customers, items, strict=True) if item)
+        items = self._table.get_many([access_key(each) for each in customers], consistent=consistent)
+        found = (
+            (each, beside(item, "headroom", StoredHeadroom))
+            for each, item in zip(customers, items, strict=True)
+            if item
+        )
         return {customer: record for customer, record in found if record}
 
     def put(self, access: Access, profile_edition: int, headroom: StoredHeadroom, rated: RatedFrom) -> Write:
         """It fails if the profile has changed since, so that a slow refresh cannot bring back an old answer."""
-        beside = {"headroom": text(headroom.model_dump_json()), "rated": text(rated.model_dump_json())}
+        attributes = {"headroom": text(headroom.model_dump_json()), "rated": text(rated.model_dump_json())}
         return self._table.put(
-            _item(access, profile_edition) | beside,
+            _item(access, profile_edition) | attributes,
             ConditionExpression="attribute_not_exists(profile_edition) OR profile_edition <= :read",
             ExpressionAttributeValues={":read": number(profile_edition)},
         )
@@ -67,15 +65,15 @@ class AccessStore(TableStore):
         return self._table.put(_item(covering_nothing, profile_edition))
 
 
-def _key(customer: str) -> Item:
+def access_key(customer: str) -> Item:
     return key(f"access#{customer}")
 
 
 def _item(access: Access, profile_edition: int) -> Item:
-    return pack(_key(access.customer), access, profile_edition=number(profile_edition))
+    return pack(access_key(access.customer), access, profile_edition=number(profile_edition))
 
 
-def _beside(item: Item, name: str, kind: type[R]) -> R | None:
+def beside(item: Item, name: str, kind: type[R]) -> R | None:
     """Doing without only brings the next rating forward, and that replaces it."""
     try:
         return kind.model_validate_json(item[name]["S"]) if name in item else None
