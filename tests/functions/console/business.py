@@ -26,6 +26,8 @@ def trade(runtime):
     slow.do("void", 4, **WHY)
     stripe, disputed = runtime.stripe.account, big.invoice(2)["id"]
     [copy] = (each for each in stripe.invoices.values() if each.metadata["meterwell_invoice"] == disputed)
-    stripe.disputes.close(stripe.disputes.open(copy.payments[0]), "lost")
+    dispute = stripe.disputes.open(copy.payments[0])
+    system.advance("2026-04-04T00:00:00Z")
+    stripe.disputes.close(dispute, "lost")
     system.advance("2026-04-20T00:00:00Z")
     return system

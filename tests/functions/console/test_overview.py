@@ -60,7 +60,7 @@ def test_the_page_says_how_fresh_it_is_and_reads_no_more_for_more_customers(runt
     assert "The first totals are being added up" in operator.read()
     runtime.drain()
     page, few = read()
-    assert "all 3 customers with entries in it, as of Jan 1, 2026, 00:00 UTC. Billed" in page
+    assert "for every customer, as of Jan 1, 2026, 00:00 UTC. Billed" in page
     assert "Jan 2026 Open $321.01" in page
     for customer in "defg":
         earn(runtime, customer, "-100")
@@ -170,9 +170,9 @@ def test_it_agrees_with_the_journal_after_every_kind_of_change():
                 assert Decimal(row[column]) == credited(account, row["currency"], row["month"], table != "billed")
         [owed] = operator.download(table="receivables")
         assert Decimal(owed["total"]) == -credited("accounts_receivable", "USD")
-        assert [owed[each] for each in ("not_yet_due", "overdue_0_30", "overdue_61_90")] == ["0.00", "45.00", "25.00"]
+        assert [owed[each] for each in ("not_yet_due", "overdue_0_30", "overdue_61_90")] == ["0.00", "45.00", "300.00"]
         assert [(each["name"], each["growth"]) for each in operator.download(table="growing")] == [
-            (f"'{business.NAME}", "106.00"),
+            (f"'{business.NAME}", "168.00"),
             ("", "15.00"),
         ]
         assert [each["customer"] for each in operator.download(table="largest")] == ["euro", "big", "slow"]
