@@ -76,6 +76,7 @@ def test_growth_compares_what_the_last_two_closed_months_earned():
     histories = {
         "yearly": history(("2026-03", 1200), ("2026-03", -1190, "usage_revenue", "USD", ADJUSTMENT)),
         "rising": history(("2026-02", 30), ("2026-03", 50)),
+        "credited": history(("2026-02", -500)),
         "falling": history(("2026-02", 30), ("2026-03", 29), ("2026-04", 999)),
     }
     rows = EMPTY.plus(histories, []).growing

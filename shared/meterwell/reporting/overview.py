@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import groupby, islice
 from typing import Literal, Self
 
-from meterwell.base.decimals import EXACT, to_decimal, total
+from meterwell.base.decimals import EXACT, ZERO, to_decimal, total
 from meterwell.base.instants import TICK
 from meterwell.base.records import Figure, Instant, Record
 from meterwell.ledger.journal import REVENUE, Balance
@@ -50,7 +50,8 @@ class CustomerRevenue(Record):
 
     @property
     def growth(self) -> Decimal:
-        return EXACT.subtract(self.later, self.earlier)
+        """From zero at the least, or the month after a large credit note would look like growth."""
+        return EXACT.subtract(self.later, max(self.earlier, ZERO))
 
     @property
     def growth_percent(self) -> Decimal | None:

@@ -1,6 +1,5 @@
 """The overview and downloads in Chromium."""
 
-
 import pytest
 
 from meterwell_functions.console_pages import downloads, invoices
