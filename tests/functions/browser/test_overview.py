@@ -6,7 +6,7 @@ from meterwell_functions.console_pages import downloads, invoices
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.server import LocalServer
 from tests.driver import at
-from tests.functions.console import business
+from tests.functions.console import quarter
 from tests.functions.console.operating import csv_rows
 
 pytestmark = pytest.mark.api
@@ -14,8 +14,8 @@ pytestmark = pytest.mark.api
 
 @pytest.fixture(scope="module")
 def served(browser):
-    with LocalRuntime(at(business.BEGINS)) as runtime, LocalServer(runtime, 0) as server:
-        yield business.trade(runtime), server.url
+    with LocalRuntime(at(quarter.BEGINS)) as runtime, LocalServer(runtime, 0) as server:
+        yield quarter.trade(runtime), server.url
 
 
 def sign_in(page, system, url):

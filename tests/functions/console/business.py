@@ -1,33 +1,39 @@
-"""A business in two currencies, to which most things have happened by 20 April."""
+"""A month of a small business in which each customer has had something else happen."""
 
-from tests.driver import Driver
-from tests.invoicing.desk import BASE, TAXED, USE, WHY, Desk
+from tests.driver import JANUARY, METER, PLAN, Driver, event
+from tests.formats.dump import AT_STRIPE
+from tests.formats.make_version_2 import stripe_copy
 
-BEGINS = "2026-01-20T00:00:00Z"
-NAME = "=Big <b> & Sons"
+START = "2026-02-01T00:30:00Z"
+CUSTOMERS = [
+    {"id": "Acme-EU", "name": "Acme Trading GmbH", "email": "ap@acme.example"},
+    {"id": "bolt", "name": "Bolt & Nut"},
+    {"id": "cora", "name": "Cora Labs"},
+    {"id": "dune", "name": "Dune", "collection": "send", "net_days": 1},
+]
+FLAT = {"id": "flat", "name": "Flat rate", "currency": "USD", "fees": [{"id": "base", "amount": "99"}]}
 
 
-def trade(runtime):
+def run_business(runtime, hooks):
+    """Each is invoiced 140.00 for January. Acme is refunded 40, bolt is credited, cora disputes and dune is late."""
     system = Driver(runtime)
-    sent = {"collection": "send", "email": "ap@example.org", "net_days": 14}
-    big = Desk(system, "big", 150, {"fees": [BASE]}, TAXED | {"name": NAME})
-    slow = Desk(system, "slow", 40, customer=sent)
-    euro = Desk(system, "euro", 70, {"currency": "EUR", "charges": [USE]})
-    system.advance("2026-02-20T00:00:00Z")
-    big.use(200, "2026-02-10T00:00:00Z").use(7)  # the second is a true-up
-    slow.use(30, "2026-02-10T00:00:00Z").pay("15")
-    euro.credit("20", refund=True)
-    system.advance("2026-03-20T00:00:00Z")
-    big.use(320, "2026-03-10T00:00:00Z").charge("55")
-    slow.use(45, "2026-03-10T00:00:00Z").do("write_off", 2, **WHY)
-    system.advance("2026-04-03T00:00:00Z")
-    slow.charge("9", invoice_now=True)
+    rows = [
+        {"id": f"s{n}", "customer": each["id"], "plan": "pro", "start": JANUARY} for n, each in enumerate(CUSTOMERS)
+    ]
+    rows[0]["changes"] = [{"at": "2026-04-01T00:00:00Z", "plan": "flat"}]
+    rows[1]["end"] = "2026-02-01T00:00:00Z"
+    settings = {"email": {"from": "billing@example.com"}}
+    system.apply(
+        {"meters": [METER], "plans": [PLAN, FLAT], "customers": CUSTOMERS, "subscriptions": rows, "settings": settings}
+    )
+    system.post("/v1/webhook_endpoints", {"url": hooks, "types": ["credit_note.issued"]}, 201)
+    system.send(*(event(1, 150, customer=each["id"], region="eu") for each in CUSTOMERS))
+    system.advance("2026-02-01T01:05:00Z")
+    runtime.clock.set(runtime.clock.now().replace(day=3))
+    note = {"id": "n", "reason": "Outage <b>", "amount": "40", "refund": True}
+    system.post("/v1/invoices/Acme-EU-0001/credit_notes", note)
+    system.post("/v1/invoices/bolt-0001/credit_notes", {"id": "n", "reason": "Goodwill"})
+    AT_STRIPE["dispute"](runtime.stripe.account, stripe_copy(system, system.invoices("cora")[0]))
+    system.post("/v1/customers/Acme-EU/corrections", {"id": "c", "reason": "Test traffic", "void": ["gone"]}, 202)
     runtime.drain()
-    slow.do("void", 4, **WHY)
-    stripe, disputed = runtime.stripe.account, big.invoice(2)["id"]
-    [copy] = (each for each in stripe.invoices.values() if each.metadata["meterwell_invoice"] == disputed)
-    dispute = stripe.disputes.open(copy.payments[0])
-    system.advance("2026-04-04T00:00:00Z")
-    stripe.disputes.close(dispute, "lost")
-    system.advance("2026-04-20T00:00:00Z")
     return system

@@ -13,7 +13,7 @@ from meterwell.stores.aws.queues import Job
 from meterwell_infra import topology
 from meterwell_infra.local import Death, LocalRuntime
 from tests.driver import JANUARY, Once, at
-from tests.functions.console import business
+from tests.functions.console import quarter
 from tests.functions.console.operating import Operator, words
 
 
@@ -146,8 +146,8 @@ def test_damage_is_told_and_hides_no_other_customer(runtime):
 
 @pytest.mark.api
 def test_it_agrees_with_the_journal_after_every_kind_of_change():
-    with LocalRuntime(at(business.BEGINS)) as runtime:
-        system, operator = business.trade(runtime), Operator(runtime)
+    with LocalRuntime(at(quarter.BEGINS)) as runtime:
+        system, operator = quarter.trade(runtime), Operator(runtime)
         entries = system.get("/v1/ledger/entries", limit=1000)["data"]
         kinds = {each["kind"] for each in entries}
         assert kinds >= {"void", "credit_note", "refund", "dispute", "write_off", "recognition"}
@@ -172,7 +172,7 @@ def test_it_agrees_with_the_journal_after_every_kind_of_change():
         assert Decimal(owed["total"]) == -credited("accounts_receivable", "USD")
         assert [owed[each] for each in ("not_yet_due", "overdue_0_30", "overdue_61_90")] == ["0.00", "45.00", "300.00"]
         assert [(each["name"], each["growth"]) for each in operator.download(table="growing")] == [
-            (f"'{business.NAME}", "168.00"),
+            (f"'{quarter.NAME}", "168.00"),
             ("", "15.00"),
         ]
         assert [each["customer"] for each in operator.download(table="largest")] == ["euro", "big", "slow"]
