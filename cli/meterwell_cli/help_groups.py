@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperGroup
 
 HELP_GROUPS = {
-    "Try it": "demo serve simulate quote backtest",
+    "Try it": "demo init serve simulate quote backtest completion",
     "Configuration": "apply schema meters plans customers subscriptions experiments exchange-rates settings",
     "Usage": "import usage event corrections rejected unbilled pushes export",
     "Customers": "standing check portal alerts addresses",

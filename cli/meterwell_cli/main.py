@@ -17,6 +17,7 @@ from meterwell_cli.commands import (
     alerts,
     backtest,
     charges,
+    completion,
     configuration,
     corrections,
     coupons,
@@ -32,6 +33,7 @@ from meterwell_cli.commands import (
     experiments,
     explain,
     import_,
+    init,
     invoices,
     keys,
     meters,
@@ -62,6 +64,8 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    init.init,
+    completion.completion,
     serve.serve,
     simulate.simulate,
     quote.quote,
@@ -132,7 +136,7 @@ def meterwell(
 ) -> None:
     """Usage-based billing in your own AWS account.
 
-    Start with `meterwell demo`. Most other commands work on the running system named by METERWELL_URL and
+    Start with `meterwell demo` or `meterwell init`. Most others work on the running system named by METERWELL_URL and
     METERWELL_API_KEY. An instant is RFC 3339 or a date, and is shown and read in UTC unless it has an offset.
 
     Results go to standard output, and all else to standard error. The exit status is 1 if the job or check failed or
@@ -157,6 +161,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if any("\ud800" <= each <= "\udfff" for each in argument) and not os.path.lexists(argument):
             complain(f"error: {argument!a} is not valid text in this terminal's encoding")
             sys.exit(BAD_INPUT)
+    completion.answer_the_shell_if_asked()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a customer's name may not fit the terminal's encoding
     try:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from docs.generate.markdown import anchor, either, table
-from docs.generate.schemas import Schema, field_row, models_in, name_of, resolved, type_of
+from docs.generate.markdown import anchor, table
+from meterwell_infra.reference.schemas import Schema, either, field_row, models_in, name_of, resolved, scope_of, type_of
 
 _COLUMNS = ("Type", "Default", "Meaning")
 
@@ -14,22 +14,15 @@ def blocks(document: Schema, configured: Mapping[str, str]) -> list[str]:
         for path, methods in sorted(document["paths"].items(), key=lambda item: item[0].removeprefix("/api"))
         for method, operation in methods.items()
     }
-    index = ([f"[`{name}`]({anchor(name)})", _scope(name, each), each["summary"]] for name, each in routes.items())
+    index = ([f"[`{name}`]({anchor(name)})", scope_of(name, each), each["summary"]] for name, each in routes.items())
     page = ["## Routes", table(("Route", "Scope", "Does"), index), "## Errors", _errors(routes), "## Each route"]
     homes = {model: route for model, route in _homes(document, routes).items() if model not in configured}
     links = {**configured, "JsonValue": "any"} | {model: _link(route) for model, route in homes.items()}
     for name, operation in routes.items():
-        page += [f"### `{name}`", f"{operation['summary']} Scope: {_scope(name, operation)}."]
+        page += [f"### `{name}`", f"{operation['summary']} Scope: {scope_of(name, operation)}."]
         page += _request(document, name, operation, links)
         page += _answer(document, name, operation, links, homes)
     return page
-
-
-def _scope(name: str, operation: Schema) -> str:
-    if not operation["security"]:
-        return "Stripe's signature" if name.endswith("/webhooks/stripe") else "none"
-    scopes = [scope for each in operation["security"] for scope in each["key"]]
-    return " or ".join([scope for scope in scopes if scope != "admin"] or scopes) or "any"
 
 
 def _errors(routes: Mapping[str, Schema]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from docs.generate.markdown import anchor, table
-from docs.generate.schemas import Schema, field_row, models_in, name_of, resolved
+from meterwell_infra.reference.schemas import Schema, field_row, models_in, name_of, resolved
 from meterwell_infra.settings import Settings
 
 

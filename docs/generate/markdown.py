@@ -14,8 +14,3 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def anchor(heading: str) -> str:
     return "#" + re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-")
-
-
-def either(choices: Iterable[str]) -> str:
-    *rest, last = dict.fromkeys(choices)
-    return f"{', '.join(rest)} or {last}" if rest else last

@@ -23,8 +23,9 @@ def walk(command=ROOT, path=()):
 
 
 LEAVES = {path: command for path, command in walk() if not hasattr(command, "commands")}
-# These start a server or call AWS, and have tests of their own.
-TRIED = {path: each for path, each in LEAVES.items() if path not in {("demo",), ("serve",), ("keys", "bootstrap")}}
+# These start a server, call AWS or need neither, and have tests of their own.
+APART = {("demo",), ("serve",), ("keys", "bootstrap"), ("init",), ("completion",)}
+TRIED = {path: each for path, each in LEAVES.items() if path not in APART}
 VALID = {
     "INSTANT": "2026-01-01",
     "AMOUNT": "1",
@@ -60,9 +61,9 @@ def test_every_command_argument_and_option_has_help():
     assert [(path, each.name) for path, command in walk() for each in command.params if not each.help] == []
 
 
-def test_every_command_but_serve_takes_json():
+def test_every_command_but_serve_and_completion_takes_json():
     without = [path for path, command in LEAVES.items() if not any("--json" in each.opts for each in command.params)]
-    assert without == [("serve",)]
+    assert without == [("completion",), ("serve",)]
 
 
 def test_the_top_level_help_lists_every_command_under_a_subject(command):

@@ -1,7 +1,9 @@
 """Meterwell installed as a user installs it: from a built wheel, and from a git URL."""
 
+import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -55,3 +57,6 @@ def test_the_demo_bills_a_month_from_an_empty_folder_after_an_install(tmp_path, 
     assert "the books balance" in demo.stdout
     assert max(map(len, (demo.stdout + demo.stderr).splitlines())) <= 80
     assert not list(empty.iterdir())
+
+    started = json.loads(run(venv / "bin" / "meterwell", "init", "--json", cwd=empty).stdout)
+    assert "Total" in run(venv / "bin" / "meterwell", *shlex.split(started["commands"][0])[1:], cwd=empty).stdout

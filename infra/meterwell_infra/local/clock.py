@@ -1,11 +1,13 @@
 """A clock that moves only when it is set."""
 
 import threading
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 
 class ManualClock:
-    def __init__(self, start: datetime) -> None:
+    def __init__(self, start: datetime, save: Callable[[datetime], None] = lambda _: None) -> None:
+        self._save = save
         self._thread = threading.local()
         self.set(start)
 
@@ -16,6 +18,7 @@ class ManualClock:
         """Jump to an instant, without running anything that falls due on the way."""
         if instant.utcoffset() is None:
             raise ValueError("the clock needs an instant with a time zone")
+        self._save(instant)
         self._now = instant.astimezone(UTC)
 
     def sleep(self, seconds: float) -> None:

@@ -20,8 +20,10 @@ from meterwell_infra.local.http.messages import Request, Response
 from meterwell_infra.local.scheduler import NeverIdle, Scheduler
 from meterwell_infra.local.stripe import StripeStandIn
 from meterwell_infra.local.stripe_controls import StripeControls
+from meterwell_infra.reference import page
 
 PREFIX = "/_local/"
+REFERENCE = f"{PREFIX}docs"
 
 
 class _Advance(BaseModel):
@@ -62,6 +64,8 @@ class Controls:
         ]
 
     def handle(self, request: Request) -> Response:
+        if request.path == REFERENCE and request.method in ("GET", "HEAD"):
+            return self._reference()
         if refusal := self._refusal(request):
             return refusal
         for method, pattern, respond in self._routes:
@@ -79,6 +83,13 @@ class Controls:
         headers = (("authorization", authorization), ("content-type", "application/json"))
         answer = self.gateway.handle(Request("POST", "/v1/apply?dry_run=true", headers, b"{}"))
         return None if answer.status == 200 else answer
+
+    def _reference(self) -> Response:
+        """It needs no key, like the document that it is made from."""
+        document = self.gateway.handle(Request("GET", "/v1/openapi.json"))
+        if document.status != 200:
+            return document
+        return Response(200, page.HEADERS, page.render(json.loads(document.body)).encode())
 
     def _advance(self, request: Request) -> Response:
         try:

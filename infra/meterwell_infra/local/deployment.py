@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from secrets import token_hex
 
 from meterwell_infra.local.cloud.account import Account
+from meterwell_infra.local.cloud.sqs import QueueMessage
+from meterwell_infra.local.data.rows import Rows
 from meterwell_infra.settings import Settings
 from meterwell_infra.specs import (
     Bucket,
@@ -30,6 +32,7 @@ class Deployment:
         self.settings = settings
         self._dead_letters: dict[Queue, str] = {}
         self._addresses = {each: "*" if isinstance(each, LambdaQuotas) else self._create(each) for each in resources}
+        account.restore()
 
     def name(self, resource: Resource) -> str:
         name = f"meterwell-{self.settings.stage}-{resource.name}".replace("_", "-")
@@ -47,10 +50,16 @@ class Deployment:
 
     def subscribe(self, topic: Topic) -> list[str]:
         """Subscribe a queue to the topic. The list grows by the body of each message that SNS delivers to it."""
-        delivered: list[str] = []
+        rows = Rows(self.account.folder, f"message of topic {topic.name}", str)
+        delivered = list(rows.load().values())
+
+        def receive(message: QueueMessage) -> None:
+            rows.save(message.id, message.body)
+            delivered.append(message.body)
+
         inbox = f"{self.name(topic)}-inbox"
         self._create_queue(inbox)
-        self.account.on_message(inbox, lambda message: delivered.append(message.body))
+        self.account.on_message(inbox, receive)
         self.account.client("sns").subscribe(
             TopicArn=self.address(topic),
             Protocol="sqs",
@@ -86,7 +95,8 @@ class Deployment:
             case Topics():
                 return self.account.arn("sns", resource.prefix(self.settings.stage))
             case Secret():
-                value = token_hex(32) if resource.generated else "{}"
+                secrets = Rows(self.account.folder, "secret", str)
+                value = secrets.setdefault(resource.name, lambda: token_hex(32)) if resource.generated else "{}"
                 return str(client.create_secret(Name=name, SecretString=value)["ARN"])
             case _:
                 raise NotImplementedError(f"the local runtime cannot create a {type(resource).__name__}")

@@ -5,17 +5,19 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import httpx
 
-from meterwell.base.clock import SystemClock
 from meterwell.stores.backend import Backend
 from meterwell_infra import topology
-from meterwell_infra.local.clock import ManualClock
+from meterwell_infra.local.admin_key import install_admin_key
 from meterwell_infra.local.cloud.account import Account
 from meterwell_infra.local.cloud.clients import Document
 from meterwell_infra.local.controls import PREFIX, Controls
+from meterwell_infra.local.data.clocks import starting_clock
+from meterwell_infra.local.data.folder import DataFolder
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.faults import Hook, Hooks
 from meterwell_infra.local.function import LocalFunction
@@ -38,7 +40,7 @@ _IN_PROCESS_URL = "http://localhost"
 
 
 class LocalRuntime:
-    """Meterwell's real handlers on an AWS account that lasts as long as the `with` block.
+    """Meterwell's real handlers on an AWS account that lasts as long as the `with` block, or is kept in `data`.
 
     Requests are answered at once. Everything else waits for `drain` or `advance`.
     """
@@ -50,17 +52,19 @@ class LocalRuntime:
         stripe: bool = True,
         settings: Settings = Settings(),  # noqa: B008 (frozen)
         test_cards: bool = True,
+        data: DataFolder | None = None,
     ) -> None:
-        self.clock = SystemClock() if clock is None else ManualClock(clock)
+        self._folder = data
+        self.clock = starting_clock(data, clock)
         self.api_key = api_key
         self.settings = settings
-        self.stripe = StripeStandIn(self.clock, test_cards) if stripe else None
+        self.stripe = StripeStandIn(self.clock, test_cards, data) if stripe else None
         self.function_logs = FunctionLogs()
         self._hooks = Hooks()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            account = Account(self.clock)
+            account = Account(self.clock, self._folder)
             stack.callback(account.close)
             self.inboxes, self.index_lag = account.inboxes, account.index_lag
             self.ses = account.ses
@@ -70,7 +74,11 @@ class LocalRuntime:
             self._start_triggers()
             self.http = stack.enter_context(self._http_client())
             self.set_public_url(_IN_PROCESS_URL)
-            self.invoke("keys", {"name": "local", "secret": self.api_key})
+            create_key = partial(self.invoke, "keys", {"name": "local", "secret": self.api_key})
+            self.key_replaced = install_admin_key(self.backend, self._folder, self.api_key, create_key)
+            if self._folder:
+                # Closed first, or a request still running would save what it made of the services' disappearing.
+                stack.callback(self._folder.close)
             self._stack = stack.pop_all()
         return self
 
@@ -156,10 +164,11 @@ class LocalRuntime:
         queues = {s.queue: QueuePoller(s, reader, deployment, clock) for s, reader in self._triggers(QueueSource)}
         self._pollers: dict[Resource, StreamPoller | QueuePoller] = dict([*streams.items(), *queues.items()])
         others: list[Poller] = [*queues.values()]
-        others += [EmailEventRule(self.ses.events, reader, clock) for _, reader in self._triggers(EmailEvents)]
+        others += [EmailEventRule(self.ses, reader, clock) for _, reader in self._triggers(EmailEvents)]
         if self.stripe:
-            others.append(WebhookSender(self.stripe.take_webhooks, self._gateway.handle, clock, self.function_logs))
-        timers = [Timer(schedule, function, clock) for schedule, function in self._triggers(Schedule)]
+            take, forget = self.stripe.take_webhooks, self.stripe.forget_webhook
+            others.append(WebhookSender(take, self._gateway.handle, clock, self.function_logs, forget))
+        timers = [Timer(schedule, function, clock, self._folder) for schedule, function in self._triggers(Schedule)]
         self.scheduler = Scheduler(clock, [*streams.values()], others, timers, lambda: self.backend.work.next_due())
         self._controls = Controls(
             self.api_key,

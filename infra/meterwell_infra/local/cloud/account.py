@@ -4,6 +4,7 @@ import itertools
 import threading
 from collections.abc import Callable
 from functools import partial
+from secrets import randbelow
 from typing import Any
 
 from botocore.awsrequest import AWSPreparedRequest
@@ -26,9 +27,12 @@ from meterwell_infra.local.cloud.clients import REGION, Answer, Document
 from meterwell_infra.local.cloud.dynamodb.endpoint import DynamoDB
 from meterwell_infra.local.cloud.kinesis import Opened, StreamRecord, watch_shards
 from meterwell_infra.local.cloud.limits import check_limits
+from meterwell_infra.local.cloud.saved_resources import SavedResources
 from meterwell_infra.local.cloud.ses import Ses
 from meterwell_infra.local.cloud.sns import Inboxes
 from meterwell_infra.local.cloud.sqs import QueueMessage, read_message
+from meterwell_infra.local.data.folder import DataFolder
+from meterwell_infra.local.data.rows import Rows
 
 _RESPONDERS: dict[str, Callable[[], Any]] = {
     "kinesis": KinesisResponse,
@@ -43,17 +47,31 @@ _account_ids = itertools.count(100_000_000_001)
 AccountSpecificBackend.get_session = staticmethod(clients.session)  # type: ignore[assignment]
 
 
+def _lasting_id() -> str:
+    return str(2 * 10**11 + randbelow(10**11))
+
+
 class Account:
     """moto is not thread-safe, so an account answers one request at a time."""
 
-    def __init__(self, clock: Clock) -> None:
-        self.id = str(next(_account_ids))
+    def __init__(self, clock: Clock, folder: DataFolder | None = None) -> None:
+        self.folder = folder
+        # Stored names and ARNs hold the id, so a folder has its own, outside the range of the temporary ones.
+        self.id = Rows(folder, "account", str).setdefault("id", _lasting_id) if folder else str(next(_account_ids))
+        self._saved: SavedResources | None = None
         self._clock = clock
         self._lock = threading.RLock()
-        self._dynamodb = DynamoDB(self.id, clock)
+        self._dynamodb = DynamoDB(self.id, clock, folder)
         self.index_lag = self._dynamodb.index_lag
-        self.inboxes = Inboxes(clock)
-        self.ses = Ses(self.id, clock)
+        self.inboxes = Inboxes(clock, folder)
+        self.ses = Ses(self.id, clock, folder)
+
+    def restore(self) -> None:
+        """Fill the resources that have been made from the data folder, and save their changes from now on."""
+        if self.folder:
+            self._dynamodb.restore()
+            self._saved = SavedResources(self.id, self.folder)
+            self._saved.restore()
 
     def client(self, service: str) -> Any:
         """A boto3 client that may do anything."""
@@ -67,7 +85,7 @@ class Account:
         if (service, operation) == ("lambda", "GetAccountSettings"):
             return {"AccountLimit": dict.fromkeys(("ConcurrentExecutions", "UnreservedConcurrentExecutions"), 1000)}
         check_limits(service, operation, params)
-        moto = partial(clients.send, service, endpoint=partial(self._answer, service))
+        moto = partial(self._send, service)
         return self.inboxes.call(operation, params, moto) if service == "sns" else moto(operation, params)
 
     def arn(self, service: str, resource: str) -> str:
@@ -75,7 +93,7 @@ class Account:
 
     def on_record(self, stream_name: str, opened: Opened, receive: Callable[[StreamRecord], None]) -> None:
         """Pass on each shard that the stream has or gains, and each record that it takes from now on."""
-        watch_shards(kinesis_backends[self.id][REGION].streams[stream_name], self._clock, opened, receive)
+        watch_shards(kinesis_backends[self.id][REGION].streams[stream_name], self._clock, opened, receive, self.folder)
 
     def on_message(self, queue_name: str, receive: Callable[[QueueMessage], None]) -> None:
         """Take each message as it is sent, as a waiting poller does. The queue stays empty, and so stays fast."""
@@ -98,9 +116,15 @@ class Account:
                 for model in model_data[service].values():
                     model.instances_tracked.clear()  # type: ignore[attr-defined]
 
-    def _answer(self, service: str, request: AWSPreparedRequest) -> Answer:
-        with self._lock:
-            return self._ask_moto(service, request)
+    def _send(self, service: str, operation: str, params: Document) -> Document:
+        def answer(request: AWSPreparedRequest) -> Answer:
+            with self._lock:
+                reply = self._ask_moto(service, request)
+                if self._saved and reply.status < 300:
+                    self._saved.save(operation, params)
+                return reply
+
+        return clients.send(service, operation, params, answer)
 
     def _answer_dynamodb(self, operation: str, body: bytes) -> Answer:
         with self._lock:

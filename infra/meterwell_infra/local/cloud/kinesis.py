@@ -12,6 +12,8 @@ from moto.kinesis.exceptions import InvalidArgumentError
 from moto.kinesis.models import Record, Shard, Stream
 
 from meterwell.base.clock import Clock
+from meterwell_infra.local.data.folder import DataFolder
+from meterwell_infra.local.data.rows import Rows
 
 # Real sequence numbers have 56 digits, too many for a float or for DynamoDB, and no two shards share one.
 _FIRST_SEQUENCE_NUMBER = 49 * 10**54
@@ -30,11 +32,15 @@ Opened = Callable[[str, tuple[str, ...]], None]
 """Is told of a shard and its parents, before the shard takes any record."""
 
 
-def watch_shards(stream: Stream, clock: Clock, opened: Opened, receive: Callable[[StreamRecord], None]) -> None:
-    numbers: Iterator[int] = itertools.count(_FIRST_SEQUENCE_NUMBER)
+def watch_shards(
+    stream: Stream, clock: Clock, opened: Opened, receive: Callable[[StreamRecord], None], folder: DataFolder | None
+) -> None:
+    taken = Rows(folder, "records taken", int)
+    numbers: Iterator[int] = itertools.count(_FIRST_SEQUENCE_NUMBER + taken.load().get(stream.stream_name, 0))
 
     def put_record(shard: Shard, partition_key: str, data: bytes, explicit_hash_key: str) -> str:
         number, now = next(numbers), clock.now()
+        taken.save(stream.stream_name, number - _FIRST_SEQUENCE_NUMBER + 1)
         record = shard.records[number] = Record(partition_key, data, number, explicit_hash_key)
         record.created_at = now.replace(tzinfo=None)
         receive(StreamRecord(shard.shard_id, str(number), partition_key, data, now))

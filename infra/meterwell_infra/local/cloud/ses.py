@@ -15,6 +15,8 @@ from meterwell.base.instants import format_instant
 from meterwell_infra.local.cloud import clients
 from meterwell_infra.local.cloud.clients import REGION, Answer, Document
 from meterwell_infra.local.cloud.ses_events import SIMULATOR, events_of
+from meterwell_infra.local.data.folder import DataFolder
+from meterwell_infra.local.data.rows import Rows
 
 _MAX_BYTES, _MAX_LINE, _MAX_RECIPIENTS = 40 * 1024 * 1024, 998, 50
 _TAG = re.compile(r"[A-Za-z0-9_-]{1,256}")
@@ -45,6 +47,14 @@ class SentEmail:
         return {"to": self.to, "subject": subject, "text": self.body("plain"), "attachments": attachments}
 
 
+@dataclass(frozen=True)
+class _RawEmail:
+    time: datetime
+    to: str
+    bcc: tuple[str, ...]
+    data: bytes
+
+
 class Ses:
     """It starts as an account that has been set up: out of the sandbox, with every sender verified.
 
@@ -57,15 +67,23 @@ class Ses:
         events: those that EventBridge has yet to deliver.
     """
 
-    def __init__(self, account: str, clock: Clock) -> None:
+    def __init__(self, account: str, clock: Clock, folder: DataFolder | None = None) -> None:
         self._account, self._clock, self._lock = account, clock, threading.Lock()
         self._configuration_sets: set[str] = set()
         self.verified: set[str] | None = None
         self.sandbox = self.paused = False
         self.max_send_rate: int | None = None
         self.bouncing, self.complaining = {f"bounce@{SIMULATOR}"}, {f"complaint@{SIMULATOR}"}
-        self.sent: list[SentEmail] = []
-        self.events: deque[Document] = deque()
+        self._folder = folder
+        self._email_rows, self._event_rows = Rows(folder, "email", _RawEmail), Rows(folder, "email event", Document)
+        self.sent = [
+            SentEmail(each.time, each.to, each.bcc, _parsed(each.data)) for each in self._email_rows.load().values()
+        ]
+        self.events = deque(self._event_rows.load().values())
+
+    def forget_event(self, event: Document) -> None:
+        """It has been delivered, or given up on."""
+        self._event_rows.delete(event["id"])
 
     def call(self, operation: str, params: Document) -> Document:
         return clients.send("sesv2", operation, params, lambda _: self._answer(operation, params))
@@ -107,7 +125,6 @@ class Ses:
         if not 0 < len(recipients) <= _MAX_RECIPIENTS or not all(map(_ADDRESS.fullmatch, (sender, *recipients))):
             raise _Refusal("BadRequestException", "Illegal address")
         self._check_account(sender, recipients)
-        self.sent.append(SentEmail(now, ", ".join(to), tuple(bcc), message))
         mail: Document = {
             "timestamp": format_instant(now),
             "messageId": str(uuid4()),
@@ -116,7 +133,13 @@ class Ses:
             "destination": recipients,
             "tags": {tag: [value] for tag, value in (tags | {"ses:configuration-set": name}).items()},
         }
-        self.events += events_of(mail, self.bouncing, self.complaining)
+        raw = _RawEmail(now, ", ".join(to), tuple(bcc), params["Content"]["Raw"]["Data"])
+        events = list(events_of(mail, self.bouncing, self.complaining))
+        if self._folder:
+            changes = [self._event_rows.change(each["id"], each) for each in events]
+            self._folder.write([self._email_rows.change(mail["messageId"], raw), *changes])
+        self.sent.append(SentEmail(now, raw.to, raw.bcc, message))
+        self.events += events
         return {"MessageId": mail["messageId"]}
 
     def _check_account(self, sender: str, recipients: list[str]) -> None:

@@ -12,6 +12,8 @@ from meterwell.base.clock import Clock
 from meterwell.base.errors import NotFound
 from meterwell.base.instants import format_instant
 from meterwell_infra.local.cloud.clients import Document, shared_client
+from meterwell_infra.local.data.folder import DataFolder
+from meterwell_infra.local.data.rows import Rows
 
 _OUTSIDE = ("email", "email-json", "sms", "http", "https")
 _TO_CONFIRM = timedelta(days=2)
@@ -37,10 +39,12 @@ class _Subscription:
 class Inboxes:
     """Stands for the recipients: what each has been delivered, and the links that it can follow."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, folder: DataFolder | None = None) -> None:
         self._clock, self._lock = clock, threading.RLock()
-        self._subscriptions: list[_Subscription] = []
-        self._delivered: list[tuple[datetime, Document]] = []
+        self._subscription_rows = Rows(folder, "subscription", _Subscription)
+        self._delivery_rows = Rows(folder, "delivery", tuple[datetime, Document])
+        self._subscriptions = list(self._subscription_rows.load().values())
+        self._delivered = list(self._delivery_rows.load().values())
 
     def delivered(self, address: str | None = None) -> list[Document]:
         """Oldest first, each with `address`, `channel`, `time`, `subject` and `message`."""
@@ -56,10 +60,11 @@ class Inboxes:
                 raise NotFound(f"{address!r} has no request to confirm")
             for each in asked:
                 each.confirmed = True
+                self._subscription_rows.save(each.arn, each)
 
     def unsubscribe(self, address: str) -> None:
         with self._lock:
-            self._subscriptions = [each for each in self._subscriptions if each.address != address]
+            self._remove([each for each in self._subscriptions if each.address == address])
 
     def call(self, operation: str, params: Document, moto: Callable[[str, Document], Document]) -> Document:
         with self._lock:
@@ -67,15 +72,20 @@ class Inboxes:
             if operation == "Subscribe" and params["Protocol"].lower() in _OUTSIDE:
                 moto("GetTopicAttributes", {"TopicArn": topic})
                 return self._subscribe(params["TopicArn"], params["Protocol"].lower(), params["Endpoint"])
-            reply, own = moto(operation, params), [each for each in self._subscriptions if each.topic == topic]
+            own = [each for each in self._subscriptions if each.topic == topic]
+            if operation == "DeleteTopic":
+                self._remove(own)  # first, so that a kill leaves no subscription without its topic
+            reply = moto(operation, params)
             if operation == "ListSubscriptionsByTopic":
                 reply["Subscriptions"] = [*reply.get("Subscriptions", ()), *(each.listed for each in own)]
-            elif operation == "DeleteTopic":
-                self._subscriptions = [each for each in self._subscriptions if each.topic != topic]
             elif operation == "Publish":
                 for each in (each for each in own if each.confirmed):
                     self._deliver(each, params)
             return reply
+
+    def _remove(self, gone: list[_Subscription]) -> None:
+        self._subscription_rows.delete(*(each.arn for each in gone))
+        self._subscriptions = [each for each in self._subscriptions if each not in gone]
 
     def _subscribe(self, topic: str, protocol: str, address: str) -> Document:
         if protocol.startswith("http") and _is_internal(urlsplit(address).hostname or ""):
@@ -84,6 +94,7 @@ class Inboxes:
             raise shared_client("sns").exceptions.AuthorizationErrorException(reply, "Subscribe")
         if not any((each.topic, each.address) == (topic, address) for each in self._subscriptions):
             made = _Subscription(f"{topic}:{uuid4()}", topic, protocol, address, self._clock.now(), protocol == "sms")
+            self._subscription_rows.save(made.arn, made)
             self._subscriptions.append(made)
         known = next(each for each in self._subscriptions if (each.topic, each.address) == (topic, address))
         return {"SubscriptionArn": known.arn if known.confirmed else "pending confirmation"}
@@ -95,10 +106,12 @@ class Inboxes:
         recent = sum(each["address"] == to.address and now - at < timedelta(seconds=1) for at, each in self._delivered)
         if to.protocol.startswith("email") and recent >= _EMAILS_A_SECOND:
             to.confirmed = False
+            self._subscription_rows.save(to.arn, to)
             return
         subject = None if to.protocol == "sms" else params.get("Subject")
         sent = {"address": to.address, "channel": to.protocol, "time": format_instant(now), "subject": subject}
         self._delivered.append((now, sent | {"message": params["Message"]}))
+        self._delivery_rows.save(len(self._delivered), self._delivered[-1])
 
 
 def _is_internal(host: str) -> bool:

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from itertools import count
 
 import stripe
 
@@ -13,6 +12,7 @@ from meterwell_infra.local.stripe.meters import Meters
 from meterwell_infra.local.stripe.objects import Customer, Invoice, Payment, Status, page
 from meterwell_infra.local.stripe.payment_methods import PaymentMethods
 from meterwell_infra.local.stripe.refunds import Refunds
+from meterwell_infra.local.stripe.serial import Serial
 from meterwell_infra.local.stripe.tax import Tax
 
 MAX_LINES = 250
@@ -38,7 +38,7 @@ class Account:
     def __init__(self, clock: Clock, test_cards: bool) -> None:
         self._clock = clock
         # Stored data names objects by their turn in the first series, so later kinds of event take the second.
-        self._serial, self._later_serial = count(1), count(1)
+        self.serial, self.later_serial = Serial(), Serial()
         self.test_cards = test_cards
         """Whether a new customer has a working card as its default."""
         self.origin = ""
@@ -320,7 +320,7 @@ class Account:
         return invoice.to_json(self.origin, self.now()) | extra
 
     def _emit_later(self, type: str, subject: Json) -> None:
-        self._emit(type, subject, f"evt_later{next(self._later_serial):08}")
+        self._emit(type, subject, f"evt_later{next(self.later_serial):08}")
 
     def _emit(self, type: str, subject: Json, id: str | None = None) -> None:
         event = {
@@ -335,7 +335,7 @@ class Account:
         self.events.append(json.dumps(event, indent=2).encode())
 
     def _new_id(self, prefix: str) -> str:
-        return f"{prefix}_local{next(self._serial):08}"
+        return f"{prefix}_local{next(self.serial):08}"
 
     def now(self) -> int:
         return int(self._clock.now().timestamp())

@@ -1,11 +1,11 @@
 """The stand-in's payment methods, and the Checkout Sessions that save them."""
 
 from collections.abc import Callable
-from itertools import count
 from urllib.parse import urlsplit
 
 from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import DAY, Customer, page
+from meterwell_infra.local.stripe.serial import Serial
 
 
 class PaymentMethods:
@@ -17,14 +17,14 @@ class PaymentMethods:
         origin: Callable[[], str],
     ) -> None:
         self._customer, self._announce, self._now, self._origin = customer, announce, now, origin
-        self._serial = count(1)
+        self.serial = Serial()
         self.sessions: dict[str, Json] = {}
         self.rulings: list[tuple[str, str | None]] = []
         """A Meterwell or Stripe customer id, and why its card is declined if it is. The last that applies holds."""
 
     def attach(self, customer: Customer) -> Json:
         """A new card, which works. As at Stripe, it does not become the default."""
-        id = f"pm_local{next(self._serial):08}"
+        id = f"pm_local{next(self.serial):08}"
         customer.methods.append({"id": id, "object": "payment_method", "customer": customer.id, "created": self._now()})
         self.rulings.append((customer.id, None))
         return customer.methods[-1]
@@ -50,7 +50,7 @@ class PaymentMethods:
             raise Refusal(400, "Missing required param: currency.", code="parameter_missing", param="currency")
         if urlsplit(params.get("success_url", "")).scheme not in ("http", "https"):
             raise Refusal(400, "Not a valid URL", code="url_invalid", param="success_url")
-        id, customer = f"cs_local{next(self._serial):08}", self._customer(params["customer"])
+        id, customer = f"cs_local{next(self.serial):08}", self._customer(params["customer"])
         self.sessions[id] = params | {
             "id": id,
             "object": "checkout.session",

@@ -10,13 +10,14 @@ from meterwell_infra.local.stripe.messages import HangUp, Request, Response
 
 
 class LoopbackServer(ThreadingTCPServer):
-    """Serves on a free port from the moment it is made. It is no `HTTPServer`, which would look up its own name."""
+    """Serves from the moment it is made. It is no `HTTPServer`, which would look up its own name."""
 
+    allow_reuse_address = True
     daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, answer: Callable[[Request], Response]) -> None:
-        super().__init__(("127.0.0.1", 0), _Handler)
+    def __init__(self, answer: Callable[[Request], Response], port: int = 0) -> None:
+        super().__init__(("127.0.0.1", port), _Handler)
         self.answer = answer
         self.port = self.server_address[1]
         self._stopping = False

@@ -2,17 +2,21 @@
 
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from meterwell.base.clock import Clock
+from meterwell_infra.local.data.folder import DataFolder
+from meterwell_infra.local.data.rows import Rows
 from meterwell_infra.local.stripe.account import Account, Charge
 from meterwell_infra.local.stripe.idempotency import IdempotencyKeys
 from meterwell_infra.local.stripe.messages import Json, Refusal, Request, Response
 from meterwell_infra.local.stripe.pages import show_page
 from meterwell_infra.local.stripe.rate_limits import RateLimits
 from meterwell_infra.local.stripe.routes import find_route
+from meterwell_infra.local.stripe.saved_account import SavedAccount
 from meterwell_infra.local.stripe.server import LoopbackServer
 from meterwell_infra.local.stripe.webhooks import Webhook
 
@@ -37,19 +41,43 @@ class StripeStandIn:
     api_key = "sk_test_local"
     webhook_secret = "whsec_local"
 
-    def __init__(self, clock: Clock, test_cards: bool = True) -> None:
+    def __init__(self, clock: Clock, test_cards: bool = True, folder: DataFolder | None = None) -> None:
         self.account = Account(clock, test_cards)
         self.hook: Callable[[Call], None] = lambda call: None
         self.calls: list[Call] = []
         self.rate_limits = RateLimits(clock)
         self._clock = clock
         self._keys = IdempotencyKeys(clock)
-        self.lock = threading.Lock()
+        self._lock = threading.Lock()
+        self._folder = folder
+        self._saved: SavedAccount | None = None
 
     def __enter__(self) -> Self:
-        self._server = LoopbackServer(self._answer)
-        self.account.origin = self.url
+        """Links to its pages hold its port, so it takes the one that it had last time if that is free."""
+        ports = Rows(self._folder, "stripe port", int)
+        with self._lock:
+            try:
+                self._server = LoopbackServer(self._answer, ports.load().get("port", 0))
+            except OSError:
+                self._server = LoopbackServer(self._answer)
+            ports.save("port", self._server.port)
+            self.account.origin = self.url
+            self._saved = SavedAccount(self._folder, self.account, self._keys) if self._folder else None
         return self
+
+    @property
+    def lock(self) -> AbstractContextManager[None]:
+        """Held to read or change the account. What changed is saved before anyone else can see it."""
+        return self._locked()
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            finally:
+                if self._saved:
+                    self._saved.save()
 
     def __exit__(self, *exception: object) -> None:
         self._server.stop()
@@ -67,14 +95,23 @@ class StripeStandIn:
         """The webhooks that have arisen since the last call, oldest first."""
         with self.lock:
             events, self.account.events = self.account.events, []
+            if self._saved:
+                self._saved.webhooks_taken()
         return [Webhook(body, self.webhook_secret, self._clock) for body in events]
+
+    def forget_webhook(self, body: bytes) -> None:
+        """It has been delivered, or given up on. Until then a restart sends it again."""
+        if self._saved:
+            self._saved.forget_webhook(body)
 
     def decline(self, customer: str, code: str = "generic_decline") -> None:
         """Decline the card of the customer with this Meterwell or Stripe id, who need not exist yet."""
-        self.account.methods.rulings.append((customer, code))
+        with self.lock:
+            self.account.methods.rulings.append((customer, code))
 
     def accept(self, customer: str) -> None:
-        self.account.methods.rulings.append((customer, None))
+        with self.lock:
+            self.account.methods.rulings.append((customer, None))
 
     def _answer(self, request: Request) -> Response:
         with self.lock:
@@ -102,6 +139,7 @@ class StripeStandIn:
                     kept = Response(200, json.dumps(effect()).encode())
                 except Refusal as refusal:
                     kept = refusal.response
+                self._keys.note(request, kept)
             self.hook(replace(call, moment="after"))
             return kept
         except Refusal as injected:

@@ -1,11 +1,11 @@
 """Stripe Tax: calculations, the transactions made from them, and their reversals."""
 
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import count
 
 from meterwell.base.clock import Clock
 from meterwell_infra.local.stripe.messages import Json, Refusal
 from meterwell_infra.local.stripe.objects import page
+from meterwell_infra.local.stripe.serial import Serial
 
 NONTAXABLE = "txcd_00000000"
 _DAY = 86400
@@ -13,7 +13,7 @@ _DAY = 86400
 
 class Tax:
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._serial = clock, count(1)
+        self._clock, self.serial = clock, Serial()
         self.rates: dict[str, str] = {}
         """A percentage for each place where the account collects, such as `DE`, `CA-BC` or `US-CO-Denver`.
 
@@ -35,7 +35,7 @@ class Tax:
             raise Refusal(400, "tax_behavior must be exclusive or inclusive.", param="line_items")
         if abs(params.get("tax_date", now) - now) > 31 * _DAY:
             raise Refusal(400, "tax_date must be within 31 days of now.", param="tax_date")
-        id = f"taxcalc_{next(self._serial)}"
+        id = f"taxcalc_{next(self.serial)}"
         self.calculations[id] = {**params, "created": now, "lines": [self._taxed(line, address) for line in lines]}
         return {"id": id, "object": "tax.calculation", "currency": params["currency"]}
 
@@ -60,7 +60,7 @@ class Tax:
                 }
             )
         tax = sum(each["amount"] for each in breakdown)
-        return {**line, "id": f"tax_li_{next(self._serial)}", "amount_tax": tax, "tax_breakdown": breakdown}
+        return {**line, "id": f"tax_li_{next(self.serial)}", "amount_tax": tax, "tax_breakdown": breakdown}
 
     def calculation_lines(self, params: Json, id: str) -> Json:
         hidden = {} if "data.tax_breakdown" in params.get("expand", ()) else {"tax_breakdown": None}
@@ -97,8 +97,8 @@ class Tax:
     def _add(self, params: Json, lines: list[Json]) -> Json:
         if any(each["reference"] == params["reference"] for each in self.transactions.values()):
             raise Refusal(400, "The reference has already been used.", param="reference")
-        id = f"tax_{next(self._serial)}"
-        own = [line | {"id": f"tax_li_{next(self._serial)}"} for line in lines]
+        id = f"tax_{next(self.serial)}"
+        own = [line | {"id": f"tax_li_{next(self.serial)}"} for line in lines]
         self.transactions[id] = {**params, "id": id, "lines": own}
         return {"id": id, "object": "tax.transaction", "reference": params["reference"]}
 

@@ -14,6 +14,7 @@ from meterwell_infra.aws.timing import visibility_seconds
 from meterwell_infra.local.clock import ManualClock
 from meterwell_infra.local.cloud.clients import REGION, Document
 from meterwell_infra.local.cloud.sqs import QueueMessage
+from meterwell_infra.local.data.rows import Rows
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.function import LocalFunction
 from meterwell_infra.local.triggers import batch
@@ -36,8 +37,9 @@ class QueuePoller:
         self._deployment = deployment
         self._clock = clock
         self._visibility = timedelta(seconds=visibility_seconds(source.queue, [function.spec]))
-        self._waiting: list[_Waiting] = []
-        self._positions = itertools.count()
+        self._rows = Rows(deployment.account.folder, f"message of {source.queue.name}", _Waiting)
+        self._waiting = sorted(self._rows.load().values())
+        self._positions = itertools.count(max((each.position + 1 for each in self._waiting), default=0))
         self._lock = threading.Lock()
         name = deployment.name(source.queue)
         self._arn = deployment.account.arn("sqs", name)
@@ -56,13 +58,16 @@ class QueuePoller:
             return self._waiting[0].visible_at if self._waiting else None
 
     def take(self) -> list[Document]:
-        return [{"Records": [record for _, record in received]} for received in iter(self._receive, [])]
+        batches = list(iter(self._receive, []))
+        self._rows.delete(*(waiting.message.id for received in batches for waiting, _ in received))
+        return [{"Records": [record for _, record in received]} for received in batches]
 
     def _arrive(self, message: QueueMessage) -> None:
         visible_at = message.sent if isinstance(self._clock, ManualClock) else message.sent + message.delay
         self._hold(_Waiting(visible_at, next(self._positions), message))
 
     def _hold(self, waiting: _Waiting) -> None:
+        self._rows.save(waiting.message.id, waiting)
         with self._lock:
             heapq.heappush(self._waiting, waiting)
 
@@ -93,6 +98,8 @@ class QueuePoller:
                 waiting.first_received = waiting.first_received or now
                 waiting.visible_at = now + self._visibility
                 self._hold(waiting)
+            else:
+                self._rows.delete(waiting.message.id)
 
     def _give_up(self, waiting: _Waiting) -> None:
         self._deployment.account.client("sqs").send_message(
@@ -100,6 +107,7 @@ class QueuePoller:
             MessageBody=waiting.message.body,
             MessageAttributes=waiting.message.attributes,
         )
+        self._rows.delete(waiting.message.id)
         self._function.report(f"a message went to the dead-letter queue after {waiting.receives} receives")
 
     def _event(self, waiting: _Waiting) -> Document:

@@ -4,6 +4,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from meterwell.base.clock import Clock
+from meterwell_infra.local.data.folder import DataFolder
+from meterwell_infra.local.data.rows import Rows
 from meterwell_infra.local.function import InvocationFailed, LocalFunction
 from meterwell_infra.specs import Schedule
 
@@ -12,11 +14,14 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Timer:
-    def __init__(self, schedule: Schedule, function: LocalFunction, clock: Clock) -> None:
+    def __init__(
+        self, schedule: Schedule, function: LocalFunction, clock: Clock, folder: DataFolder | None = None
+    ) -> None:
         self.schedule = schedule
         self._function = function
         self._clock = clock
-        self._fired_at = clock.now()
+        self._rows = Rows(folder, "schedule", datetime)
+        self._fired_at = self._rows.setdefault(schedule.name, clock.now)
 
     def tick_from(self, instant: datetime) -> datetime:
         """The first tick at or after the instant."""
@@ -33,7 +38,8 @@ class Timer:
         for _ in range(ASYNCHRONOUS_TRIES):
             with suppress(InvocationFailed):
                 self._function.invoke({"job": self.schedule.name})
-                return
+                break
+        self._rows.save(self.schedule.name, self._fired_at)
 
     def fire_if_passed(self) -> bool:
         """Fire once, however many ticks have passed."""

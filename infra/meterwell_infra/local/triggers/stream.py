@@ -11,6 +11,7 @@ from datetime import datetime, timedelta
 from meterwell.base.clock import Clock
 from meterwell_infra.local.cloud.clients import REGION, Document
 from meterwell_infra.local.cloud.kinesis import StreamRecord
+from meterwell_infra.local.data.rows import Rows
 from meterwell_infra.local.deployment import Deployment
 from meterwell_infra.local.function import LocalFunction
 from meterwell_infra.local.triggers import batch
@@ -50,7 +51,14 @@ class StreamPoller:
         name = deployment.name(source.stream)
         self._arn = deployment.account.arn("kinesis", f"stream/{name}")
         self._shards: dict[str, _Shard] = {}
-        deployment.account.on_record(name, self._add, lambda each: self._shards[each.shard_id].records.append(each))
+        self._rows = Rows(deployment.account.folder, f"record of {source.stream.name}", StreamRecord)
+        deployment.account.on_record(name, self._add, self._arrive)
+        for record in self._rows.load().values():
+            self._shards[record.shard_id].records.append(record)
+
+    def _arrive(self, record: StreamRecord) -> None:
+        self._rows.save(record.sequence_number, record)
+        self._shards[record.shard_id].records.append(record)
 
     def _add(self, id: str, parents: tuple[str, ...]) -> None:
         # A new dictionary, because a poll may be going through the old one.
@@ -81,7 +89,7 @@ class StreamPoller:
         for shard in self._shards.values():
             while shard.readable:
                 records = self._next_batch(shard)
-                _checkpoint(shard, len(records))
+                self._checkpoint(shard, len(records))
                 payloads.append({"Records": records})
         return payloads
 
@@ -102,9 +110,13 @@ class StreamPoller:
                 return self._deliver(shard, records[:half]) and self._deliver(shard, records[half:])
             done = 0 if failed is None else min(map(numbers.index, failed), default=len(records))
             if done:
-                _checkpoint(shard, done)
+                self._checkpoint(shard, done)
             records, tries = records[done:], 0 if done else tries + 1
         return not records
+
+    def _checkpoint(self, shard: _Shard, count: int) -> None:
+        self._rows.delete(*(shard.records.popleft().sequence_number for _ in range(count)))
+        shard.halts, shard.retry_at = 0, None
 
     def _next_batch(self, shard: _Shard, limit: int | None = None) -> list[Document]:
         count = min(limit or self._source.batch_size, self._source.batch_size)
@@ -118,7 +130,7 @@ class StreamPoller:
             expired = list(itertools.takewhile(lambda record: record.arrived < oldest, shard.records.copy()))
             records = self._next_batch(shard, len(expired))
             self._write_failure(expired[: len(records)], records, shard.halts * TRIES_AT_ONCE)
-            _checkpoint(shard, len(records))
+            self._checkpoint(shard, len(records))
 
     def _write_failure(self, expired: list[StreamRecord], records: list[Document], invocations: int) -> None:
         """The object that Lambda writes to an S3 on-failure destination."""
@@ -165,12 +177,6 @@ class StreamPoller:
             "awsRegion": REGION,
             "eventSourceARN": self._arn,
         }
-
-
-def _checkpoint(shard: _Shard, count: int) -> None:
-    for _ in range(count):
-        shard.records.popleft()
-    shard.halts, shard.retry_at = 0, None
 
 
 def _timestamp(instant: datetime) -> str:

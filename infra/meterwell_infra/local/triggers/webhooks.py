@@ -37,7 +37,9 @@ class WebhookSender:
         send: Callable[[Request], Response],
         clock: Clock,
         function_logs: FunctionLogs,
+        forget: Callable[[bytes], None] = lambda body: None,
     ) -> None:
+        self._forget = forget
         self._collect = collect
         self._send = send
         self._clock = clock
@@ -62,6 +64,7 @@ class WebhookSender:
         headers |= {name.lower(): value for name, value in delivery.webhook.headers().items()}
         status = self._send(Request("POST", PATH, tuple(headers.items()), delivery.webhook.body)).status
         if 200 <= status < 300:
+            self._forget(delivery.webhook.body)
             return
         delivery.failures += 1
         delivery.due_at = now + backoff(delivery.failures, FIRST_WAIT)
@@ -69,4 +72,5 @@ class WebhookSender:
             self._deliveries.append(delivery)
             self._function_logs.fail("stripe", f"a webhook was answered {status} and will be sent again")
         else:
+            self._forget(delivery.webhook.body)
             self._function_logs.fail("stripe", f"a webhook was answered {status} and will not be sent again")

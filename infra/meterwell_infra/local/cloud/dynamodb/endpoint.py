@@ -20,17 +20,29 @@ from meterwell_infra.local.cloud.clients import REGION, Answer, Document
 from meterwell_infra.local.cloud.dynamodb.backend import ExactBackend
 from meterwell_infra.local.cloud.dynamodb.limits import check_request
 from meterwell_infra.local.cloud.dynamodb.numbers import canonical
+from meterwell_infra.local.cloud.dynamodb.saved_items import restore_items, save_items
+from meterwell_infra.local.cloud.dynamodb.table import IndexedTable
 from meterwell_infra.local.cloud.dynamodb.transaction import transact
+from meterwell_infra.local.data.folder import DataFolder
 
 TOKEN_LIFE = timedelta(minutes=10)
 
 
 class DynamoDB:
-    def __init__(self, account_id: str, clock: Clock) -> None:
+    def __init__(self, account_id: str, clock: Clock, folder: DataFolder | None = None) -> None:
+        self._folder = folder
+        self._saved: list[IndexedTable] = []
         self._backend = ExactBackend(REGION, account_id)
         self.index_lag = self._backend.index_lag
         self._clock = clock
         self._tokens: OrderedDict[str, tuple[datetime, bytes]] = OrderedDict()
+
+    def restore(self) -> None:
+        """Fill the tables that have been made, and save their changes from now on."""
+        if self._folder:
+            self._saved = [each for each in self._backend.tables.values() if isinstance(each, IndexedTable)]
+            for table in self._saved:
+                restore_items(self._folder, table, _read_value)
 
     def answer(self, operation: str, request: bytes) -> Answer:
         try:
@@ -41,6 +53,8 @@ class DynamoDB:
         except ServiceException as error:
             status, body = 400, json.dumps({"__type": error.code, "message": error.message})
         finally:
+            if self._folder:
+                save_items(self._folder, self._saved)
             # moto keeps every item that it ever made or copied, for a dashboard.
             Item.instances_tracked.clear()  # type: ignore[attr-defined]
         return Answer(status, {"Content-Type": "application/x-amz-json-1.0"}, body.encode())

@@ -23,6 +23,8 @@ class IndexedTable(Table):
         }
         self._indexed: defaultdict[tuple[str, DynamoType], dict[Key, Item]] = defaultdict(dict)
         self._queried: list[Item] | None = None
+        self.replaced: dict[Key, Item | None] | None = None
+        """If the table is being saved: what each key held before the writes that have not been."""
 
     def store(self, key: Key, item: Item | None) -> None:
         """Make `item` the one under `key`, or with None delete it."""
@@ -77,6 +79,8 @@ class IndexedTable(Table):
         return self.get_item(DynamoType(attributes[self.hash_key_attr]), range_key)
 
     def _reindex(self, key: Key, old: Item | None, new: Item | None) -> None:
+        if self.replaced is not None:
+            self.replaced.setdefault(key, old)
         for index_name, attribute in self._index_keys.items():
             if old and attribute in old.attrs:
                 del self._changing(index_name, old.attrs[attribute])[key]

@@ -1,15 +1,25 @@
-"""A JSON Schema's types and defaults, in words."""
+"""A JSON Schema's types and defaults, and a route's scope, in words and Markdown."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
-
-from docs.generate.markdown import either
 
 Schema = Mapping[str, Any]
 
 _FORMATS = {"date-time": "instant", "date": "date"}
 _TYPES = {"string": "text", "integer": "whole number", "boolean": "boolean", "number": "number"}
+
+
+def either(choices: Iterable[str]) -> str:
+    *rest, last = dict.fromkeys(choices)
+    return f"{', '.join(rest)} or {last}" if rest else last
+
+
+def scope_of(name: str, operation: Schema) -> str:
+    if not operation["security"]:
+        return "Stripe's signature" if name.endswith("/webhooks/stripe") else "none"
+    scopes = [scope for each in operation["security"] for scope in each["key"]]
+    return " or ".join([scope for scope in scopes if scope != "admin"] or scopes) or "any"
 
 
 def name_of(schema: Schema) -> str:
