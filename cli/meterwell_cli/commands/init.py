@@ -24,9 +24,9 @@ def init(
     kind: Annotated[
         str,
         typer.Option(
-            "--kind", metavar="KIND", autocompletion=_kinds, help="The kind of business, such as seats or storage."
+            "--kind", metavar="KIND", autocompletion=_kinds, help="The kind of business, such as llm_api or storage."
         ),
-    ] = "llm_api",
+    ] = "seats",
     list_kinds: Annotated[bool, typer.Option("--list", help="List the kinds, and write nothing.")] = False,
     as_json: AsJson = False,
 ) -> None:

@@ -52,7 +52,7 @@ def check_that_the_month_goes_on(runtime, driver):
 
     driver.accept(event("a", 150))
     driver.advance()
-    assert driver.get("/v1/invoices/acme-0001/payments")["refunded"] == "5.00"
+    assert driver.invoices()[0]["amount_refunded"] == "5.00"
     driver.advance("2026-03-02T00:00:00Z")
     assert [(each["total"], each["status"]) for each in driver.invoices()] == [("140.00", "paid"), ("7.00", "paid")]
     assert [each.amount for each in runtime.stripe.charges] == [14000, 700]

@@ -58,6 +58,18 @@ def test_stripe_replays_a_key_and_honours_its_links_after_a_restart(tmp_path):
         assert len(runtime.stripe.account.customer(id).methods) == 1
 
 
+def test_a_disputed_payment_stays_disputed(tmp_path):
+    dispute = "/_local/stripe/invoices/acme-0001/dispute"
+    with started(tmp_path) as (runtime, driver):
+        driver.apply(PRICES)
+        driver.accept(event("a", 150))
+        driver.advance(CLOSED)
+        driver.post(dispute, {})
+    with started(tmp_path) as (runtime, driver):
+        assert [each["status"] for each in runtime.stripe.account.disputes.made] == ["lost"]
+        driver.post(dispute, {}, status=409)
+
+
 def test_only_the_latest_start_key_is_accepted(tmp_path):
     for key, other in (("first", "second"), ("second", "first"), ("first", "second")):
         with started(tmp_path, api_key=key) as (runtime, _):
