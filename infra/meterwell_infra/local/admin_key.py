@@ -16,7 +16,8 @@ def install_admin_key(backend: Backend, folder: DataFolder | None, secret: str, 
     if last != id and backend.keys.get(last):
         revoke_key(backend, last)
     rows.save("id", id)
-    if (key := folder and backend.keys.find(secret)) is None:
+    key = backend.keys.find(secret) if folder else None
+    if key is None:
         create()
     elif key.revoked_at or "admin" not in key.scopes:
         backend.commit([backend.keys.change(key.but(scopes=("admin",), revoked_at=None))])

@@ -39,7 +39,7 @@ def render(document: Schema) -> str:
 
 def _subjects(document: Schema) -> dict[str, list[tuple[str, str, Schema]]]:
     """The routes, by the first word of their path."""
-    subjects = defaultdict(list)
+    subjects: dict[str, list[tuple[str, str, Schema]]] = defaultdict(list)
     for path, methods in document["paths"].items():
         subject = re.split(r"[/.]", path.partition("/v1/")[2])[0]
         subjects[subject] += [(method.upper(), path, operation) for method, operation in methods.items()]

@@ -46,7 +46,7 @@ class SavedResources:
             self._sns.create_topic(name, attributes)
         for id, each in self._messages.load().items():
             message = self._sqs.send_message(each.queue, each.body, each.attributes)
-            message.id, message.sent_timestamp = id, each.sent_ms
+            message.id, message.sent_timestamp = id, each.sent_ms  # type: ignore[assignment]
             self._saved_ids.setdefault(each.queue, set()).add(id)
 
     def save(self, operation: str, params: Document) -> None:
