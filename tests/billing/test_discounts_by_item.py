@@ -47,6 +47,13 @@ def test_a_usage_credit_pays_only_its_charges_and_the_rest_is_lost():
     assert due(events, "2026-06-01", plan=TEN) == "50.00 15.00"
 
 
+@pytest.mark.parametrize(("per_seat", "owed"), [(False, "70.00"), (True, "60.00")])
+def test_a_pause_without_proration_does_not_give_a_usage_credit_twice(per_seat, owed):
+    plan = {"proration": "none", "usage_credits": [{"id": "monthly", "amount": "10", "per_seat": per_seat}]}
+    changes = [{"at": "2026-04-12", "paused": True}, {"at": "2026-04-14", "paused": False}]
+    assert due(plan=plan, subscription={"seats": 2, "changes": changes}) == owed
+
+
 def test_a_usage_credit_follows_the_minimum_and_comes_before_coupons():
     (invoice,) = invoices(plan=TEN | {"minimum_spend": "100"}, coupons=[{"percent": "50"}])
     assert [(each.item, each.amount) for each in invoice.lines[2:]] == [

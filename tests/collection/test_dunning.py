@@ -146,6 +146,29 @@ def test_a_downgrade_swaps_the_entitlements_while_the_debt_stands_and_reprices_n
     assert rig.runtime.failures == []
 
 
+def test_a_downgrade_limits_a_feature_to_the_free_units_of_its_plan(rig):
+    def terms(included):
+        charge = PLAN["charges"][0] | {"included_per_seat": included, "rollover": {"up_to": 500}}
+        return {"charges": [charge], "entitlements": [{"feature": "api", "charge": "use"}]}
+
+    def check():
+        answer = system.get("/v1/customers/acme/entitlements/api")
+        return answer["allowed"], answer["used"], answer["limit"]
+
+    system, pro = Driver(rig.runtime), terms(100) | {"fees": [{"id": "base", "amount": "50"}]}
+    rig.apply(meters=[METER], plans=[FREE | terms(10)], settings={"dunning": DOWNGRADE})
+    system.apply(configuration(plan=pro, subscription={"seats": 2}))
+    rig.stripe.decline("acme")
+    system.advance("2026-02-04T00:00:00Z")
+    system.send(event(1, 15, "2026-02-03T00:00:00Z"))
+    assert check() == (True, "15", "20")
+    system.send(event(2, 5, "2026-02-04T00:00:00Z"))
+    assert check() == (False, "20", "20")
+    system.post("/v1/invoices/acme-0002/payments", {"id": "wire", "amount": "50"})
+    system.advance()
+    assert check() == (True, "20", "400")
+
+
 def test_an_earlier_releases_downgrade_is_undone_with_the_negotiated_terms_unless_the_plan_has_changed(rig):
     rig.apply(meters=[METER], plans=[FREE, PLAN], settings={"dunning": DOWNGRADE | {"retry_days": [1]}})
     system, back, moved = Driver(rig.runtime), rig.declined(), rig.declined()

@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from meterwell.services.invoicing import retroactive
+from meterwell.services.metering.carried_voids import carry_voids
 from tests.driver import FEBRUARY, JANUARY, MARCH, Once, deaths, event
 
 
@@ -133,6 +134,43 @@ def test_a_corrected_meter_counts_the_past_again_and_charges_may_come_and_go(feb
     ]
     shop.explained()
     assert shop.findings() == []
+
+
+def void(system, customer, id, **how):
+    system.post(f"/v1/customers/{customer}/corrections", {"id": id, "reason": "outage"} | how, 202)
+    system.advance(str(system.runtime.clock.now() + timedelta(hours=2)))
+
+
+@pytest.mark.api
+def test_units_voided_by_quantity_come_off_a_corrected_meters_new_count(start):
+    system = start("2026-02-10T00:00:00Z")
+    shop = Shop(system, "r", ENDED)
+    system.send(
+        event(3, 40, "2026-01-12T00:00:00Z", "r0", tokens=9), event(4, 5, "2026-01-13T00:00:00Z", "r0", tokens=9)
+    )
+    void(system, "r0", "outage", quantity={"meter": "r", "quantity": 125, "at": "2026-01-20T00:00:00Z"})
+    void(system, "r0", "twice", void=["4"])
+    assert shop.borne() == 50 + 140 - 120
+
+    def corrected(meter, preview):
+        before = len(shop.invoices())
+        assert shop.preview(shop.priced("1", meter)).get("r0", ("0",))[0] == preview
+        shop.correct(shop.priced("1", meter))
+        backend = system.runtime.backend
+        carry_voids(backend, backend.profiles.get("r0"), backend.catalog())  # as if the follow-up ran twice
+        system.advance(str(system.runtime.clock.now() + timedelta(hours=2)))
+        return [each["total"] for each in shop.invoices()[before:]]
+
+    assert corrected({"expression": "quantity + 10", "group_by": ["tokens"]}, "20.00") == ["20.00"]
+    assert system.usage("r", customer="r0") == 110 + 50 - 120
+    assert corrected({"where": "tokens > 3"}, "-40.00") == ["-40.00"]
+    assert corrected({}, "20.00") == ["20.00"]
+    assert system.notifications("correction.dropped") == []
+    assert corrected({"bucket": {"every": "day"}}, "120.00") == ["120.00"]
+    dropped = {each["id"]: each["data"] for each in system.notifications("correction.dropped")}
+    assert list(dropped.values()) == [{"correction": "outage", "meter": "r", "quantity": "120"}]
+    shop.explained()
+    assert (shop.findings(), system.runtime.failures) == ([], [])
 
 
 def test_overrides_stand_and_coupons_credit_and_credit_notes_are_worked_out_again(february):

@@ -1,5 +1,6 @@
 """Buckets on the stored path."""
 
+import json
 from decimal import Decimal
 from random import Random
 
@@ -8,7 +9,8 @@ import pytest
 from meterwell.catalog.document_faults import read_configuration
 from meterwell.metering.events import parse_event
 from meterwell.simulation.engine import simulate
-from tests.driver import configuration, event, lines
+from tests.driver import JANUARY, configuration, event, lines
+from tests.functions.console.operating import Operator
 
 DAILY = {"every": "day", "by": ["user"], "expression": "max(value - 100, 0)"}
 PER_UNIT = {"charges": [{"id": "use", "meter": "calls", "price": {"model": "per_unit", "unit_price": "1"}}]}
@@ -162,3 +164,40 @@ def test_buckets_over_formulas_bill_as_in_memory_and_agree_with_the_log(start, t
     assert round(sum(Decimal(each["counted"]) for each in buckets) - expected.lines[0].quantity, 12) == 0
     assert {each["name"].split()[-1] for each in buckets} == {"team=ops", "team=dev"}
     assert (system.runtime.failures, system.notifications("invoice.held")) == ([], [])
+
+
+@pytest.mark.api
+def test_a_bucket_whose_formula_fails_is_listed_as_unbilled_until_usage_or_a_correction_mends_it(start):
+    def unbilled():
+        rows = system.get("/v1/unbilled")["data"]
+        return [(each["reason"], each["meter"], each["cause"], each["count"], each["last_seen"][:10]) for each in rows]
+
+    system, failed = start("2026-01-20T00:00:00Z"), ("bucket_failed", "calls", "bucket.expression: it divides by zero")
+    system.apply(configuration({"bucket": {"every": "day", "expression": "100 / (value - 5)"}}))
+    system.send(event(1, 5), event(2, 5, "2026-01-12T09:00:00Z"), event(3, 15, "2026-01-13T09:00:00Z"))
+    assert (unbilled(), system.metric("UnbilledEvents")) == ([(*failed, 2, "2026-01-12")], 2)
+    assert "2 buckets" in Operator(system.runtime).read("/unbilled")
+    system.advance("2026-02-02T00:00:00Z")
+    assert (unbilled(), system.invoices()[0]["total"]) == ([(*failed, 2, "2026-01-12")], "10.00")
+    system.send(event(4, 20, "2026-01-12T10:00:00Z"))
+    assert unbilled() == [(*failed, 1, "2026-01-10")]
+    system.apply(configuration({"bucket": {"every": "day", "expression": "100 / value"}}), retroactive_from=JANUARY)
+    assert unbilled() == []
+    system.apply(
+        configuration({"bucket": {"every": "day", "expression": "1 / (value - 15)"}}), retroactive_from=JANUARY
+    )
+    assert unbilled() == [(*failed, 1, "2026-01-13")]
+
+
+def test_simulate_reports_a_bucket_whose_formula_fails(command, tmp_path):
+    config, events = tmp_path / "c.json", tmp_path / "e.json"
+    config.write_text(json.dumps(configuration({"bucket": {"every": "day", "expression": "100 / value"}})))
+    events.write_text(
+        json.dumps([event(1, 0), event(2, 4, "2026-01-12T09:00:00Z"), event(3, 0, "2026-02-02T09:00:00Z")])
+    )
+    assert command("simulate", "--config", config, "--events", events, "--until", "2026-02-15").err.splitlines()[
+        -1
+    ] == (
+        "unbilled: 1 bucket of 'acme' left out of meter 'calls' by its bucket.expression: it divides by zero; "
+        "the last is at 2026-01-10T00:00:00Z"
+    )

@@ -215,3 +215,12 @@ def test_changes_of_price_alone_never_change_how_many_units_are_billed(changes, 
         return round(sum(each.working.steps[-1].quantity for each in lines), 9)
 
     assert units(changes) == units({})
+
+
+@pytest.mark.parametrize(
+    ("following", "rolls_over", "may"),
+    [(KEEPS, 200, 100), (KEEPS | {"id": "renamed"}, 200, 100), ({"included": 300}, None, 300)],
+)
+def test_an_invoice_says_that_units_roll_over_only_if_the_next_plan_takes_them(following, rolls_over, may):
+    first, second = lines_of([KEEPS, following], {"05-01": "b"}, ["04-03 100", "05-03 600"], until="06-01")
+    assert (first.free_units.left, first.free_units.rolls_over, second.amount) == (200, rolls_over, may)

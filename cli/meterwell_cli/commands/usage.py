@@ -67,4 +67,4 @@ def _why(row: "UnbilledEvents") -> str:
 
 def _unbilled_events(found: "list[UnbilledEvents]") -> None:
     rows = ((each.customer, each.type or "", f"{each.count:,}", moment(each.last_seen), _why(each)) for each in found)
-    table(("Customer", "Type", ">Events", "Last seen", "Why"), rows)
+    table(("Customer", "Type", ">Count", "Last seen", "Why"), rows)

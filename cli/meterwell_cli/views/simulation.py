@@ -71,6 +71,10 @@ def report_left_out(simulation: "Simulation", prefix: str = "") -> None:
         complain(f"{prefix}unbilled: {simulation.unbilled[reason]:,} {_REASONS[reason.name]}; the first is {first}")
     for (meter, cause), (count, event) in simulation.failures().items():
         complain(f"{prefix}unbilled: {count:,} left out of meter {meter!r} by its {cause}; one is {_named(event)}")
+    for customer, each in simulation.failed_buckets():
+        buckets = f"{each.count:,} {'bucket' if each.count == 1 else 'buckets'} of {customer!r}"
+        last = f"the last is at {format_instant(each.last_seen)}"
+        complain(f"{prefix}unbilled: {buckets} left out of meter {each.meter!r} by its {each.cause}; {last}")
 
 
 def _named(event: "Event") -> str:

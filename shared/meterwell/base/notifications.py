@@ -10,8 +10,9 @@ from typing import Literal
 from meterwell.base.records import Instant, Record, digest
 
 NotificationType = Literal[
-    "alert.triggered", "balance.applied", "balance.paid_out", "balance.recalled", "correction.done", "credit.expired",
-    "credit_note.issued", "customer.state_changed", "invoice.drafted", "invoice.final_notice", "invoice.held",
+    "alert.triggered", "balance.applied", "balance.paid_out", "balance.recalled", "correction.done",
+    "correction.dropped", "credit.expired", "credit_note.issued", "customer.state_changed",
+    "invoice.drafted", "invoice.final_notice", "invoice.held",
     "invoice.issued", "invoice.numbers_lost", "invoice.overdue", "invoice.paid", "invoice.past_due",
     "invoice.recovered", "invoice.uncollectible", "invoice.voided", "limit.reached",
     "email.bounced", "email.complained", "email.failed",

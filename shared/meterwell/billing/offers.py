@@ -1,8 +1,10 @@
 """What may come off a period: its plan's usage credits, and then the customer's coupons."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
 from typing import NamedTuple
@@ -17,6 +19,7 @@ from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.rating.period_charges import period_charges
+from meterwell.rating.periods import seats_in, share_of
 
 
 class OfferName(NamedTuple):
@@ -43,20 +46,20 @@ def usage_credit_offers(period: Period, rate: Callable[[str], Fraction]) -> Iter
         for credit in part.plan.usage_credits:
             credits.setdefault(credit.id, {})[part] = credit
     for id, parts in credits.items():
-        amounts = (
-            Fraction(each.amount) * _share(part, each) * rate(part.plan.currency) for part, each in parts.items()
-        )
         name = next((each.name for each in parts.values() if each.name), f"Usage credit {id}")
-        yield Offer(OfferName("usage_credit", id), name, _named_by(parts, period), amount=sum(amounts, Fraction()))
+        yield Offer(OfferName("usage_credit", id), name, _named_by(parts, period), amount=_amount(parts, rate))
 
 
-def _share(part: SubPeriod, credit: UsageCredit) -> Fraction:
-    """A seat earns credit for the time that a fee would bill it for."""
-    if not credit.per_seat:
-        return part.share
-    changes = (each for each in part.seat_changes if each.at > part.start)
-    added = (each.delta * max(part.lead + part.share - each.elapsed, Fraction()) for each in changes)
-    return sum(added, part.seats * part.share)
+def _amount(parts: dict[SubPeriod, UsageCredit], rate: Callable[[str], Fraction]) -> Fraction:
+    """Like free units, the same credit is given once for time that two parts are both billed for."""
+    alike = defaultdict[tuple[Decimal, bool, str], list[SubPeriod]](list)
+    for part, credit in parts.items():
+        alike[credit.amount, credit.per_seat, part.plan.currency].append(part)
+    amounts = (
+        Fraction(amount) * (seats_in(own) if per_seat else share_of(own)) * rate(currency)
+        for (amount, per_seat, currency), own in alike.items()
+    )
+    return sum(amounts, Fraction())
 
 
 def _named_by(parts: dict[SubPeriod, UsageCredit], period: Period) -> Callable[[ExactLine, datetime], bool]:

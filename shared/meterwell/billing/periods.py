@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
+from itertools import zip_longest
 
 from meterwell.base.instants import TICK
 from meterwell.catalog.calendar import BillingCalendar, Cycle, billing_calendar
@@ -28,8 +29,6 @@ class SubPeriod(RatingPeriod):
 
     previous: "SubPeriod | None" = field(repr=False)
     parts: "Sequence[SubPeriod]" = field(repr=False)
-    last: bool
-    """Its phase ends with it: the subscription leaves the plan, pauses, or moves its billing day."""
     refundable: bool
     terms: dict[str, "Term"] = field(default_factory=dict, repr=False)
     """By fee id, and the term commitment's under the empty one, each as it stands at this sub-period's end."""
@@ -111,7 +110,8 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
     A change that keeps the cycle splits a period, and so does a pause that ends within it. Any other ends it.
     """
     number, parts, joined = 1, list[SubPeriod](), set[str]()
-    for phase in _phases(agreement, catalog):
+    phases = _phases(agreement, catalog)
+    for phase, following in zip_longest(phases, phases[1:]):
         start, previous = phase.start, None
         while phase.end is None or start < phase.end:
             before = parts[-1] if parts else None
@@ -145,6 +145,7 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
                 seat_changes=tuple(_seat_changes(agreement, plan, cycle, start, end, lead)),
                 last=end == phase.end,
                 pauses=stops and end != agreement.end,
+                next_plan=_next_plan(agreement, catalog, plan, following if end == phase.end else phase, end),
                 refundable=phase.prorate_end and plan.proration != "none",
             )
             parts.append(part)
@@ -156,6 +157,14 @@ def periods(agreement: Agreement, catalog: Catalog) -> Iterator[Period]:
             start, previous = end, part
     if parts:
         yield Period(number, tuple(parts))
+
+
+def _next_plan(
+    agreement: Agreement, catalog: Catalog, plan: Plan, phase: Phase | None, end: datetime
+) -> PlanVersion | None:
+    if phase is None or not any(each.rollover for each in plan.charges):
+        return None
+    return _versions(agreement, phase, catalog, max(phase.start, end))[0]
 
 
 def _boundaries(calendar: BillingCalendar, after: datetime, through: datetime) -> int:

@@ -21,7 +21,7 @@ KEPT_FOR = timedelta(days=35)
 
 _NEVER, _FOR_EVER = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
 
-Reason = Literal["unknown_customer", "no_meter", "no_subscription", "other_types", "formula_failed"]
+Reason = Literal["unknown_customer", "no_meter", "no_subscription", "other_types", "formula_failed", "bucket_failed"]
 
 
 class UnbilledEvents(Record):
@@ -31,12 +31,13 @@ class UnbilledEvents(Record):
     """Null for all of a name's types after the first 20."""
     reason: Reason
     count: int
+    """Of events, or for `bucket_failed` of buckets."""
     last_seen: Instant
     """The latest of their own times."""
     meter: str | None = Field(default=None, exclude_if=lambda meter: meter is None)
-    """For `formula_failed`, the meter that leaves them out. Other meters may bill them."""
+    """For a formula that failed, the meter that leaves them out. Other meters may bill them."""
     cause: str | None = Field(default=None, exclude_if=lambda cause: cause is None)
-    """For `formula_failed`, which formula cannot be worked out, and why."""
+    """Which formula cannot be worked out, and why."""
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,14 @@ class Adjustment(Record):
     gaps: tuple[tuple[Instant, Instant], ...] = ()
     """The parts of the range that it leaves alone, such as a pause."""
 
+    @property
+    def spans(self) -> list[Span]:
+        edges = [self.start, *(edge for gap in self.gaps for edge in gap), self.end]
+        return list(zip(edges[::2], edges[1::2], strict=True))
+
     def shares(self, usage: TalliedUsage, quantity: Decimal) -> list[HourShare]:
         """Where so much of it comes from, in order. They add up to less if other corrections have taken the units."""
-        edges = [self.start, *(edge for gap in self.gaps for edge in gap), self.end]
-        spans, aggregator = list(zip(edges[::2], edges[1::2], strict=True)), Aggregator(self.meter)
+        spans, aggregator = self.spans, Aggregator(self.meter)
         used = to_decimal(_used(usage, self.meter, spans).get(self.group, 0), QUANTITY_PLACES)
         shares: list[HourShare] = []
         for side in ((self.start, self.time + TICK), (self.time + TICK, self.end)):
@@ -71,7 +75,7 @@ def adjustment_for(void: QuantityVoid, profile: Profile, catalog: Catalog, usage
     if first > now:
         raise BadInput.at("quantity.at" if void.at else "quantity.from", "cannot be in the future")
     time = min(void.end - TICK, now) if void.end else first
-    found = max(_readers(void, profile, catalog, time), key=lambda each: _fit(void.meter, each[1], time), default=None)
+    found = _nearest(void, profile, catalog, time)
     meter = found[1].meters[void.meter] if found else latest
     _check_meaning(meter, void.quantity)
     spans = _billed_spans(void, *found) if found else _unbilled_spans(void, profile)
@@ -82,6 +86,32 @@ def adjustment_for(void: QuantityVoid, profile: Profile, catalog: Catalog, usage
         raise BadInput.at("quantity.quantity", f"is more than the {plain(most)} that was counted {when}")
     gaps = tuple((left[1], right[0]) for left, right in pairwise(spans) if left[1] < right[0])
     return Adjustment(meter=meter, group=group, quantity=void.quantity, time=time, start=start, end=end, gaps=gaps)
+
+
+def recounted_by(old: Adjustment, profile: Profile, catalog: Catalog) -> SubPeriod | None:
+    """The part that an adjustment was for, if a retroactive apply has since changed how that counts its meter."""
+    id = old.meter.id
+    found = _nearest(QuantityVoid(meter=id, quantity=old.quantity, at=old.time), profile, catalog, old.time)
+    meter = found[1].meters[id] if found else None
+    return found[1] if found and meter and meter.retroactive_from and meter.key != old.meter.key else None
+
+
+def can_adjust(part: SubPeriod, meter: MeterVersion) -> bool:
+    return meter.additive and not _priced_by_event(part, meter.key)
+
+
+def carried_to(meter: MeterVersion, old: Adjustment, quantity: Decimal, usage: Usage) -> Iterator[Adjustment]:
+    """The same units off another version's count. Of the groups that fit the old one, the largest go first."""
+    values = dict(zip(old.meter.group_by, old.group, strict=True))
+    for group, used in sorted(_used(usage, meter, old.spans).items(), key=lambda each: (-each[1], str(each[0]))):
+        fits = all(values.get(name, value) == value for name, value in zip(meter.group_by, group, strict=True))
+        if fits and (units := min(quantity, to_decimal(used, QUANTITY_PLACES))) > 0:
+            yield old.but(meter=meter, group=group, quantity=units)
+            quantity = EXACT.subtract(quantity, units)
+
+
+def _nearest(void: QuantityVoid, profile: Profile, catalog: Catalog, time: datetime) -> tuple[Period, SubPeriod] | None:
+    return max(_readers(void, profile, catalog, time), key=lambda each: _fit(void.meter, each[1], time), default=None)
 
 
 def _readers(

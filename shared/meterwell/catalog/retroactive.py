@@ -130,7 +130,7 @@ def recount_notes(meters: Iterable[MeterVersion], before: Catalog) -> Iterator[s
         if meter.retroactive_from and any(
             each.key != meter.key for each in holding_since(before.meter_versions(meter.id), meter.retroactive_from)
         ):
-            yield (
-                f"meters[{meter.id}] counts the past again from its events: voided events stay voided, "
-                "but a quantity that was taken off the old count is not taken off the new one"
-            )
+            carried = "and the units of a void by quantity come off the new count"
+            dropped = "but a void by quantity cannot come off the new count, and is reported as `correction.dropped`"
+            again = f"meters[{meter.id}] counts the past again from its events: voided events stay voided"
+            yield f"{again}, {carried if meter.additive else dropped}"

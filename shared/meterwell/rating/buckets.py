@@ -38,15 +38,23 @@ def rated_buckets(part: RatingPeriod, meter: Meter, spans: Sequence[Span], usage
     return list(found.values())
 
 
+def failed_buckets(
+    part: RatingPeriod, meter: Meter, spans: Sequence[Span], usage: Usage
+) -> dict[tuple[Group, BucketKey], str]:
+    """Why the `expression` cannot be worked out for each."""
+    causes: dict[tuple[Group, BucketKey], str] = {}
+    for earlier, own in _readings(part, meter, spans) if meter.bucket and meter.bucket.expression else ():
+        for group, buckets in usage.buckets(meter, joined([*earlier, *own])).items():
+            causes |= {(group, key): each.failure for key, each in buckets.items() if each.failure}
+    return causes
+
+
 def failure_steps(
     part: RatingPeriod, meter: Meter, spans: Sequence[Span], usage: Usage, wanted: Callable[[Group], bool]
 ) -> Iterator[Step]:
     """A bucket that its `expression` fails for holds up no invoice, so the line's working says so."""
-    causes: dict[tuple[Group, BucketKey], str] = {}
-    for earlier, own in _readings(part, meter, spans) if meter.bucket and meter.bucket.expression else ():
-        for group, buckets in usage.buckets(meter, joined([*earlier, *own])).items():
-            causes |= {(group, key): each.failure for key, each in buckets.items() if each.failure and wanted(group)}
-    for cause, count in sorted(Counter(causes.values()).items()):
+    causes = (cause for (group, _), cause in failed_buckets(part, meter, spans, usage).items() if wanted(group))
+    for cause, count in sorted(Counter(causes).items()):
         yield Step(
             f"Counted as 0: {count} {'bucket' if count == 1 else 'buckets'} whose formula failed ({cause})", NONE
         )

@@ -16,6 +16,7 @@ from meterwell.rating.multipliers import multiplier_steps, quantities_by_multipl
 from meterwell.rating.period_charges import PeriodCharge
 from meterwell.rating.periods import NONE, RatingPeriod, days_in, share_by_days, spans_of
 from meterwell.rating.prices import per_event, price_steps
+from meterwell.rating.rollover import rolls_on
 from meterwell.rating.working import RatedLine, Step, UnitsLeft, amount_of, format_number, times
 
 
@@ -124,7 +125,7 @@ class Rating:
         if not self._charge.shows_free_units:
             return None
         last = self._first.parts[-1]
-        rolls = self._charge.rollover and last in self.rated.ids and (last.pauses or not last.stops)
+        rolls = last in self.rated.ids and rolls_on(last, self.rated.ids[last], self._charge.meter)
         return UnitsLeft(self._free.left(self.rated), self._free.rolling_over(self.rated) if rolls else None)
 
     def _committed(self) -> list[Step]:

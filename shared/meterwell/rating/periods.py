@@ -68,6 +68,10 @@ class RatingPeriod:
     pauses: bool
     commitment_terms: dict[str, CommitmentTerm] = field(default_factory=dict, repr=False, kw_only=True)
     """By charge id."""
+    next_plan: PlanVersion | None = field(default=None, repr=False, kw_only=True)
+    """What follows it, if its own plan has `rollover`. None at the subscription's end and in an open-ended pause."""
+    last: bool = field(default=False, kw_only=True)
+    """Its phase ends with it: the subscription leaves the plan, pauses, or moves its billing day."""
 
     def remembered(self, usage: Usage) -> dict[object, Any]:
         """What earlier periods have been found to hand to this one, under one reading of the usage."""

@@ -1,8 +1,10 @@
 """Unused free units, from period to period. They are worked out from the usage each time, and never stored."""
 
+from collections.abc import Collection
 from fractions import Fraction
 from functools import partial
 
+from meterwell.catalog.plans import Plan
 from meterwell.metering.usage import Usage
 from meterwell.rating.free_units import FreeUnits, RolledOver
 from meterwell.rating.metered_charges import MeteredPeriod, metered_period, read_together
@@ -51,12 +53,22 @@ def _after(period: MeteredPeriod, following: RatingPeriod, meter: str, rolled: R
 
 
 def _handed_on(rolling: RolledOver, first: RatingPeriod, meter: str) -> RolledOver:
-    """To a namesake, or else to another charge on the meter. After a change, only to one that has `rollover` too."""
-    charges = [each for each in first.plan.charges if each.meter == meter]
-    takers = [each.id for each in charges if each.rollover or (first.previous and each.id in rolling)]
-    renamed = zip(
-        (id for id in takers if id not in rolling),
-        (units for id, units in rolling.items() if all(id != each.id for each in charges)),
-        strict=False,
-    )
-    return {id: units for id, units in (*renamed, *rolling.items()) if units and id in takers}
+    heirs = _heirs(rolling, first.plan, meter, changed=first.previous is None)
+    return {heirs[id]: units for id, units in rolling.items() if units and id in heirs}
+
+
+def rolls_on(last: RatingPeriod, id: str, meter: str) -> bool:
+    """Whether anything takes the free units that a charge of a period's last part leaves."""
+    givers = [each.id for each in last.plan.charges if each.rollover and each.meter == meter]
+    if last.next_plan is None:
+        return last.pauses and id in givers
+    return id in _heirs(givers, last.next_plan, meter, changed=last.last)
+
+
+def _heirs(givers: Collection[str], plan: Plan, meter: str, *, changed: bool) -> dict[str, str]:
+    """Each one's namesake, or else another charge on the meter. After a change, only one that has `rollover` too."""
+    charges = [each for each in plan.charges if each.meter == meter]
+    takers = [each.id for each in charges if each.rollover or (not changed and each.id in givers)]
+    gone = (id for id in givers if all(id != each.id for each in charges))
+    renamed = zip(gone, (id for id in takers if id not in givers), strict=False)
+    return dict(renamed) | {id: id for id in givers if id in takers}

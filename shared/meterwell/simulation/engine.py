@@ -1,7 +1,7 @@
 """Bills a configuration's customers from their events, with no grace time and no limit on an event's age."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -10,7 +10,9 @@ from itertools import product
 from meterwell.base.errors import Held
 from meterwell.base.instants import EPOCH
 from meterwell.billing.documents import Documents
+from meterwell.billing.failed_buckets import FailedBuckets, failed_buckets_in
 from meterwell.billing.invoices import Invoice
+from meterwell.billing.periods import periods
 from meterwell.catalog.configuration import Configuration
 from meterwell.catalog.profiles import Profile
 from meterwell.catalog.revision import Revision, StoredConfiguration
@@ -55,6 +57,8 @@ class Simulation:
         self._catalog, self._profiles, self._until = revision.catalog, revision.profiles, until
         self._unmetered: dict[str, Outcome] = {}
         """Of the customers whose invoices read no usage, and so need not be billed a second time."""
+        self._has_bucket_formula = any(each.bucket and each.bucket.expression for each in configuration.meters)
+        self._billed_through: dict[str | None, datetime] = {}
         self.notes = revision.notes
         self._usage = {profile.customer.id: self._prepared(profile) for profile in self._profiles}
         self._named: dict[str, tuple[set[str], MemoryUsage]] = {}
@@ -113,13 +117,26 @@ class Simulation:
                 whole[name] = before + count, first
         return whole
 
+    def failed_buckets(self) -> Iterator[tuple[str, FailedBuckets]]:
+        """With their customers, in the periods that the last outcome billed."""
+        for profile in self._profiles if self._has_bucket_formula else ():
+            customer = profile.customer.id
+            for agreement in profile.subscriptions:
+                through = self._billed_through.get(agreement.id, EPOCH)
+                for period in periods(agreement, self._catalog):
+                    if period.end > through:
+                        break
+                    yield from ((customer, each) for each in failed_buckets_in(period, self._usage[customer]))
+
     def outcomes(self) -> dict[str, Outcome]:
         """By customer."""
-        return {
+        found = {
             profile.customer.id: self._unmetered.get(profile.customer.id)
             or bill(profile, self._catalog, self._usage[profile.customer.id], self._until)
             for profile in self._profiles
         }
+        self._billed_through = {each.subscription: each.closed_at for own in found.values() for each in own.invoices}
+        return found
 
     def outcome(self) -> Outcome:
         """Invoices come oldest first."""

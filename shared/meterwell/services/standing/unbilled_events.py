@@ -10,6 +10,7 @@ from meterwell.billing.failed_events import FormulaCoverage, formula_coverage
 from meterwell.billing.unbilled_events import KEPT_FOR, Coverage, UnbilledEvents, coverage_of
 from meterwell.invoicing.books import Books
 from meterwell.metering.events import MAX_BACKFILL_AGE, PROBE_CUSTOMER
+from meterwell.services.standing.failed_buckets import scan_buckets
 from meterwell.services.standing.failed_events import heads_to_judge
 from meterwell.stores.aws.queues import Job
 from meterwell.stores.aws.retries import retrying
@@ -30,9 +31,18 @@ def scan_for_unbilled(stores: MeteringStores, scan: UnbilledScan, books: Books |
         stored = unused.pop() if unused else stores.unbilled_scans.get(scan.name)
         now = stores.clock.now()
         formulas = formula_coverage(books.profile, books.catalog, now) if books else FormulaCoverage()
-        if changed or stored.noticed or stored.failures.behind or stored.failures.counts.judged_by != formulas.key:
+        buckets = tuple(scan_buckets(books, stored.buckets, changed, now)) if books else ()
+        if (
+            changed
+            or buckets
+            or stored.noticed
+            or stored.failures.behind
+            or stored.failures.counts.judged_by != formulas.key
+        ):
             coverage = coverage_of(books.profile, books.catalog, now) if books else Coverage()
-            _store(stores, stored, _brought_up_to_date(stores, stored, coverage, formulas, changed))
+            _store(
+                stores, stored, _brought_up_to_date(stores, stored, coverage, formulas, changed).but(buckets=buckets)
+            )
 
     retrying(stores.clock, attempt)
 
@@ -77,6 +87,7 @@ def _store(stores: MeteringStores, stored: UnbilledScan, scan: UnbilledScan) -> 
     if scan.failures.behind:
         stores.queues.send([Job(kind="refresh", customer=scan.name)])
     failed = max(scan.failures.counts.events - stored.failures.counts.events, 0)
+    failed += max(scan.failed_buckets - stored.failed_buckets, 0)
     if gained := scan.counts.new_events_since(stored.counts) + failed:
         stores.metrics(UnbilledEvents=gained)
     if scan.counts.types and not stored.edition:
@@ -109,4 +120,5 @@ def unbilled_events(stores: UsageStores, cursor: str | None, limit: int) -> Page
             if scan.failures.counts.rows:
                 formulas = formula_coverage(profiles.get(scan.name), catalog, now)
                 rows += scan.failures.counts.standing(formulas, now).explained(scan.name)
+            rows += (each.explained(scan.name) for period in scan.buckets for each in period.failed)
     return Page(data=rows, next=page.next)

@@ -5,8 +5,10 @@ correction#CUSTOMER  progress#ID   how far it has come, written with each of its
 correction#CUSTOMER  adjustments   counts the commits of adjustments, so that two cannot take off the same units
 """
 
+from typing import Annotated
+
 from meterwell.base.instants import sortable
-from meterwell.base.records import Page, Record, digest
+from meterwell.base.records import UNLESS_EMPTY, Page, Record, digest
 from meterwell.billing.usage_adjustments import Adjustment
 from meterwell.metering.corrections import Correction, CorrectionRequest
 from meterwell.stores.aws.items import Item, checked, key, listed, new_item, number, pack, unpack
@@ -19,6 +21,8 @@ class StoredRequest(Record):
     counted: Sequences = Sequences()
     """A filter voids nothing that came later."""
     adjustment: Adjustment | None = None
+    carries: Annotated[str | None, UNLESS_EMPTY] = None
+    """The id of the void by quantity whose units it takes off a corrected meter."""
 
 
 class CorrectionProgress(Record):

@@ -4,9 +4,11 @@ unbilled#NAME  -   in the `unbilled` listing, most recent first, while it has an
 """
 
 from datetime import date, datetime
+from typing import Annotated
 
 from meterwell.base.instants import to_micros
-from meterwell.base.records import Page, Record, digest
+from meterwell.base.records import UNLESS_EMPTY, Instant, Page, Record, digest
+from meterwell.billing.failed_buckets import FailedBuckets
 from meterwell.billing.failed_events import FailureCounts
 from meterwell.billing.unbilled_events import UnbilledCounts
 from meterwell.stores.aws.items import Item, key, listed, number, pack, unpack
@@ -23,17 +25,35 @@ class FailureScan(Record):
     """The first day that has yet to be judged by formulas that came after its events."""
 
 
+class BucketScan(Record):
+    """What one period's buckets were last found to be."""
+
+    subscription: str
+    period: int
+    meter_keys: tuple[str, ...]
+    failed: tuple[FailedBuckets, ...]
+    noticed: Instant
+    """When that last changed."""
+
+
 class UnbilledScan(Record):
     name: str
     edition: int = 0
     read: Sequences = Sequences()
     counts: UnbilledCounts = UnbilledCounts()
     failures: FailureScan = FailureScan()
+    buckets: Annotated[tuple[BucketScan, ...], UNLESS_EMPTY] = ()
+    """Only the periods that have a failure."""
 
     @property
     def noticed(self) -> datetime | None:
-        times = [*(each.noticed for each in self.counts.types), *(each.noticed for each in self.failures.counts.rows)]
+        times = [each.noticed for each in self.counts.types] + [each.noticed for each in self.failures.counts.rows]
+        times += (each.noticed for each in self.buckets)
         return max(times, default=None)
+
+    @property
+    def failed_buckets(self) -> int:
+        return sum(each.count for period in self.buckets for each in period.failed)
 
 
 class UnbilledScans(TableStore):
