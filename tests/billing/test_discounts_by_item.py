@@ -54,6 +54,18 @@ def test_a_pause_without_proration_does_not_give_a_usage_credit_twice(per_seat, 
     assert due(plan=plan, subscription={"seats": 2, "changes": changes}) == owed
 
 
+def test_a_usage_credit_goes_first_to_what_the_next_credit_or_coupon_cannot_come_off():
+    wide = {"id": "wide", "amount": "50"}
+    assert due(plan={"usage_credits": [wide, *TEN["usage_credits"]]}) == "20.00"
+    assert due(plan={"usage_credits": [wide]}, coupons=[{"amount": "10"} | FOR_USE]) == "20.00"
+
+
+def test_a_free_month_takes_its_share_of_what_a_usage_credit_leaves():
+    plan, free = {"usage_credits": [{"id": "monthly", "amount": "31"}]}, [{"percent": "100", "months": 1}]
+    owed = due(["2026-05-25 62"], "2026-06-01", plan=plan, subscription={"start": "2026-04-21"}, coupons=free)
+    assert owed == "0.00 11.00"
+
+
 def test_a_usage_credit_follows_the_minimum_and_comes_before_coupons():
     (invoice,) = invoices(plan=TEN | {"minimum_spend": "100"}, coupons=[{"percent": "50"}])
     assert [(each.item, each.amount) for each in invoice.lines[2:]] == [

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
+from itertools import groupby
 
 from meterwell.base.decimals import to_decimal
 from meterwell.base.records import digest
@@ -19,6 +20,8 @@ from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 from meterwell.rating.working import Step, format_number
+
+_AFTER_FEES = ("usage", "minimum")
 
 Pieces = dict[Slot, Fraction]
 _Stacks = dict[tuple[str, int], list["_Charge"]]
@@ -72,14 +75,12 @@ class Discounts:
         charges, credits = self._charges_and_credits(period, cost, stacks)
         opening, later = ([each for each in charges if each.opening == first] for first in (True, False))
         found = []
-        for offer in offers:
-            budget, offs = offer.amount, list[tuple[Slot, Fraction]]()
-            for charge in opening:
-                budget -= charge.discount(offer, budget, offs)
+        for n, offer in enumerate(offers):
+            offs = list[tuple[Slot, Fraction]]()
+            budget = _spend(offer, offer.amount, opening, offs)
             given_back = [(slot, amount * charge.shares.get(offer.name, 0)) for slot, amount, charge in credits]
             budget, offs = min(budget - sum(off for _, off in given_back), offer.amount), offs + given_back
-            for charge in later:
-                budget -= charge.discount(offer, budget, offs)
+            _spend(offer, budget, _least_covered_first(later, offers[n + 1 :]), offs)
             found.append((offer, {slot: -off for slot, off in sum_by_key(offs).items() if off}))
         return found
 
@@ -117,7 +118,7 @@ class Discounts:
         self, period: Period, cost: Sequence[ExactLine]
     ) -> Iterator[tuple[ExactLine, Slot, datetime, Fraction]]:
         """Each piece, cut wherever a coupon's months begin or end."""
-        for line in sorted(cost, key=lambda line: line.kind in ("usage", "minimum")):
+        for line in sorted(cost, key=lambda line: line.kind in _AFTER_FEES):
             shares = shares_between(self._agreement, period.sub_periods, line.start, line.end, self._edges)
             for slot, amount in line.pieces.items():
                 yield from ((line, slot, start, amount * share) for start, share in shares.items())
@@ -141,6 +142,10 @@ class _Charge:
     carries: list[tuple[Fraction, "_Charge"]] = field(default_factory=list)
     """The unused time that it bills again, after a pause or a new billing day."""
 
+    def left_for(self, offer: Offer) -> Fraction:
+        net = sum((amount for _, amount in self.pieces), Fraction())
+        return net * (1 - sum(self.shares.values())) if net > 0 and offer.covers(self.line, self.start) else Fraction()
+
     def discount(self, offer: Offer, budget: Fraction, offs: list[tuple[Slot, Fraction]]) -> Fraction:
         """Adds an offer's pieces to `offs`, and returns their sum."""
         net, left = sum(amount for _, amount in self.pieces), 1 - sum(self.shares.values(), Fraction())
@@ -156,6 +161,25 @@ class _Charge:
         """Time that is billed again gets back the discount that it had."""
         had = sum((amount * charge.shares.get(offer.name, 0) for amount, charge in self.carries), Fraction())
         return had / max(self.pieces[0][1], sum(amount for amount, _ in self.carries))
+
+
+def _spend(offer: Offer, budget: Fraction, charges: Sequence[_Charge], offs: list[tuple[Slot, Fraction]]) -> Fraction:
+    """Returns what is left. A piece that a coupon's months have cut up is still one, and is let off evenly."""
+    for _, same in groupby(charges, lambda each: (id(each.line), each.pieces[0][0])):
+        stretches = [(each, each.left_for(offer)) for each in same]
+        whole = sum(left for _, left in stretches)
+        budget -= sum(
+            each.discount(offer, budget * left / whole if whole else budget, offs) for each, left in stretches
+        )
+    return budget
+
+
+def _least_covered_first(charges: Sequence[_Charge], following: Sequence[Offer]) -> list[_Charge]:
+    """After the fees, an amount goes first to the lines that the offers after it cannot come off."""
+    covering = defaultdict[int, set[OfferName]](set)
+    for charge in charges:
+        covering[id(charge.line)].update(each.name for each in following if each.covers(charge.line, charge.start))
+    return sorted(charges, key=lambda each: len(covering[id(each.line)]) if each.line.kind in _AFTER_FEES else -1)
 
 
 def _last_seats(stack: Sequence[_Charge], wanted: Fraction) -> Iterator[tuple[_Charge, Fraction]]:

@@ -45,10 +45,12 @@ def voids_to_carry(stores: MeteringStores, profile: Profile, catalog: Catalog, u
             dropped.append(notification("correction.dropped", customer, name, stores.clock.now(), **details))
             continue
         n = 1
-        while made := stores.corrections.asked(customer, f"{name}-{n}"):
+        while (made := stores.corrections.asked(customer, f"{name}-{n}")) and made.adjustment:
             progress = stores.corrections.progress(customer, made.request.id)
-            running |= bool(progress and progress.correction.state != "done")
-            left, n = EXACT.subtract(left, made.adjustment.quantity if made.adjustment else ZERO), n + 1
+            if progress and progress.correction.state != "done":
+                running, taken = True, progress.correction.quantity_voided or ZERO
+                usage.take(made.adjustment.but(quantity=EXACT.subtract(made.adjustment.quantity, taken)))
+            left, n = EXACT.subtract(left, made.adjustment.quantity), n + 1
         for position, new in enumerate(list(carried_to(meter, old, left, usage)), n):
             requests.append(_request(f"{name}-{position}", correction, new))
             usage.take(new)
