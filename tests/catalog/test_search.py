@@ -79,7 +79,7 @@ def test_the_hourly_job_indexes_an_older_customer_even_if_it_was_edited_since(sy
     assert (found(system, "timer"), found(system, "o1")) == ([], ["o1"])
     hourly(system)
     assert found(system, "timer") == found(system, "new@") == ["o1"]
-    assert system.runtime.backend.search_index.unindexed(["o1", "nobody"]) == ["nobody"]
+    assert [each.indexed for each in system.runtime.backend.last_ratings.of(["o1", "nobody"]).values()] == [True, False]
 
 
 def test_indexing_cannot_bring_back_a_name_that_is_erased_meanwhile(system):

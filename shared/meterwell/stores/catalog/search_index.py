@@ -4,7 +4,7 @@ search#CUSTOMER  KIND#TEXT  a term, listed among all terms or among its plan's s
 search#CUSTOMER  -          says that the customer has been indexed
 """
 
-from collections.abc import Sequence, Set
+from collections.abc import Set
 from typing import NamedTuple
 
 from meterwell.base.records import Page, digest
@@ -38,12 +38,8 @@ class SearchIndex(TableStore):
             Term("detail", _hit(each).text) for each in self._table.query(_PARTITION + customer, "detail#", "detail$")
         }
 
-    def unindexed(self, customers: Sequence[str]) -> list[str]:
-        marks = self._table.get_many([key(_PARTITION + each) for each in customers])
-        return [customer for customer, mark in zip(customers, marks, strict=True) if mark is None]
-
     def mark_indexed(self, customer: str) -> Write:
-        return self._table.put(new_item(key(_PARTITION + customer)))
+        return self._table.put(new_item(indexed_key(customer)))
 
     def change(self, customer: str, old: Set[Term], new: Set[Term]) -> list[Write]:
         """Details are few and come last, so that they share the profile's transaction however many aliases it has."""
@@ -51,6 +47,10 @@ class SearchIndex(TableStore):
             self._table.put(_item(customer, term)) if term in new else self._table.delete(_key(customer, term))
             for term in sorted(old ^ new, key=lambda term: (term.kind == "detail", term))
         ]
+
+
+def indexed_key(customer: str) -> Item:
+    return key(_PARTITION + customer)
 
 
 def _key(customer: str, term: Term) -> Item:
