@@ -8,7 +8,8 @@ from meterwell.services.reporting.portal import own_invoice
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.forms import checked_form
 from meterwell_functions.pages.responses import PageRouter, redirect
-from meterwell_functions.portal_pages.payments import open_for_payments, pay_link
+from meterwell_functions.portal_pages.links import Reach
+from meterwell_functions.portal_pages.payments import pay_link
 from meterwell_functions.portal_pages.visits import Visit
 from meterwell_functions.web.messages import Problem, Request, Response
 
@@ -17,7 +18,7 @@ router = PageRouter()
 
 @router.post("/portal/payment_method", scope=None)
 def open_checkout(backend: Backend, request: Request) -> Response:
-    visit = open_for_payments(backend, request)
+    visit = Visit.open(backend, request, Reach.PAYMENTS)
     checked_form(backend, request, visit.token)
     try:
         link = payment_method_link(backend, visit.profile, request.origin + visit.url("/payment_method", back=1))

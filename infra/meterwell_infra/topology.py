@@ -171,6 +171,16 @@ FUNCTIONS: tuple[Function, ...] = (
         bundle="full",
     ),
     Function(
+        "account",
+        "Makes the changes that a customer confirms in the portal",
+        tuple(Route(f"POST /portal/{each}") for each in ("details", "plan", "cancel", "credit")),
+        (
+            *(_BATCH_READ_CATALOG + _may("PutItem UpdateItem", CATALOG)),  # a busy customer's lanes are updated
+            *(_READ_USAGE + _POST_TO_BOOKS + _SIGN_TOKENS + _QUEUE_BILLING_JOBS),
+        ),
+        bundle="full",
+    ),
+    Function(
         "console",
         "Shows the operator revenue, health, customers and drafts, and simulates prices",
         (Route("GET /console"), Route("ANY /console/{page+}")),

@@ -171,6 +171,21 @@ def test_only_its_own_customer_can_pay_an_invoice_and_never_more_than_is_owed(ri
     assert "Pay 40.00 USD" in browse("GET", visitor.get(f"/invoices/{sent.id}/pay", 303).headers["location"]).text
 
 
+@pytest.mark.api
+@pytest.mark.parametrize("terms", [{}, {"net_days": 30}, {"collection": "send"}], ids=["failed", "untried", "sent"])
+@pytest.mark.parametrize("paid", [0, 9])
+def test_a_customer_with_no_payment_method_can_pay_any_open_invoice(rig, terms, paid):
+    issued, system = cardless(rig, **terms), Driver(rig.runtime)
+    if paid:
+        rig.do(issued, "payments", amount=str(paid))
+        rig.collect(issued)
+    visitor = Visitor(system, issued.customer)
+    pay = link_to(visitor.get(f"/invoices/{issued.id}"), rf"Pay \${49 - paid}.00")
+    browse("POST", visitor.follow(pay).headers["location"])
+    rig.runtime.drain()
+    assert (system.get(f"/v1/invoices/{issued.id}")["status"], rig.charged(issued)) == ("paid", [4900 - 100 * paid])
+
+
 def test_a_link_from_an_earlier_release_gains_no_power(rig):
     failed = cardless(rig, id="old")
     sent, backend = cardless(rig, id="old", collection="send"), rig.runtime.backend

@@ -31,6 +31,7 @@ def test_the_payloads_alone_take_an_event_to_a_paid_invoice(start):
     assert json.loads(run("entitle")["body"])["reason"] == "not_entitled"
     assert "This link is not valid" in run("portal")["body"]  # no sample can hold this deployment's signature
     assert "This link is not valid" in run("pay")["body"]
+    assert "This link is not valid" in run("account")["body"]
     system.runtime.clock.set(at("2026-02-01T01:00:00Z"))
     assert all(run(name)["sent"] for name in SAMPLES if name.startswith("sweep."))
     for heartbeats in system.runtime.take(topology.EVENTS):

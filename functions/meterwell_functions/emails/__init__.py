@@ -10,7 +10,7 @@ from meterwell.stores.messaging.mailer import Envelope
 from meterwell_functions.documents import credit_note_pdf, invoice_pdf, references
 from meterwell_functions.emails.mime import as_mime
 from meterwell_functions.emails.wording import Wording
-from meterwell_functions.portal_pages.links import link_token
+from meterwell_functions.portal_pages.links import Reach, link_token
 
 _LINK_MARGIN = timedelta(days=60)
 
@@ -18,7 +18,8 @@ _LINK_MARGIN = timedelta(days=60)
 def compose(backend: Backend, facts: Facts, envelope: Envelope) -> bytes:
     now, customer = backend.clock.now(), facts.profile.customer
     expires = _last_step(facts, now) + _LINK_MARGIN
-    query = urlencode({"link": link_token(backend, customer.id, expires - now)})
+    # An email is forwarded and copied, and its link lasts for months, so it cannot change the account.
+    query = urlencode({"link": link_token(backend, customer.id, expires - now, Reach.PAYMENTS)})
     seller = facts.invoice.seller.name or backend.settings.get().seller.name or envelope.sender.rpartition("@")[2]
     portal = f"{backend.address('public', 'url')}/portal"
     letter = Wording(facts, seller, lambda path: f"{portal}{path}?{query}", expires, now).letter()

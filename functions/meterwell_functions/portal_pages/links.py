@@ -1,23 +1,31 @@
 """The token in a portal link. It travels in the query string, which the API's access log leaves out."""
 
 from datetime import timedelta
+from enum import IntEnum
 
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.signing import BadToken, ExpiredToken, sign, verify
 from meterwell_functions.web.messages import Problem
 
-_PURPOSE = "portal with payments"
-_EARLIER_PURPOSE = "portal"
-"""Whoever made such a link did not know that one could change the payment method, so it cannot."""
+
+class Reach(IntEnum):
+    """What a link may do. Each includes those before it, and is signed, so a release adds nothing to a link."""
+
+    READING = 1
+    PAYMENTS = 2
+    ACCOUNT = 3
 
 
-def link_token(backend: Backend, customer: str, lifetime: timedelta) -> str:
-    return sign(backend, _PURPOSE, f"{backend.revocations.generation(customer)}:{customer}", lifetime)
+_PURPOSES = {Reach.ACCOUNT: "portal with account", Reach.PAYMENTS: "portal with payments", Reach.READING: "portal"}
 
 
-def read_link(backend: Backend, token: str) -> tuple[str, bool]:
-    """Its customer, and whether it may change the payment method."""
-    for purpose in (_PURPOSE, _EARLIER_PURPOSE):
+def link_token(backend: Backend, customer: str, lifetime: timedelta, reach: Reach) -> str:
+    return sign(backend, _PURPOSES[reach], f"{backend.revocations.generation(customer)}:{customer}", lifetime)
+
+
+def read_link(backend: Backend, token: str) -> tuple[str, Reach]:
+    """Its customer, and what it was signed for."""
+    for reach, purpose in _PURPOSES.items():
         try:
             generation, _, customer = verify(backend, purpose, token).partition(":")
         except ExpiredToken:
@@ -26,7 +34,7 @@ def read_link(backend: Backend, token: str) -> tuple[str, bool]:
             continue
         if generation != backend.revocations.generation(customer):
             raise _refusal("This link has been withdrawn")
-        return customer, purpose == _PURPOSE
+        return customer, reach
     raise _refusal("This link is not valid")
 
 

@@ -9,8 +9,9 @@ from meterwell.stores.backend import Backend
 from meterwell_functions.pages.forms import csrf_token
 from meterwell_functions.pages.rendering import stylesheet
 from meterwell_functions.pages.responses import policy
+from meterwell_functions.portal_pages.links import Reach
 from meterwell_functions.portal_pages.visits import Visit
-from meterwell_functions.web.messages import Problem, Request, Response
+from meterwell_functions.web.messages import Request, Response
 from meterwell_functions.web.routing import Router
 
 router = Router()
@@ -18,7 +19,7 @@ router = Router()
 
 @router.get("/portal/payment_method", scope=None)
 def show_payment_method(backend: Backend, request: Request) -> Response:
-    visit = open_for_payments(backend, request)
+    visit = Visit.open(backend, request, Reach.PAYMENTS)
     page = visit.page(
         "payment_method",
         has_method=customer_view(backend, visit.profile.customer).has_payment_method,
@@ -28,13 +29,6 @@ def show_payment_method(backend: Backend, request: Request) -> Response:
     # A browser holds a form's redirect to `form-action` too, and Checkout can be on a domain of the seller's own.
     stripe = backend.environment.get("METERWELL_STRIPE_API_BASE", "https:")
     return replace(page, headers={"content-security-policy": policy(stylesheet(), forms=f"'self' {stripe}")})
-
-
-def open_for_payments(backend: Backend, request: Request) -> Visit:
-    visit = Visit.open(backend, request)
-    if not visit.may_change_method:
-        raise Problem(403, "Open billing again, or ask for a new link.", heading="This link is too old for that")
-    return visit
 
 
 def pay_link(visit: Visit, invoice: Invoice) -> str | None:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from urllib.parse import urlencode
 
+from meterwell.catalog.policies import Policies
 from meterwell.catalog.profiles import Profile
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.responses import page
-from meterwell_functions.portal_pages.links import read_link
-from meterwell_functions.web.messages import Request, Response
+from meterwell_functions.portal_pages.links import Reach, read_link
+from meterwell_functions.web.messages import Problem, Request, Response
 
 
 @dataclass(frozen=True)
@@ -15,13 +16,22 @@ class Visit:
     backend: Backend
     token: str
     profile: Profile
-    may_change_method: bool
+    settings: Policies
+    reach: Reach
 
     @classmethod
-    def open(cls, backend: Backend, request: Request) -> "Visit":
+    def open(cls, backend: Backend, request: Request, needs: Reach = Reach.READING) -> "Visit":
         token = request.query.get("link", "")
-        customer, may_change_method = read_link(backend, token)
-        return cls(backend, token, backend.profiles.get(customer), may_change_method)
+        customer, signed = read_link(backend, token)
+        settings = backend.settings.get()
+        reach = Reach.ACCOUNT if settings.portal.all_links else signed
+        if reach < needs:
+            raise Problem(403, "Open billing again, or ask for a new link.", heading="This link cannot do that")
+        return cls(backend, token, backend.profiles.get(customer), settings, reach)
+
+    @property
+    def may_change_method(self) -> bool:
+        return self.reach >= Reach.PAYMENTS
 
     @property
     def customer(self) -> str:
@@ -39,10 +49,10 @@ class Visit:
             f"portal/{name}.html",
             status,
             customer=self.profile.customer,
-            seller=self.backend.settings.get().seller,
+            seller=self.settings.seller,
             zone=self.profile.customer.timezone,
             locale=self.locale,
             url=self.url,
-            may_change_method=self.may_change_method,
+            closed={"Payment": not self.may_change_method, "Account": self.reach < Reach.ACCOUNT},
             **values,
         )

@@ -8,7 +8,7 @@ from meterwell.services.catalog.lookups import profile_named
 from meterwell.services.operations.portal_links import revoke_links
 from meterwell.stores.backend import Backend
 from meterwell_functions.pages.signing import expiry
-from meterwell_functions.portal_pages.links import link_token
+from meterwell_functions.portal_pages.links import Reach, link_token
 from meterwell_functions.web.messages import Request
 from meterwell_functions.web.routing import Router
 
@@ -20,7 +20,7 @@ def make_portal_link(backend: Backend, id: str, request: Request) -> PortalLink:
     """A signed, expiring link to one customer's portal. The body may be left out."""
     lifetime = timedelta(seconds=validated(LinkRequest, request.json() if request.body else {}).expires_in)
     customer, expires_at = profile_named(backend, id).customer.id, expiry(backend, lifetime)
-    url = f"{request.origin}/portal?link={link_token(backend, customer, lifetime)}"
+    url = f"{request.origin}/portal?link={link_token(backend, customer, lifetime, Reach.ACCOUNT)}"
     return PortalLink(customer=customer, url=url, expires_at=expires_at)
 
 

@@ -17,6 +17,7 @@ NotificationType = Literal[
     "email.bounced", "email.complained", "email.failed",
     "payment.failed", "payment.held", "payment.received", "payment.reversed", "payment.unmatched",
     "dispute.closed", "dispute.opened", "payment.lost", "payment_method.updated",
+    "portal.cancelled", "portal.details_changed", "portal.plan_changed",
     "reconciliation.drift", "refund.failed", "refund.manual", "refund.succeeded", "subscription.downgraded",
     "subscription.not_moved", "subscription.restored", "tax.filing_refused", "usage.push_rejected",
     "usage.push_unconfirmed", "webhook.failed",

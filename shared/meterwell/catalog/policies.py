@@ -11,6 +11,7 @@ from meterwell.catalog.email_policy import EmailPolicy
 from meterwell.catalog.fields import Currency, Id, Number, Text
 from meterwell.catalog.logos import Logo, logo_id
 from meterwell.catalog.number_series import InvoiceNumbers
+from meterwell.catalog.portal_policy import PortalPolicy
 
 Paragraphs = Annotated[str, Field(min_length=1, max_length=2000)]
 """Text whose line breaks are kept."""
@@ -76,6 +77,11 @@ class Policies(Record):
     dunning: DunningPolicy = Field(default=DunningPolicy(), description="What follows a failed payment.")
     email: EmailPolicy | None = Field(default=None, description="Emails to customers. While it is null, none is sent.")
     stripe_meters: StripeMeters = Field(default=StripeMeters(), description="Pushing usage to Stripe.")
+    portal: PortalPolicy = Field(
+        default=PortalPolicy(),
+        exclude_if=lambda value: value == PortalPolicy(),
+        description="What customers may do for themselves in the portal.",
+    )
 
     @field_validator("seller", mode="before")
     @classmethod

@@ -70,6 +70,7 @@ class Revision:
         self._check_catalog()
         if self.policies and (plan := self.policies.dunning.plan) and not self.catalog.plan_versions(plan):
             self._faults.append(Fault("settings.dunning.plan", f"there is no plan {plan!r}"))
+        self._check_offered_plans()
         for customer in configuration.customers:
             self._set_customer(customer)
         for subscription in configuration.subscriptions:
@@ -84,6 +85,11 @@ class Revision:
         if self._faults:
             raise BadInput(dict.fromkeys(self._faults))
         self.notes += trap_notes(configuration, self._profiles, self.catalog)
+
+    def _check_offered_plans(self) -> None:
+        for n, plan in enumerate(self.policies.portal.plans if self.policies else ()):
+            if not self.catalog.plan_versions(plan):
+                self._faults.append(Fault(f"settings.portal.plans[{n}]", f"there is no plan {plan!r}"))
 
     def _revise_catalog(self, configuration: Configuration, old: Catalog) -> Catalog:
         self.meters = self._versions("meters", configuration.meters, MeterVersion, old.meter_versions)

@@ -17,6 +17,7 @@ from meterwell.invoicing.closing import bill_corrections, close_invoice
 from meterwell.ledger.accounts import Hold
 
 MAX_CLOSINGS = 60
+NOTHING_LEFT = "nothing is left to bill"
 
 
 def forecast(books: Books, agreement: Agreement, at: datetime, now: datetime) -> Forecast:
@@ -36,7 +37,7 @@ def forecast(books: Books, agreement: Agreement, at: datetime, now: datetime) ->
             elif closing:
                 booking = close_invoice(books, agreement, closing, max(closing, now))
             else:
-                return Forecast(invoice=first) if first else Forecast(reason="nothing is left to bill")
+                return Forecast(invoice=first) if first else Forecast(reason=NOTHING_LEFT)
         except Held as reason:
             return Forecast(invoice=first, reason=str(reason))
         if booking.issued and closing >= at:

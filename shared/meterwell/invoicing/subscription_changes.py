@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from meterwell.base.errors import BadInput
 from meterwell.base.instants import TICK, format_instant
-from meterwell.billing.periods import period_at, periods
+from meterwell.billing.periods import SubPeriod, period_at, periods
 from meterwell.catalog.applied_changes import with_changes, without_idle_anchors
 from meterwell.catalog.pauses import without_pauses
 from meterwell.catalog.plans import TermCommitment
@@ -37,11 +37,11 @@ class SubscriptionAmender:
         """Raises BadInput."""
         if isinstance(request, ChangeRequest):
             terms = {name: getattr(request, name) for name in NewTerms.model_fields}
-            new, at = self._change(Change(at=self._instant(request), **terms))
+            new, at = self._change(Change(at=self.instant(request), **terms))
         elif isinstance(request, PauseRequest):
-            new, at = self._change(Change(at=self._instant(request), paused=True))
+            new, at = self._change(Change(at=self.instant(request), paused=True))
         elif isinstance(request, ResumeRequest):
-            at = self._instant(request)
+            at = self.instant(request)
             new, at = self._change(Change(at=at, paused=False, invoice_now=self._pause_was_invoiced(at)))
         elif isinstance(request, CancelRequest):
             new, at = self._cancel(request)
@@ -57,7 +57,7 @@ class SubscriptionAmender:
         closed = self.progress.closed_through if self.progress else None
         return max(self.now, closed + TICK if closed else self.old.start)
 
-    def _instant(self, request: TimedRequest) -> datetime:
+    def instant(self, request: TimedRequest) -> datetime:
         if request.at and request.at < self.old.start:
             raise BadInput.at("at", f"cannot be before the subscription's `start`, {format_instant(self.old.start)}")
         if request.when == "term_end":
@@ -76,15 +76,25 @@ class SubscriptionAmender:
         period = period_at(without_pauses(self.old), self.catalog, resumed)
         return bool(closed and period and period.start < closed < resumed and self.old.terms_at(resumed).paused)
 
+    def committed_until(self) -> datetime | None:
+        """The latest end of any term under way, a charge's commitment over several periods included."""
+        part = self._part_under_way()
+        charges = (each.until for each in part.commitment_terms.values()) if part else ()
+        return max((each for each in (*self._term_ends(), *charges) if each > self.soonest), default=None)
+
     def _term_ends(self) -> Iterator[datetime]:
-        """Of the terms under way. One that a pause has cut short counts, since it would carry on."""
+        """Of the fees and the term commitment under way."""
+        part = self._part_under_way()
+        for term in part.terms.values() if part else ():
+            if term.until > self.soonest and (isinstance(term.item, TermCommitment) or term.item.every > 1):
+                yield term.until
+
+    def _part_under_way(self) -> SubPeriod | None:
+        """One that a pause has cut short counts, since its terms would carry on."""
         soonest = self.soonest
         parts = (each for period in periods(self.old, self.catalog) for each in period.sub_periods)
         begun = list(takewhile(lambda each: each.start <= soonest, parts)) if self.now >= self.old.billed_from else []
-        if begun and begun[-1].plan.id == self.old.terms_at(soonest).plan:
-            for term in begun[-1].terms.values():
-                if term.until > soonest and (isinstance(term.item, TermCommitment) or term.item.every > 1):
-                    yield term.until
+        return begun[-1] if begun and begun[-1].plan.id == self.old.terms_at(soonest).plan else None
 
     def _change(self, asked: Change) -> tuple[Agreement, datetime]:
         old, at = self.old, asked.at
@@ -100,7 +110,7 @@ class SubscriptionAmender:
 
     def _cancel(self, request: CancelRequest) -> tuple[Agreement, datetime]:
         """A cancellation never puts an end off."""
-        old, at = self.old, self._instant(request)
+        old, at = self.old, self.instant(request)
         if old.end and request.at and request.at > old.end:
             raise BadInput.at("at", f"cannot be after the subscription's end, {format_instant(old.end)}")
         if old.end and not request.at and (old.end <= self.now or old.end < at):

@@ -1,6 +1,7 @@
 """API keys, what each may do, and the record of what each did."""
 
 import hashlib
+from datetime import datetime
 from typing import Literal
 
 from meterwell.base.records import Instant, Record
@@ -32,8 +33,9 @@ class AdminChange(Record):
     id: str
     time: Instant
     key_id: str | None
-    """Null for the function that makes the first key, which IAM guards."""
+    """Null for the function that makes the first key, which IAM guards. `portal` for a customer's own change."""
     key_name: str | None
+    """For `portal`, the customer's id."""
     action: str
     """The method, path and query."""
     body: str
@@ -42,6 +44,11 @@ class AdminChange(Record):
     """Empty once a customer's details have been erased from the body."""
     status: int | None = None
     """Null if the request is still running or died. It may have taken effect."""
+
+
+def portal_key(customer: str, now: datetime) -> ApiKey:
+    """Stands for a customer in the audit trail. It has no secret and opens nothing."""
+    return ApiKey(id="portal", name=customer, scopes=(), created_at=now)
 
 
 def hash_secret(secret: str) -> str:

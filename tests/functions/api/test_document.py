@@ -20,7 +20,7 @@ def test_the_document_has_exactly_the_api_routes_of_every_function(document):
     gateway, served = set(), set()
     for function in topology.FUNCTIONS:
         keys = {each.key for each in function.triggers if isinstance(each, specs.Route)}
-        if keys and function.name not in ("portal", "pay", "console"):
+        if keys and function.name not in ("portal", "pay", "account", "console"):
             routes = import_module(f"meterwell_functions.{function.name}").router.routes
             own = {f"{route.method} {route.path}" for route in routes}
             assert keys == {"$default"} or keys == own, function.name

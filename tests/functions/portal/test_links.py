@@ -8,7 +8,7 @@ import pytest
 from meterwell.base.errors import UnreadableFormat
 from meterwell.stores.aws.secrets import SigningKey
 from meterwell_cli.main import main
-from meterwell_functions import pay, portal
+from meterwell_functions import account, pay, portal
 from meterwell_functions.pages.signing import BadToken, ExpiredToken, sign, verify
 from meterwell_infra import topology
 from meterwell_infra.local import LocalRuntime
@@ -62,7 +62,7 @@ def test_every_page_refuses_a_link_that_names_another_customer_than_it_was_signe
     mine, theirs = Visitor(system, "acme"), Visitor(system, "owing")
     forged = f"{theirs.token.rpartition('.')[0]}.{mine.token.rpartition('.')[2]}"
     invoice = system.invoices("owing")[0]["id"]
-    for route in (*portal.router.routes, *pay.router.routes):
+    for route in (*portal.router.routes, *pay.router.routes, *account.router.routes):
         response = mine.follow(route.path.format(id=invoice), route.method, params={"link": forged})
         assert (response.status_code, "This link is not valid" in words(response)) == (403, True), route.path
 

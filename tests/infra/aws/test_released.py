@@ -45,6 +45,7 @@ RELEASED = {
     **each_of("Logs::LogGroup", "{}Logs", "Dispatch"),
     **each_of("SQS::Queue", "Email{}", "Queue QueueDeadLetters"),
     **each_of("Logs::LogGroup", "{}Logs", "Email EmailEvents Pay"),
+    **each_of("Logs::LogGroup", "{}Logs", "Account"),
     **each_of("SecretsManager::Secret", "{}Secret", "Stripe Signing"),
     **each_of("SNS::Topic", "{}Topic", "Notifications Alarms"),
     **each_of("KMS::Key", "{}Key", "Alarms"),

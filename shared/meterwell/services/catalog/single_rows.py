@@ -14,6 +14,7 @@ from meterwell.catalog.subscriptions import Agreement, NewSubscription, Subscrip
 from meterwell.services.catalog.apply import checked_revision, store_profile, stored_for
 from meterwell.services.catalog.lookups import owned_row, profile_named
 from meterwell.stores.aws.retries import retrying
+from meterwell.stores.aws.table import Write
 from meterwell.stores.backend import ConfigurationStores
 
 T = TypeVar("T")
@@ -52,15 +53,23 @@ def create_subscription(stores: ConfigurationStores, request: NewSubscription, c
 
 
 def update_customer(
-    stores: ConfigurationStores, name: str, patch: Patch, check: Check, permit: Callable[[Customer, Customer], None]
+    stores: ConfigurationStores,
+    name: str,
+    patch: Patch,
+    check: Check,
+    permit: Callable[[Customer, Customer], None],
+    *also: Write,
 ) -> Customer:
-    """`permit` sees the very row that will be replaced, and the new one, and raises if the caller may not."""
+    """`permit` sees the very row that will be replaced, and the new one, and raises if the caller may not.
+
+    `also` is committed with the edit, if that changes anything.
+    """
 
     def attempt() -> Customer:
         stored = profile_named(stores, name)
         edited = patched_customer(stored.customer, patch)
         permit(stored.customer, edited)
-        return _RowEdit(stores, stored, edited).update(check).customer
+        return _RowEdit(stores, stored, edited).update(check, *also).customer
 
     return retrying(stores.clock, attempt)
 
@@ -106,9 +115,9 @@ class _RowEdit:
         profile = self._revised(check, self._stores.revisions.take() if self._configuration.subscriptions else 0)
         return self._store(profile.but(created_from=profile.created_from | {name: asked})), False
 
-    def update(self, check: Check) -> Profile:
+    def update(self, check: Check, *also: Write) -> Profile:
         profile = self._revised(check)
-        return profile if profile == self._stored else self._store(profile)
+        return profile if profile == self._stored else self._store(profile, *also)
 
     def _changes_nothing(self) -> bool:
         try:
@@ -127,6 +136,6 @@ class _RowEdit:
             raise BadInput(Fault(place.removeprefix(row).lstrip("."), cause) for place, cause in error.faults) from None
         return changed[0] if changed else self._existing.profiles[self._customer]
 
-    def _store(self, profile: Profile) -> Profile:
-        self._stores.queues.send(store_profile(self._stores, profile, self._stored, self._account))
+    def _store(self, profile: Profile, *also: Write) -> Profile:
+        self._stores.queues.send(store_profile(self._stores, profile, self._stored, self._account, *also))
         return profile

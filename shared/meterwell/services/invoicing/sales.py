@@ -1,5 +1,6 @@
 """One-off charges, and purchases of credit."""
 
+from collections.abc import Callable
 from itertools import takewhile
 
 from meterwell.base.errors import BadInput, NotAllowed, NotFound
@@ -8,6 +9,7 @@ from meterwell.billing.requests import ChargeRequest, ChargeState, PurchaseReque
 from meterwell.catalog.applies_to import unknown_items
 from meterwell.catalog.credits import Credit
 from meterwell.catalog.one_off_charges import OneOff
+from meterwell.invoicing.books import Books
 from meterwell.invoicing.sales import add_charge, sell_credit
 from meterwell.ledger.accounts import Account
 from meterwell.ledger.booking import Booking
@@ -70,11 +72,16 @@ def _state(stores: BookkeepingStores, account: Account, id: str) -> ChargeState:
     return state.but(status="invoiced", invoice=invoice.id, invoice_number=invoice.number)
 
 
-def buy_credit(stores: BillingStores, customer: str, request: PurchaseRequest) -> Invoice:
+def buy_credit(
+    stores: BillingStores, customer: str, request: PurchaseRequest, permit: Callable[[Books], None] = lambda _: None
+) -> Invoice:
+    """`permit` sees the very books that it is sold on, and raises if the caller may not. A repeat skips it."""
+
     def change() -> Invoice:
         books, asked = open_books(stores, customer)[0], (customer, "purchase", request.id, request)
         if done := stores.idempotent_requests.find(*asked):
             return stores.invoices.get(done.made)
+        permit(books)
         now = stores.clock.now()
         if request.expires and request.expires <= now:
             raise BadInput.at("expires", "must be in the future")
