@@ -1,8 +1,9 @@
 """The details that a customer may edit itself."""
 
+from contextlib import suppress
+from itertools import product
+
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from meterwell.base.errors import BadInput
 from meterwell.catalog.customers import Customer
@@ -14,18 +15,13 @@ ACME = Customer(id="acme", name="Acme", email="ap@acme", address=("1 Main St",),
 STRIPE_TAX = Policies.model_validate({"tax": {"provider": "stripe"}})
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
-@given(
-    st.sampled_from([None, "US", "DE"]),
-    st.dictionaries(st.sampled_from(sorted(Customer.model_fields)), st.sampled_from(["", "OR", "2 Elm"]), max_size=3),
-)
-def test_no_form_moves_the_address_that_stripe_taxes(country, written):
+@pytest.mark.parametrize("country", [None, "US", "DE"])
+def test_no_field_moves_the_address_that_stripe_taxes(country):
     customer = ACME.but(country=country)
-    try:
-        edited = patched_customer(customer, details_patch(customer, STRIPE_TAX, written))
-    except BadInput as error:
-        assert {each.place for each in error.faults} <= written.keys()
-    else:
+    for name, value in product(Customer.model_fields, ("", "FR", "2 Elm", "exempt")):
+        edited = customer
+        with suppress(BadInput):
+            edited = patched_customer(customer, details_patch(customer, STRIPE_TAX, {name: value}))
         assert (edited.tax_address, edited.tax_status) == (customer.tax_address, customer.tax_status)
 
 

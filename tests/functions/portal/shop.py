@@ -51,7 +51,7 @@ class Shopper(Visitor):
         self.id, self.system = f"c{next(_serials)}", system
         row = {"id": self.id, "customer": self.id, "plan": "basic", "start": APRIL} | subscription
         system.apply({"customers": [{"id": self.id} | (customer or {})], "subscriptions": [row]})
-        super().__init__(system, self.id)
+        super().__init__(system, self.id, expires_in=86_400)
 
     def preview(self, path, status=200, **query):
         return self.get(path, status, **{"subscription": self.id} | query)

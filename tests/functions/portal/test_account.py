@@ -21,7 +21,7 @@ def opened():
     with LocalRuntime(at(NOW), stripe=False) as runtime:
         Driver(runtime).apply(CATALOG)
         yield Driver(runtime)
-    assert [str(each) for each in runtime.failures if "Death" not in str(each)] == []
+    assert [str(each) for each in runtime.failures] == []
 
 
 @pytest.fixture
@@ -147,7 +147,7 @@ LATER, DEAL = "2026-07-01T00:00:00Z", {"fees": [{"id": "base", "amount": "5"}]}
     ],
 )
 def test_a_deal_is_neither_carried_to_another_plan_nor_undone(shop, terms, cause, may_cancel):
-    shopper = Shopper(shop, **terms)
+    shopper = Shopper(shop, {"stripe_customer": "cus_pushed"} if "billed_by" in terms else {}, **terms)
     assert cause in words(shopper.preview("/plan", 409, plan="pro"))
     shopper.preview("/cancel", 200 if may_cancel else 409)
 
@@ -217,7 +217,10 @@ def test_credit_is_sold_within_its_range_one_unpaid_invoice_at_a_time(shop):
 
 @slow
 @pytest.mark.parametrize("path", ACTIONS)
-def test_each_action_is_done_once_despite_a_death_or_a_twin(shop, path):
+def test_each_action_is_done_once_despite_a_death_or_a_twin(start, path):
+    shop = start(NOW)
+    shop.apply(CATALOG | {"settings": {"portal": OFFERS}})
+
     def twin(call, proceed):
         shopper.confirm(path, form)
         return proceed()
