@@ -31,7 +31,10 @@ def test_a_customer_edits_its_details_buys_credit_changes_plan_and_cancels(page,
         page.get_by_role("link", name="Account").press("Enter")
 
         page.get_by_label("Email").focus()
-        page.keyboard.type("ap@acme.example\t1 Main St\nBerlin\t\n")
+        for typed in ("ap@acme.example", "1 Main St\nBerlin"):
+            page.keyboard.type(typed)
+            page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
         told("Your details are saved")
         arrive("Account", "account")
 
@@ -42,7 +45,8 @@ def test_a_customer_edits_its_details_buys_credit_changes_plan_and_cancels(page,
         told("Your purchase is confirmed")
 
         page.get_by_label("Change to").focus()
-        page.keyboard.type("\t\n")
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
         arrive("Change plan", "plan")
         page.get_by_role("button", name="Confirm change").press("Enter")
         told("Your change of plan is confirmed")
