@@ -116,6 +116,7 @@ def test_a_failed_payment_says_what_to_do_about_it(mail, has_card, subject):
     failed = mail.inbox(issued)[1]
     assert ("We will try again on Jan 2, 2026." if has_card else "until you do.") in failed.body("plain")
     assert links(failed)[0].startswith("http://localhost/portal/payment_method?link=")
+    assert mail.runtime.http.get(links(failed)[0].replace("payment_method", "account")).status_code == 403
 
 
 @pytest.mark.api

@@ -164,6 +164,29 @@ def test_a_committed_term_runs_to_its_end(shop, id, month):
 
 
 @slow
+def test_a_preview_states_each_kind_of_price(shop):
+    tiers = [{"up_to": "10", "unit_price": "2", "flat_fee": "5"}, {"unit_price": "1"}]
+    stated = {
+        "$0.002 per 1,000": {"model": "per_unit", "unit_price": "0.002", "per": 1000},
+        "rate of the total: $2.00 each plus $5.00 up to 10, then $1.00 each": {"model": "volume", "tiers": tiers},
+        "$7.00 for each started 50": {"model": "package", "size": 50, "price": 7},
+        "2.9% plus $0.30 each": {"model": "percentage", "percent": "2.9", "fixed_fee": "0.3"},
+        "3% up to 9, then 1%": {"model": "graduated_percentage", "tiers": [{"up_to": 9, "percent": 3}, {"percent": 1}]},
+    }
+    charges = [{"id": f"c{n}", "meter": "calls", "price": each} for n, each in enumerate(stated.values())]
+    charges[0] |= {
+        "included": 5,
+        "minimum": 1,
+        "multipliers": [{"hours": {"from": "22:00", "to": "06:00"}, "factor": 2}],
+    }
+    shop.apply({"plans": [plan("all", "10", charges=charges, minimum_spend="40", interval_count=3)]})
+    offer(shop, plans=["basic", "all"])
+    shown = words(Shopper(shop).preview("/plan", plan="all"))
+    rest = ("5 included", "22:00 to 06:00", "You pay at least $40.00 every 3 months.")
+    assert [each for each in (*stated, *rest) if each not in shown] == []
+
+
+@slow
 def test_a_change_at_the_periods_end_can_be_taken_back_and_its_old_form_does_not_bring_it_back(shop):
     offer(shop, change_plan="period_end", cancel="period_end")
     shopper = Shopper(shop)
