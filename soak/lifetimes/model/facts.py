@@ -33,10 +33,15 @@ class Facts:
     def as_of(self, at: datetime) -> "Facts":
         return replace(self, steps=[step for step in self.steps if instant(step["at"]) <= at])
 
-    def plan(self, id: str, at: datetime) -> Document:
-        """The version that was the latest at that instant."""
-        edits = [step["row"] for step in self.did("edit_plan") if step["row"]["id"] == id and instant(step["at"]) < at]
-        return edits[-1] if edits else self.row("plans", id)
+    def version(self, kind: str, id: str, at: datetime, period_start: datetime | None = None) -> Document:
+        """The plan or meter that was the latest at that instant, or a later one that reaches back to its period."""
+        edits = [
+            step["row"]
+            for step in self.did(f"edit_{kind}")
+            if step["row"]["id"] == id
+            if instant(step["at"]) < at or (period_start and "since" in step and instant(step["since"]) <= period_start)
+        ]
+        return edits[-1] if edits else self.row(f"{kind}s", id)
 
     def details(self, at: datetime) -> Document:
         """The customer as it was just before that instant."""
@@ -61,6 +66,12 @@ class Facts:
     @property
     def stripe_tax(self) -> bool:
         return bool(self.configuration.get("settings", {}).get("tax", {}).get("provider") == "stripe")
+
+
+def price(line: Document) -> Fraction:
+    """Of a line or a piece of one: its amount, with any tax that its prices include."""
+    pieces = (each for each in line.get("pieces", [line]) if each.get("slot", {}).get("tax_included"))
+    return number(line, "amount") + sum(number(each, "tax") for each in pieces)
 
 
 def number(row: Document, key: str, default: int = 0) -> Fraction:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
+from fractions import Fraction
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -49,6 +50,17 @@ class Subscription:
             anchor = day_of(instant(terms["anchor"] or self.row["start"]), self.zone)
         return Calendar(self.zone, anchor, _MONTHS[plan.get("interval", "month")], plan.get("proration") != "second")
 
+    def exchange_rate(self, period_start: datetime, due: datetime) -> Fraction:
+        if self.row.get("currency", "USD") == "USD" or "exchange_rate" in self.row:
+            return Fraction(self.row.get("exchange_rate", 1))
+        day = day_of(due if self.converts_when_due else period_start, self.zone).isoformat()
+        rates = [each for each in self.facts.rows("exchange_rates") if each["date"] <= day]
+        return Fraction(max(rates, key=lambda each: each["date"])["rate"])
+
+    @property
+    def converts_when_due(self) -> bool:
+        return self.row.get("exchange_rate_date") == "invoice"
+
     def request(self, step: Document, at: datetime) -> None:
         if step["do"] == "cancel":
             self.end, self.prorate_end = at, step.get("prorate", self.prorate_end)
@@ -62,6 +74,8 @@ class Subscription:
                 del asked["anchor"]
         if (terms := self.terms(at)) | asked != terms:
             merged = self.changes.get(at, {})
+            if asked.get("plan", terms["plan"]) != terms["plan"]:  # overrides end with their plan
+                merged.pop("overrides", None)
             seats_join = asked.keys() == {"seats"} and merged.keys() & {"plan", "overrides"}
             self.changes[at] = merged | asked | ({} if seats_join else {"prorate": step.get("prorate", True)})
 
@@ -69,9 +83,14 @@ class Subscription:
 def subscriptions(facts: Facts) -> list[Subscription]:
     """A request for a period's or a term's end is taken at the instant answered, which is checked by itself."""
     found = {}
-    rows = [(row, row["start"]) for row in facts.rows("subscriptions")]
-    for row, made in (*rows, *((step["row"], step["at"]) for step in facts.did("subscribe"))):
-        found[row["id"]] = Subscription(facts, row, ZoneInfo(facts.details(instant(made)).get("timezone", "UTC")))
+    rows = [(row, row["start"], facts.row("plans", row["plan"])) for row in facts.rows("subscriptions")]
+    for step in facts.did("subscribe"):
+        rows.append((step["row"], step["at"], facts.version("plan", step["row"]["plan"], instant(step["at"]))))
+    for row, made, plan in rows:
+        trial = {"trial_days": plan.get("trial_days", 0)}
+        found[row["id"]] = Subscription(
+            facts, {**trial, **row}, ZoneInfo(facts.details(instant(made)).get("timezone", "UTC"))
+        )
     for step in facts.did("change", "cancel", "pause", "resume"):
         at = step["answer"]["at"] if "when" in step else step.get("as_of", step["at"])
         found[step["subscription"]].request(step, instant(at))
