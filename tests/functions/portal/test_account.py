@@ -83,7 +83,7 @@ def test_the_function_that_changes_accounts_cannot_reach_stripe_or_list_customer
 
 @slow
 def test_details_are_saved_once_kept_as_text_and_erased_from_the_trail(shop):
-    shopper, name = Shopper(shop, {"country": "DE", "lanes": 2}), '<b>"Ünï"</b>'
+    shopper, name = Shopper(shop, {"name": "Old", "country": "DE", "lanes": 2}), '<b>"Ünï"</b>'
     others = {"country": "", "tax_status": "exempt", "net_days": "365", "aliases": "x", "stripe_customer": "cus_1"}
     form = form_of(shopper.get("/account")) | {"name": name, "email": "ap@b.example", "address": "1 A\r\nB"} | others
     refused = shopper.confirm("/details", form | {"email": "a@b.example, c@d.example"}, 422)
