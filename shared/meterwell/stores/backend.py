@@ -85,8 +85,10 @@ if TYPE_CHECKING:
     from meterwell.stores.reconciliation.reconciliations import Reconciliations
     from meterwell.stores.reporting.export_files import ExportFiles
     from meterwell.stores.reporting.exports import Exports
+    from meterwell.stores.reporting.overview import Overviews
     from meterwell.stores.reporting.sellers import Sellers
     from meterwell.stores.standing.access import AccessStore
+    from meterwell.stores.standing.last_ratings import LastRatings
     from meterwell.stores.standing.preferences import PreferenceStore
     from meterwell.stores.standing.standings import Standings
 
@@ -290,6 +292,7 @@ class CollectionStores(BaseStores, Protocol):
 
 
 class StandingStores(AccessStores, Protocol):
+    last_ratings: LastRatings = _on_table("books", "standing.last_ratings.LastRatings")
     preferences: PreferenceStore = _on_table("books", "standing.preferences.PreferenceStore")
     standings: Standings = _on_table("books", "standing.standings.Standings")
     recent_access: StaleCache[Access]
@@ -311,6 +314,7 @@ class MessagingStores(BaseStores, Protocol):
 
 class ReportingStores(BaseStores, Protocol):
     exports: Exports = _on_table("books", "reporting.exports.Exports")
+    overviews: Overviews = _on_table("books", "reporting.overview.Overviews")
     sellers: Sellers = _on_table("books", "reporting.sellers.Sellers")
     export_files: ExportFiles = _timed_at("s3", "analytics", "bucket", "reporting.export_files.ExportFiles")
 
@@ -367,6 +371,10 @@ class ExportStores(MeteringStores, LedgerStores, InvoicingStores, ReportingStore
     """For the analytics export and statements."""
 
 
+class OverviewStores(BookkeepingStores, ReportingStores, Protocol):
+    """For the console's totals."""
+
+
 class RecoveryStores(CatalogStores, MeteringStores, LedgerStores, OperationsStores, Protocol):
     """For finding and replaying what is stuck."""
 
@@ -377,6 +385,10 @@ class DoctorStores(RecoveryStores, MessagingStores, Protocol):
 
 class EmailStores(CatalogStores, LedgerStores, InvoicingStores, CollectionStores, MessagingStores, Protocol):
     """For emailing a customer."""
+
+
+class ReplayStores(LedgerStores, MessagingStores, Protocol):
+    """For replaying a webhook once."""
 
 
 class ClosingStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, ReconciliationStores, Protocol):
