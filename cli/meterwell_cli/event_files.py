@@ -6,6 +6,7 @@ def count(file: Path, reading: EventReader) -> None:
     reading.check()
 """
 
+import csv
 import functools
 import inspect
 import sys
@@ -40,6 +41,8 @@ class EventReader:
     read: int = 0
     """Good rows so far."""
     bad: int = 0
+    reused: int = 0
+    """Of the bad rows, those that a second pass found to reuse an id."""
     row: BadRow = field(init=False)
     """Where the latest event came from, in case it is refused later."""
     _report: Callable[[BadRow], None] = field(init=False)
@@ -66,7 +69,7 @@ class EventReader:
         options = replace(
             self.options,
             arrived=arrived,
-            properties={name for meter in meters for name in _properties(meter)},
+            properties={name for meter in meters for name in properties_of(meter)},
             amounts=_amounts(meters),
             progress=progress.show,
             place=functools.partial(setattr, self, "row") if at_end else None,
@@ -85,11 +88,14 @@ class EventReader:
 
             self._report = report
             for row in read_events(path, options):
-                if isinstance(row, BadRow):
-                    report(row)
-                else:
+                if not isinstance(row, BadRow):
                     self.read += 1
                     yield row
+                elif row.given_before:
+                    self.reused += 1
+                    self.refuse(row)
+                else:
+                    report(row)
             if at_end:
                 at_end()
             if self.rejects and not self.bad and self.rejects.is_file():
@@ -109,7 +115,7 @@ class EventReader:
             raise BadInput.at("", f"{count}; {shown} listed above, and {kept}")
 
 
-def _properties(meter: "Meter") -> Iterator[str]:
+def properties_of(meter: "Meter") -> Iterator[str]:
     by = meter.bucket.by if meter.bucket else ()
     return filter(None, (meter.value, meter.resource, *meter.filter, *meter.group_by, *by, *meter.formula_properties))
 
@@ -168,6 +174,17 @@ def _reading(
         list[str] | None,
         typer.Option(metavar="FIELD=NAME", help="The file's name for a field, as in customer=Account. Repeatable."),
     ] = None,
+    set_: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="FIELD=VALUE", help="Give every row a customer, type or property. Repeatable."),
+    ] = None,
+    id_from: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Make each row's id of these columns.")
+    ] = None,
+    ignore: Annotated[list[str] | None, typer.Option(metavar="A,B", help="Drop these columns.")] = None,
+    header: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Name the columns of a table that has no header.")
+    ] = None,
     zone: Annotated[
         str | None, typer.Option(metavar="NAME", help="For times with no offset, as in Europe/Paris.  [default: UTC]")
     ] = None,
@@ -183,7 +200,41 @@ def _reading(
 ) -> EventReader:
     columns = _columns(column or [])
     options = ReadOptions(columns, _zone(zone), date_order, decimal_mark, encoding, format, sheet, source)
+    options = replace(
+        options,
+        constants=_constants(set_ or []),
+        id_from=_names("--id-from", id_from or []),
+        ignore=_names("--ignore", ignore or []),
+        header=() if header is None else _listed("--header", header),
+    )
     return EventReader(options, rejects)
+
+
+def _listed(option: str, text: str) -> list[str]:
+    """Separated as in CSV, so a name with a comma goes in double quotes."""
+    try:
+        names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+    except csv.Error:
+        names = []
+    if not any(names):
+        raise BadInput.at(option, f"{text!r} must be columns' names, with commas between")
+    return names
+
+
+def _names(option: str, lists: list[str]) -> list[str]:
+    return list(dict.fromkeys(name for text in lists for name in _listed(option, text) if name))
+
+
+def _constants(pairs: list[str]) -> dict[str, str]:
+    constants: dict[str, str] = {}
+    for pair in pairs:
+        name, _, value = (part.strip() for part in pair.partition("="))
+        target = name.lower() if name.lower() in FIELDS else PROPERTY + name.removeprefix(PROPERTY)
+        if not value or target in ("id", "time", "quantity", "properties", PROPERTY):
+            raise BadInput.at("--set", f"{pair!r} must be FIELD=VALUE, where FIELD is customer, type or a property")
+        if constants.setdefault(target, value) != value:
+            raise BadInput.at("--set", f"{name} is given two values")
+    return constants
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:

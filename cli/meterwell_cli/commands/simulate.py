@@ -1,6 +1,7 @@
 """`meterwell simulate`."""
 
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -49,13 +50,15 @@ def simulate(
     for file, simulation in zip(files, simulations, strict=True):
         for note in simulation.notes:
             complain(f"note: {file}: {note}" if against else f"note: {note}")
+    first = simulations[0]
+    reading.options = replace(reading.options, owners=first.owners, repeated_ids=lambda: first.repeated_ids)
     adders = [simulation.add for simulation in simulations]
     for event in reading.events(events, meters=[meter for each in configurations for meter in each.meters]):
         for add in adders:
             add(event)
     held = (_compare if against else _bill)(simulations, as_json, as_csv)
     for file, simulation in zip(files, simulations, strict=True):
-        report_left_out(simulation, f"{file}: " if against else "")
+        report_left_out(simulation, reading.reused, f"{file}: " if against else "")
     reading.check()
     if held:
         raise MeterwellError("some invoices are held, so the result is not complete")

@@ -63,9 +63,10 @@ def _rows(invoices: Sequence["Invoice"]) -> Iterator[Sequence[str]]:
         )
 
 
-def report_left_out(simulation: "Simulation", prefix: str = "") -> None:
-    if simulation.duplicates:
-        complain(f"{prefix}duplicates dropped: {simulation.duplicates:,}")
+def report_left_out(simulation: "Simulation", reused_ids: int, prefix: str) -> None:
+    """A row that reused an id was dropped too, but is reported as a bad row."""
+    if (duplicates := simulation.duplicates - reused_ids) > 0:
+        complain(f"{prefix}duplicates dropped: {duplicates:,}")
     for reason, event in simulation.first_unbilled.items():
         first = _named(event)
         complain(f"{prefix}unbilled: {simulation.unbilled[reason]:,} {_REASONS[reason.name]}; the first is {first}")

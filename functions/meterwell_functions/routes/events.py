@@ -1,5 +1,6 @@
 """Sending usage."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import Field
@@ -43,10 +44,14 @@ class Sending(Record):
 @router.post("/v1/events", "ingest", 202, reads=UsageEvent | list[UsageEvent] | UsageEvents)
 def send_events(backend: Backend, request: Request, query: Sending) -> Receipt:
     """Send one event or up to 1,000. If some are invalid the answer is 422, and the valid ones are kept."""
+    return all_accepted(ingest(backend, events_in(request), MAX_BACKFILL_AGE if query.backfill else MAX_AGE))
+
+
+def events_in(request: Request) -> Sequence[object]:
     batch = batch_in(request.json())
     if batch is None:
         raise BadInput.at("body", 'must be an event, an array of events or {"events": [...]}')
-    return all_accepted(ingest(backend, batch, MAX_BACKFILL_AGE if query.backfill else MAX_AGE))
+    return batch
 
 
 def all_accepted(receipt: Receipt) -> Receipt:

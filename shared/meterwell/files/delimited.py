@@ -6,25 +6,47 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from meterwell.files.columns import MAX_TITLE_LINES, Names
-from meterwell.files.rows import Row
+from meterwell.files.rows import REJECT_COLUMNS, Row
 from meterwell.files.source import MAX_ROW_LENGTH, Source
 from meterwell.files.tables import Table
 
 
 def delimited_table(source: Source, names: Names, separators: str) -> Table:
-    """The header is the first line that names a customer and a type, and its separator is the file's."""
-    candidates: list[Row] = []
-    for line, text in enumerate(islice(chain.from_iterable(source.lines()), MAX_TITLE_LINES), 1):
+    """The header's separator is the file's."""
+    headless = names.given_header and not next(_top(source), "").startswith(REJECT_COLUMNS[0])
+    candidates: list[tuple[Row, str]] = []
+    for line, text in enumerate(_top(source), 1):
         for separator in separators:
             with suppress(csv.Error):  # too long for a header
-                candidates.append((line, _split(text[:16_384], separator)))
-                if names.is_header(candidates[-1][1]):
-                    return _table(source, (line, _split(text, separator)), separator)
-    raise names.no_header(source, candidates)
+                candidates.append(((line, _split(text[:16_384], separator)), separator))
+        if not headless and any(names.is_header(cells) for (_, cells), _ in candidates[-len(separators) :]):
+            break
+    rows = [row for row, _ in candidates]
+    if headless:
+        separator = _likeliest(candidates, len(names.given_header), separators)
+        return Table((0, names.given_header), lambda: _rows(source, 0, separator), separator)
+    if not (header := names.header_among(rows)):
+        raise names.no_header(source, rows)
+    line, separator = header[0], candidates[rows.index(header)][1]
+    try:
+        cells = _split(next(islice(_top(source), line - 1, None)), separator)
+    except csv.Error as error:
+        raise source.fault(line, f"the header cannot be read: {error}") from None
+    return Table((line, cells), lambda: _rows(source, line, separator), separator)
 
 
-def _table(source: Source, header: Row, separator: str) -> Table:
-    return Table(header, lambda: _rows(source, header[0], separator), separator)
+def _top(source: Source) -> Iterator[str]:
+    return islice(chain.from_iterable(source.lines()), MAX_TITLE_LINES)
+
+
+def _likeliest(candidates: list[tuple[Row, str]], width: int, separators: str) -> str:
+    """The separator that most often gives rows of this width, or else the most cells."""
+
+    def fit(separator: str) -> tuple[int, int]:
+        widths = [len(cells) for (_, cells), used in candidates if used == separator]
+        return widths.count(width), sum(widths)
+
+    return max(separators, key=fit)
 
 
 def _split(text: str, separator: str) -> list[str]:

@@ -4,15 +4,16 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 from meterwell.base.decimals import parse_json
-from meterwell.files.columns import Names, trimmed
+from meterwell.files.columns import trimmed
 from meterwell.files.dates import DateFormatDetector, normalize_time
+from meterwell.files.event_maker import EventMaker
+from meterwell.files.json_keys import JsonKeys
 from meterwell.files.numerals import normalize_quantity
-from meterwell.files.options import PROPERTY, DateOrder, ReadOptions
-from meterwell.files.row_ids import RowIds
+from meterwell.files.options import DateOrder, ReadOptions
 from meterwell.files.rows import BadRow
 from meterwell.files.source import Source
 from meterwell.files.usual_rows import usual_row_reader
@@ -21,15 +22,16 @@ from meterwell.metering.events import BadEvent, Event, parse_event
 
 class JsonReader:
     def __init__(
-        self, source: Source, rows: Callable[[], Iterator[tuple[int, str]]], options: ReadOptions, ids: RowIds
+        self, source: Source, rows: Callable[[], Iterator[tuple[int, str]]], options: ReadOptions, maker: EventMaker
     ) -> None:
-        self._source, self._rows, self._options, self._ids = source, rows, options, ids
-        self._field = lru_cache(maxsize=256)(Names(options).field)
+        self._source, self._rows, self._options, self._maker = source, rows, options, maker
+        self._keys = JsonKeys(options)
 
     def events(self) -> Iterator[Event | BadRow]:
         """A row that the API would take means what it would there, unless an option says otherwise."""
         options = self._options
-        as_the_api = not options.columns and options.zone is UTC and options.decimal_mark != "comma"
+        reshaped = options.columns or options.constants or options.id_from or options.ignore
+        as_the_api = not reshaped and options.zone is UTC and options.decimal_mark != "comma"
         arrived, place, usual = options.arrived, options.place, usual_row_reader()
         for line, text in self._rows():
             if place:
@@ -51,33 +53,15 @@ class JsonReader:
 
     def _carefully(self, line: int, text: str) -> Event | BadRow:
         try:
-            raw = self._renamed(text)
+            given = _object(text)
+            raw = self._keys.fields(given)
             if isinstance(time := raw.get("time"), str):
                 raw["time"] = normalize_time(trimmed(time), self._options.zone, lambda: self._order)
             if isinstance(quantity := raw.get("quantity"), str) and self._options.decimal_mark:
                 raw["quantity"] = normalize_quantity(trimmed(quantity), self._options.decimal_mark)
-            return self._ids.event(raw)
+            return self._maker.event(raw, self._keys.id_parts(given), {})
         except BadEvent as error:
             return BadRow(line, str(error), text)
-
-    def _renamed(self, text: str) -> dict[str, Any]:
-        try:
-            given = parse_json(text)
-        except ValueError as error:
-            cause = f"{error.msg} (column {error.colno})" if isinstance(error, json.JSONDecodeError) else error
-            raise BadEvent(f"not valid JSON: {cause}") from None
-        if not isinstance(given, dict):
-            raise BadEvent("an event must be a JSON object")
-        raw: dict[str, Any] = {}
-        for name, value in given.items():
-            target = self._field(name) or name
-            if target in raw:
-                raise BadEvent(f"{target} is given twice")
-            raw[target] = value
-        moved = {name.removeprefix(PROPERTY): raw.pop(name) for name in list(raw) if name.startswith(PROPERTY)}
-        if moved and isinstance(listed := raw.get("properties") or {}, dict):
-            raw["properties"] = listed | moved
-        return raw
 
     @cached_property
     def _order(self) -> DateOrder | None:
@@ -87,6 +71,17 @@ class JsonReader:
         detector = DateFormatDetector(self._source)
         for line, text in self._rows():
             with suppress(BadEvent):  # reported when its turn comes
-                if isinstance(time := self._renamed(trimmed(text)).get("time"), str):
+                if isinstance(time := self._keys.fields(_object(trimmed(text))).get("time"), str):
                     detector.see(line, trimmed(time))
         return detector.order()
+
+
+def _object(text: str) -> dict[str, Any]:
+    try:
+        given = parse_json(text)
+    except ValueError as error:
+        cause = f"{error.msg} (column {error.colno})" if isinstance(error, json.JSONDecodeError) else error
+        raise BadEvent(f"not valid JSON: {cause}") from None
+    if not isinstance(given, dict):
+        raise BadEvent("an event must be a JSON object")
+    return given

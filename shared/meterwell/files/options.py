@@ -1,13 +1,13 @@
 """What a user can say about an event file that the file does not say itself."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from typing import Literal
 
 from meterwell.files.rows import BadRow
 
-Format = Literal["csv", "tsv", "json", "jsonl", "xlsx"]
+Format = Literal["csv", "tsv", "json", "jsonl", "xlsx", "parquet"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 
@@ -34,14 +34,31 @@ class ReadOptions:
     sheet: str | None = None
     source: str | None = None
     """Goes into the ids made for rows that have none, to keep apart equal rows of different files."""
+    constants: Mapping[str, str] = field(default_factory=dict)
+    """From `customer`, `type` or `properties.NAME` to the value that every row is given."""
+    id_from: Sequence[str] = ()
+    """The columns that make a row's id."""
+    ignore: Sequence[str] = ()
+    """The columns to drop."""
+    header: Sequence[str] = ()
+    """The columns of a table that does not name them. One with an empty name is dropped."""
     arrived: datetime | None = None
     """The time of rows that have none. Without it they are bad rows."""
     properties: Collection[str] = ()
     """The names that meters use. A column that differs from one only in case or spacing takes its spelling."""
+    earlier_properties: Callable[[], Collection[str]] = tuple
+    """The names that the meters' earlier versions use, which may still bill. Asked only if a row is too wide."""
     amounts: Mapping[str, Collection[str]] = field(default_factory=dict)
     """The properties that meters read as numbers, each with the event types that those meters take."""
     lasting: bool = False
     """The rows will be counted for good, so a column that looks like a missing field stops the reading."""
+    owners: Mapping[str, str] = field(default_factory=dict)
+    """From an alias to its customer's id."""
+    repeated_ids: Callable[[], Collection[str]] | None = None
+    """For a caller that keeps every id anyway, and drops the later rows: the ids that came more than once.
+
+    Only their rows are then compared, in a second pass, which spares a file with no repeats the cost.
+    """
     progress: Callable[[float], None] = _ignore
     """Called now and then with the share of the current pass over the file that is done."""
     place: Callable[[BadRow], None] | None = None

@@ -4,16 +4,34 @@ import hashlib
 import json
 import re
 import sqlite3
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from meterwell.base.decimals import plain
-from meterwell.base.instants import to_micros
+from meterwell.base.instants import format_instant, to_micros
 from meterwell.files.options import ReadOptions
 from meterwell.files.scratch import scratch_table
 from meterwell.files.source import Source
-from meterwell.metering.events import Event, parse_event
+from meterwell.metering.events import MAX_NAME_LENGTH, BadEvent, Event
 
 _FRACTION = re.compile(r"-?[0-9]+\.[0-9]+")
+
+
+class IdPart(NamedTuple):
+    """A cell that --id-from names."""
+
+    target: str | None
+    text: str
+
+
+def joined_id(parts: Sequence[IdPart], event: Event) -> str:
+    """One cell is the id as it stands. The row's time and quantity are spelled one way, whatever the file's is."""
+    read = {"time": format_instant(event.time), "quantity": plain(event.quantity)}
+    texts = [text and read.get(target or "", text) for target, text in parts]
+    if not any(texts):
+        raise BadEvent("the columns that --id-from names are all empty")
+    id = "|".join(text.replace("\\", "\\\\").replace("|", "\\|") for text in texts) if len(texts) > 1 else texts[0]
+    return id if len(id) <= MAX_NAME_LENGTH else f"long-{hashlib.sha256(json.dumps(id).encode()).hexdigest()}"
 
 
 class RowIds:
@@ -27,12 +45,7 @@ class RowIds:
         self._seen: sqlite3.Connection | None = None
         self._warned = False
 
-    def event(self, raw: dict[str, Any]) -> Event:
-        """Raises BadEvent."""
-        if raw.get("id") not in (None, ""):
-            return parse_event(raw, self._options.arrived)
-        event = parse_event(raw | {"id": "-"}, self._options.arrived)
-        timed = raw.get("time") is not None
+    def of(self, event: Event, *, timed: bool) -> str:
         # With no time, only the file tells this month's row from last month's.
         scope = self._options.source or ("" if timed else self._source.digest)
         time = to_micros(event.time) if timed else None
@@ -45,7 +58,7 @@ class RowIds:
                 "import corrected rows from --rejects, or name the file with --source from the first run"
             )
         digest = hashlib.sha256(json.dumps(said).encode()).digest()[:16]
-        return event._replace(id=f"row-{digest.hex()}-{self._count(digest)}")
+        return f"row-{digest.hex()}-{self._count(digest)}"
 
     def close(self) -> None:
         if self._seen:

@@ -8,11 +8,15 @@ REJECT_COLUMNS = ("rejected_line", "rejected_cause")
 
 
 class StoredNumber(str):
-    """A workbook's number or date, in the standard spelling whatever the sheet's language."""
+    """A number or date that the file holds as one, in the standard spelling whatever the file's language."""
 
 
 class BrokenRow(str):
-    """A workbook's cell that holds an error instead of a value."""
+    """A cell that holds an error instead of a value."""
+
+
+class NestedCell(str):
+    """A map or a list, as JSON."""
 
 
 Row = tuple[int, Sequence[str]]
@@ -27,3 +31,5 @@ class BadRow(NamedTuple):
     """JSON's text, or a table's cells."""
     header: Sequence[str] = ()
     """A table's column names."""
+    given_before: bool = False
+    """The row was given as an event, in an earlier pass."""

@@ -8,20 +8,26 @@ import json
 import shutil
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
+from meterwell.base.decimals import quoted
 from meterwell.base.errors import BadInput
 from meterwell.files.options import ReadOptions
 
 PIECE_BYTES = 64 * 1024
 MAX_ROW_LENGTH = 1024 * 1024
+MAX_RATIO = 200
+ANY_RATIO_BYTES = 32 * 2**20
 ZIP = b"PK\x03\x04"
+PARQUET = b"PAR1"
 _GZIP = b"\x1f\x8b"
+_UNZIP = "unzip it first"
 
 
 def name_of(path: Path) -> str:
@@ -34,9 +40,21 @@ class Source:
     path: Path
     encoding: str | None
     progress: Callable[[float], None]
+    zipped_bytes: int = 0
+    """The size of the zip that it came out of. Whatever is packed inside it inflates within that zip's limit."""
 
     def fault(self, line: int, cause: str) -> BadInput:
         return BadInput.at(f"{self.name}:{line}", cause)
+
+    def check_members(self, members: Sequence[ZipInfo], advice: str) -> None:
+        """The sizes that an archive declares can be trusted, since `zipfile` reads no further."""
+        if any(each.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for each in members):
+            raise BadInput.at(self.name, f"is compressed in a way that no spreadsheet uses; {advice}")
+        self._check_inflation(sum(each.file_size for each in members), advice)
+
+    def _check_inflation(self, inflated_bytes: int, advice: str) -> None:
+        if inflated_bytes > max(ANY_RATIO_BYTES, MAX_RATIO * (self.zipped_bytes or self.path.stat().st_size)):
+            raise BadInput.at(self.name, f"inflates to more than {MAX_RATIO} times its size; {advice}")
 
     def pieces(self) -> Iterator[bytes]:
         with self.path.open("rb") as file:
@@ -45,6 +63,8 @@ class Source:
             try:
                 while piece := stream.read(PIECE_BYTES):
                     self.progress(file.tell() / max(size, file.tell()))
+                    if self.zipped_bytes:
+                        self._check_inflation(stream.tell(), _UNZIP)
                     yield piece
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:
                 raise BadInput.at(self.name, f"the gzip data is damaged or cut short ({error})") from None
@@ -118,10 +138,44 @@ def open_source(path: Path, options: ReadOptions) -> Iterator[Source]:
             source = replace(source, path=scratch())
             with source.path.open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
-        with source.path.open("rb") as file:
-            if file.read(2) == _GZIP and source.head.startswith(ZIP):
-                source = replace(source, path=_write(scratch(), source.pieces()))
+        source = _seekable(source, scratch)
+        if source.head.startswith(ZIP):
+            source = _seekable(_unzipped(source, scratch), scratch)
         yield source
+
+
+def _seekable(source: Source, scratch: Callable[[], Path]) -> Source:
+    """A zip and a Parquet file are read from their ends, which gzip does not allow."""
+    with source.path.open("rb") as file:
+        if file.read(2) == _GZIP and source.head.startswith((ZIP, PARQUET)):
+            return replace(source, path=_write(scratch(), source.pieces()))
+    return source
+
+
+def _unzipped(source: Source, scratch: Callable[[], Path]) -> Source:
+    """The one file in a zip. A workbook, which is a zip too, stays as it is."""
+    try:
+        with ZipFile(source.path) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                return source
+            members = [each for each in archive.infolist() if not _is_clutter(each.filename)]
+            if len(members) != 1:
+                names = "".join(f", {quoted(each.filename)}" for each in members[:3])
+                cause = f"is not an xlsx workbook, and a zip must hold one file, not {len(members):,}{names}"
+                raise BadInput.at(source.name, f"{cause}; {_UNZIP}")
+            if members[0].flag_bits & 1:
+                raise BadInput.at(source.name, f"has a password; {_UNZIP}")
+            source.check_members(members, _UNZIP)
+            with archive.open(members[0]) as file:
+                path = _write(scratch(), iter(lambda: file.read(PIECE_BYTES), b""))
+    except (BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
+        raise BadInput.at(source.name, f"is not an xlsx workbook or a zip, or is damaged ({error})") from None
+    return replace(source, path=path, zipped_bytes=source.path.stat().st_size)
+
+
+def _is_clutter(name: str) -> bool:
+    """Folders, and what macOS adds."""
+    return name.startswith("__MACOSX/") or name.endswith(("/", ".DS_Store"))
 
 
 def _write(path: Path, pieces: Iterable[bytes]) -> Path:

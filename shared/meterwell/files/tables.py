@@ -8,13 +8,14 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from meterwell.base.decimals import parse_json, parse_quantity, quoted
-from meterwell.files.columns import Names, trimmed
+from meterwell.files.columns import Names, position, trimmed
 from meterwell.files.dates import DateFormatDetector, normalize_time, serial_time
+from meterwell.files.event_maker import EventMaker
 from meterwell.files.numerals import DecimalMarkDetector, normalize_number, normalize_quantity
 from meterwell.files.options import FIELDS, PROPERTY, DateOrder, DecimalMark, ReadOptions
 from meterwell.files.rejects import without_formula_guard
-from meterwell.files.row_ids import RowIds
-from meterwell.files.rows import REJECT_COLUMNS, BadRow, BrokenRow, Row, StoredNumber
+from meterwell.files.row_ids import IdPart
+from meterwell.files.rows import REJECT_COLUMNS, BadRow, BrokenRow, NestedCell, Row, StoredNumber
 from meterwell.files.source import Source
 from meterwell.metering.events import BadEvent, Event
 
@@ -40,16 +41,21 @@ class Table(NamedTuple):
 
 
 class TableReader:
-    def __init__(self, source: Source, table: Table, options: ReadOptions, ids: RowIds) -> None:
-        self._source, self._table, self._options, self._ids = source, table, options, ids
-        names = Names(options)
+    def __init__(self, source: Source, table: Table, options: ReadOptions, maker: EventMaker) -> None:
+        self._source, self._table, self._options, self._maker = source, table, options, maker
+        self._names = names = Names(options)
         self._targets = names.targets(source, table.header)
-        if options.lasting:
-            names.refuse_lookalikes(source, table.header, self._targets)
+        for name in table.header[1] if options.lasting else ():
+            if cause := names.lookalike(name, self._targets):
+                raise source.fault(max(table.header[0], 1), cause)
         self._amounts = {"quantity", *(PROPERTY + name for name in options.amounts)}
         self._header = [trimmed(cell) for cell in table.header[1]]
         self._of_rejects = REJECT_COLUMNS[0] in self._header
-        self._needed = max(index for index, target in enumerate(self._targets, 1) if target in FIELDS)
+        self._needed = max((index for index, target in enumerate(self._targets, 1) if target in FIELDS), default=0)
+        self._id_columns = {name: position(name, self._header) for name in names.id_columns}
+        for name, index in self._id_columns.items():
+            if index is None and names.constant(name) is None:
+                raise source.fault(max(table.header[0], 1), f"there is no column {quoted(name)}, which --id-from names")
         self._some_fit = False
         self._order: DateOrder | None = None
         self._marks: dict[str, DecimalMark] = {}
@@ -59,23 +65,24 @@ class TableReader:
         for field, effect in (("time", "no row has a time of its own"), ("quantity", "each row counts as 1")):
             if field not in self._targets:
                 self._options.note(f"there is no {field} column, so {effect}; --column {field}=NAME names one")
-        if self._of_rejects and "id" not in self._targets:
+        if self._of_rejects and "id" not in self._targets and not self._id_columns:
             self._options.note(_REJECTS_WITHOUT_IDS)
         noted, unnoted = "quantity" not in self._targets, dict(self._options.amounts)
         for line, cells in self._rows():
             if self._options.place:
                 self._options.place(BadRow(line, "", cells, self._header))
             try:
-                raw = self._raw(cells)
-                yield self._ids.event(raw)
+                raw, nulls = self._raw(cells)
+                event = self._maker.event(raw, self._id_parts(cells), nulls)
             except BadEvent as error:
                 yield BadRow(line, str(error), cells, self._header)
                 continue
+            yield event
             if not noted and "quantity" not in raw:
                 self._options.note(f"an empty quantity counts as 1; the first is on line {line}")
                 noted = True
-            for name in [name for name, types in unnoted.items() if raw["type"] in types]:
-                if not _is_amount(value := raw["properties"].get(name, 0)):
+            for name in [name for name, types in unnoted.items() if event.type in types]:
+                if not _is_amount(value := event.properties.get(name, 0)):
                     self._options.note(
                         f"meters pass over a {name} that is no number, as {quoted(value)} on line {line}"
                     )
@@ -83,16 +90,23 @@ class TableReader:
 
     def _rows(self) -> Iterator[Row]:
         """Without blank rows, or the header again where files were joined."""
-        customer, type = (self._header[self._targets.index(field)] for field in ("customer", "type"))
+        named = list(filter(None, self._header))
+        fields = [field for field in ("customer", "type", "time", "quantity", "id") if field in self._targets]
+        signs = list(dict.fromkeys([*(self._header[self._targets.index(field)] for field in fields), *named]))[:2]
         for line, given in self._table.rows():
             cells = [trimmed(without_formula_guard(cell) if self._of_rejects else cell) for cell in given]
-            if customer in cells and type in cells:
-                if list(filter(None, cells)) != list(filter(None, self._header)):
+            if signs and signs[0] in cells and signs[-1] in cells:
+                if list(filter(None, cells)) != named and not (self._options.header and self._is_header(cells)):
                     raise self._source.fault(line, "a second header has other columns; read each part as its own file")
-            elif any(cells):
+            elif any(cell and cell not in _NULLS for cell in cells):
                 yield line, cells
 
+    def _is_header(self, cells: Sequence[str]) -> bool:
+        """--header may leave a column unnamed that the file does name."""
+        return all(name in ("", cell) for name, cell in zip_longest(self._header, cells, fillvalue=""))
+
     def _survey(self) -> None:
+        """A NULL counts as text here, as it always has: which columns are respelled goes into the rows' ids."""
         dates = DateFormatDetector(self._source)
         columns = {
             name: DecimalMarkDetector() for name in self._targets if name and (name == "quantity" or name not in FIELDS)
@@ -146,19 +160,34 @@ class TableReader:
                     return f"{quoted(cell)} is in column {number}, which has no name{hint}"
         return None
 
-    def _raw(self, cells: Sequence[str]) -> dict[str, Any]:
+    def _id_parts(self, cells: Sequence[str]) -> list[IdPart]:
+        parts = []
+        for name, index in self._id_columns.items():
+            if index is None:
+                parts.append(IdPart(None, self._names.constant(name) or ""))
+                continue
+            cell, target = cells[index] if index < len(cells) else "", self._targets[index]
+            if isinstance(cell, BrokenRow):
+                raise BadEvent(f"{name} holds {cell} instead of a value")
+            parts.append(IdPart(target, "" if cell in _NULLS else cell if target == "quantity" else _name(name, cell)))
+        return parts
+
+    def _raw(self, cells: Sequence[str]) -> tuple[dict[str, Any], dict[str, str]]:
+        """The row's fields, and apart from them the properties that are NULL."""
         if misfit := self._misfit(cells):
             raise BadEvent(misfit)
         if self._some_fit and (split := self._split_number(cells)):
             raise BadEvent(f"the row has a cell too many, so {quoted(split)} may be one number; quote it if it is")
         raw: dict[str, Any] = {}
-        properties = {}
+        properties, nulls = {}, {}
         for target, cell in zip(self._targets, cells, strict=False):
-            if not target or not cell or (target == "id" and cell in _NULLS):
+            if not target or not cell or (target in FIELDS and cell in _NULLS) or (target == "id" and self._id_columns):
                 continue
             if isinstance(cell, BrokenRow):
                 raise BadEvent(f"{target} holds {cell} instead of a value")
-            if target in FIELDS:
+            if cell in _NULLS:
+                nulls[target.removeprefix(PROPERTY)] = cell
+            elif target in FIELDS:
                 raw[target] = self._field(target, cell)
             else:
                 properties[target.removeprefix(PROPERTY)] = self._property(target, cell)
@@ -166,7 +195,7 @@ class TableReader:
         if twice := listed.keys() & properties.keys():
             raise BadEvent(f"the property {quoted(min(twice))} is given twice")
         raw["properties"] = listed | properties
-        return raw
+        return raw, nulls
 
     def _field(self, field: str, cell: str) -> object:
         if field == "time":
@@ -177,14 +206,20 @@ class TableReader:
             return str(cell) if isinstance(cell, StoredNumber) else normalize_quantity(cell, self._marks[field])
         if field == "properties":
             return _object(cell)
-        if _ROUNDED.fullmatch(cell):
-            raise BadEvent(f"{field} {quoted(cell)} was rounded by a spreadsheet; export the column as text")
-        return str(cell)
+        return _name(field, cell)
 
-    def _property(self, target: str, cell: str) -> str:
+    def _property(self, target: str, cell: str) -> object:
+        if isinstance(cell, NestedCell):
+            return parse_json(cell)
         if target in self._marks and not cell.isdigit() and self._may_need_respelling(target, cell):
             cell = normalize_number(cell, self._marks[target]) or cell
         return _BOOLEANS.get(cell, str(cell))
+
+
+def _name(column: str, cell: str) -> str:
+    if _ROUNDED.fullmatch(cell):
+        raise BadEvent(f"{column} {quoted(cell)} was rounded by a spreadsheet; export the column as text")
+    return str(cell)
 
 
 def _is_amount(value: object) -> bool:

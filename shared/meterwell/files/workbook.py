@@ -46,7 +46,11 @@ def workbook_table(source: Source, names: Names, sheet: str | None) -> Iterator[
             sheets = ", ".join(map(quoted, book.sheets))
             raise BadInput.at(source.name, f"there is no sheet {quoted(sheet or '')}; --sheet takes one of {sheets}")
         tops = {name: list(islice(book.rows(name), MAX_TITLE_LINES)) for name in chosen}
-        headers = {name: row for name, top in tops.items() for row in reversed(top) if names.is_header(row[1])}
+        headers: dict[str, Row]
+        if names.given_header:
+            headers = {name: (0, names.given_header) for name, top in tops.items() if any(any(row[1]) for row in top)}
+        else:
+            headers = {name: row for name, top in tops.items() if (row := names.header_among(top))}
         if not headers:
             raise names.no_header(source, [row for top in tops.values() for row in top])
         if len(headers) > 1:

@@ -3,27 +3,19 @@
 from collections.abc import Iterator
 from typing import cast
 from xml.etree.ElementTree import Element, XMLPullParser
-from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
+from zipfile import ZipFile
 
 from meterwell.base.errors import BadInput
 from meterwell.files.nodes import MAX_DEPTH
 from meterwell.files.source import MAX_ROW_LENGTH, Source
-
-MAX_RATIO = 200
-ANY_RATIO_BYTES = 32 * 2**20
 
 _PIECE_BYTES = 16 * 1024
 
 
 class Parts:
     def __init__(self, source: Source, archive: ZipFile) -> None:
-        """The sizes that the archive declares can be trusted, since `zipfile` reads no further."""
         self._source, self._archive = source, archive
-        listed = archive.infolist()
-        if any(each.compress_type not in (ZIP_STORED, ZIP_DEFLATED) for each in listed):
-            raise self._fault("is compressed in a way that no spreadsheet uses")
-        if sum(each.file_size for each in listed) > max(ANY_RATIO_BYTES, MAX_RATIO * source.path.stat().st_size):
-            raise self._fault(f"inflates to more than {MAX_RATIO} times its size; save it as CSV")
+        source.check_members(archive.infolist(), "save it as CSV")
 
     def elements(self, part: str, tag: str, most_bytes: int = MAX_ROW_LENGTH) -> Iterator[Element]:
         """Each is dropped from the tree once it has been read, as is all that lies outside them."""

@@ -24,7 +24,7 @@ MAX_NESTING = 8
 PROBE_CUSTOMER = " meterwell doctor "
 """No id or alias may start or end with a space, so nothing can ever bill this name."""
 
-_TOO_MANY = f"may number at most {MAX_PROPERTIES}"
+_TOO_MANY = "may number at most {:,}"
 _TOO_DEEP = f"may be nested at most {MAX_NESTING} deep"
 _KEYS = frozenset(("id", "customer", "type", "time", "quantity", "properties"))
 T = TypeVar("T")
@@ -73,6 +73,11 @@ def parse_event(raw: object, arrived: datetime | None) -> Event:
     )
 
 
+def parse_properties(given: object, most: int) -> dict[str, str]:
+    """As an event holds them, but up to another number. Raises BadEvent."""
+    return _field("properties", partial(_properties, most=most), given)
+
+
 def check_age(event: Event, now: datetime, max_age: timedelta) -> None:
     """Claims expire, so an event older than the limit could be a resend that nothing would recognize."""
     if event.time < now - max_age:
@@ -102,7 +107,7 @@ def _name(raw: dict[str, Any], key: str) -> str:
     return value
 
 
-def _properties(given: object, prefix: str = "", depth: int = 1) -> dict[str, str]:
+def _properties(given: object, prefix: str = "", depth: int = 1, most: int = MAX_PROPERTIES) -> dict[str, str]:
     if not isinstance(given, dict):
         raise ValueError(f"must be an object, not {quoted(given)}")
     flat: dict[str, str] = {}
@@ -112,27 +117,27 @@ def _properties(given: object, prefix: str = "", depth: int = 1) -> dict[str, st
         elif type(value) is int:
             flat[prefix + name] = str(value)
         elif isinstance(value, dict):
-            flat |= _nested(value, f"{prefix}{name}.", depth + 1, len(flat))
+            flat |= _nested(value, f"{prefix}{name}.", depth + 1, len(flat), most)
         elif isinstance(value, list):
             _check_list_depth(value, depth + 1)
             flat[prefix + name] = json.dumps(value, default=as_text, separators=(",", ":"), sort_keys=True)
         elif value is not None:
             flat[prefix + name] = str(as_text(value))
-    if len(flat) > MAX_PROPERTIES:
-        raise ValueError(_TOO_MANY)
+    if len(flat) > most:
+        raise ValueError(_TOO_MANY.format(most))
     return flat
 
 
-def _nested(given: dict[str, object], prefix: str, depth: int, earlier: int) -> dict[str, str]:
+def _nested(given: dict[str, object], prefix: str, depth: int, earlier: int, most: int) -> dict[str, str]:
     """Each name repeats the prefix, so a crowd under a long one is refused before it is spelt out."""
     if depth > MAX_NESTING:
         raise ValueError(_TOO_DEEP)
     if len(prefix) > MAX_EVENT_BYTES:
         raise ValueError(f"may hold at most {MAX_EVENT_BYTES} bytes of text")
-    crowded = len(given) > MAX_PROPERTIES and sum(value is not None for value in given.values()) > MAX_PROPERTIES
-    if crowded or earlier > MAX_PROPERTIES:
-        raise ValueError(_TOO_MANY)
-    return _properties(given, prefix, depth)
+    crowded = len(given) > most and sum(value is not None for value in given.values()) > most
+    if crowded or earlier > most:
+        raise ValueError(_TOO_MANY.format(most))
+    return _properties(given, prefix, depth, most)
 
 
 def _check_list_depth(values: Iterable[object], depth: int) -> None:

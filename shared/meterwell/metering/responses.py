@@ -34,6 +34,16 @@ class Receipt(Record):
     rejected: tuple[Rejection, ...]
 
 
+class EventComparison(Record):
+    """The events that it does not list have been counted as they are."""
+
+    taken: tuple[int, ...]
+    """By index, those whose id was counted with other content, so that they never will be."""
+    uncounted: tuple[int, ...]
+    """By index, those whose id has not been counted. They may still be on the stream."""
+    as_of: Instant
+
+
 class GroupUsage(Record):
     group: dict[str, str | None]
     quantity: Figure

@@ -1,6 +1,6 @@
 """Bills a configuration's customers from their events, with no grace time and no limit on an event's age."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -60,6 +60,10 @@ class Simulation:
         self._named: dict[str, tuple[set[str], MemoryUsage]] = {}
         for profile in self._profiles:
             self._named |= dict.fromkeys(profile.customer.names, (set(), self._usage[profile.customer.id]))
+        self.owners = {name: profile.customer.id for profile in self._profiles for name in profile.customer.names}
+        self._of_strangers: dict[str, set[str]] = defaultdict(set)
+        self.repeated_ids: set[str] = set()
+        """Those that came more than once for a customer, configured or not."""
         self.duplicates = 0
         self.unbilled = Counter[UnbilledReason]()
         self.first_unbilled: dict[UnbilledReason, Event] = {}
@@ -89,15 +93,13 @@ class Simulation:
 
     def add(self, event: Event) -> None:
         named = self._named.get(event.customer)
-        if named is None:
-            self._leave_out(event, UnbilledReason.CUSTOMER)
-            return
-        seen, usage = named
+        seen, usage = named or (self._of_strangers[event.customer], None)
         if event.id in seen:
             self.duplicates += 1
+            self.repeated_ids.add(event.id)
             return
         seen.add(event.id)
-        if reason := usage.add(event):
+        if reason := UnbilledReason.CUSTOMER if usage is None else usage.add(event):
             self._leave_out(event, reason)
 
     def _leave_out(self, event: Event, reason: UnbilledReason) -> None:

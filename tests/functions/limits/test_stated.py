@@ -14,7 +14,7 @@ from meterwell.base.errors import BadInput
 from meterwell.base.validation import validated
 from meterwell.catalog.configuration import Configuration
 from meterwell.files.documents import read_document
-from meterwell.files.workbook_parts import ANY_RATIO_BYTES
+from meterwell.files.source import ANY_RATIO_BYTES
 from meterwell_infra.settings import Settings
 from tests.driver import CUSTOMER, METER, PLAN, at
 from tests.files.test_workbooks import texts

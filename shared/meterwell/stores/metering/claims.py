@@ -56,6 +56,26 @@ class Claims(TableStore):
         items = self._table.get_many([{"pk": {"S": claim_key(customer, id)}} for id in ids])
         return [_place(customer, checked(item)["segment"]["S"]) if item else None for item in items]
 
+    def match(self, events: Sequence[Event], received: datetime) -> list[bool | None]:
+        """Whether each event's id was counted with this content, or None if it has not been counted.
+
+        An event with no time of its own has `received` as its time.
+        """
+        items = self._table.get_many([{"pk": {"S": claim_key(each.customer, each.id)}} for each in events])
+        return [
+            _matches(checked(item), each, received) if item else None for each, item in zip(events, items, strict=True)
+        ]
+
+
+def _matches(claim: Item, event: Event, received: datetime) -> bool:
+    held = held_fingerprint(claim)
+    if held in (None, fingerprint(event, received)):
+        return True
+    # An event that arrived at its own time was taken for one with no time, and then only its hour is known.
+    place = _place(event.customer, claim["segment"]["S"])
+    in_its_hour = (place.partition.day, place.hour) == (event.time.date(), event.time.hour)
+    return in_its_hour and held == fingerprint(event, event.time)
+
 
 def _place(customer: str, segment: str) -> LogPosition:
     lane, hour, seq = segment.split("#")

@@ -1,0 +1,68 @@
+"""Finds the rows whose id an earlier row has, with other content. Only the first would count."""
+
+import hashlib
+import json
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
+from dataclasses import replace
+
+from meterwell.base.decimals import plain, quoted
+from meterwell.base.instants import to_micros
+from meterwell.files.event_maker import KeptProperties
+from meterwell.files.options import ReadOptions
+from meterwell.files.rows import BadRow
+from meterwell.files.scratch import scratch_table
+from meterwell.metering.events import Event
+
+Read = Callable[[ReadOptions], Iterator[Event | BadRow]]
+"""Starts a pass over the file."""
+
+
+def refusing_reused_ids(read: Read, options: ReadOptions) -> Iterator[Event | BadRow]:
+    """Every row, in one pass."""
+    return (row for row, _ in _compared(read, options, None))
+
+
+def rows_that_reused(read: Read, options: ReadOptions, ids: Collection[str]) -> Iterator[BadRow]:
+    """A second pass, which compares only the rows with these ids and reports nothing else."""
+    quiet = replace(options, note=lambda text: None, place=None)
+    for row, reused in _compared(read, quiet, ids):
+        if reused and isinstance(row, BadRow):
+            yield row._replace(given_before=True)
+
+
+def _compared(read: Read, options: ReadOptions, only: Collection[str] | None) -> Iterator[tuple[Event | BadRow, bool]]:
+    latest = BadRow(0, "", "")
+
+    def place(row: BadRow) -> None:
+        nonlocal latest
+        latest = row
+        if options.place:
+            options.place(row)
+
+    with closing(scratch_table("(key BLOB PRIMARY KEY, content BLOB, line INTEGER) WITHOUT ROWID")) as seen:
+        for row in read(replace(options, place=place)):
+            if isinstance(row, Event) and (only is None or row.id in only):
+                key, content = _digest(options.owners.get(row.customer, row.customer), row.id), _content(row)
+                if not seen.execute(
+                    "INSERT OR IGNORE INTO kept VALUES (?, ?, ?)", (key, content, latest.line)
+                ).rowcount:
+                    first, line = seen.execute("SELECT content, line FROM kept WHERE key = ?", (key,)).fetchone()
+                    if first != content:
+                        yield latest._replace(cause=_cause(row, line)), True
+                        continue
+            yield row, False
+
+
+def _cause(event: Event, line: int) -> str:
+    fix = "if both are usage, --id-from names the columns that tell rows apart"
+    return f"id {quoted(event.id)} is also on line {line}, with other content; {fix}"
+
+
+def _content(event: Event) -> bytes:
+    properties = event.properties.whole if isinstance(event.properties, KeptProperties) else event.properties
+    return _digest(event.type, to_micros(event.time), plain(event.quantity), sorted(properties.items()))
+
+
+def _digest(*parts: object) -> bytes:
+    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=16).digest()
