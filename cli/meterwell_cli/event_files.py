@@ -42,7 +42,7 @@ class EventReader:
     """Good rows so far."""
     bad: int = 0
     reused: int = 0
-    """Of the bad rows, those that a second pass found to reuse an id."""
+    """Of the bad rows, those that reuse an id."""
     row: BadRow = field(init=False)
     """Where the latest event came from, in case it is refused later."""
     _report: Callable[[BadRow], None] = field(init=False)
@@ -81,6 +81,7 @@ class EventReader:
 
             def report(row: BadRow) -> None:
                 self.bad += 1
+                self.reused += row.reuses_id
                 if self.bad <= MAX_REPORTED:
                     progress.interrupt(f"{name}:{row.line}: {row.cause}")
                 if self.rejects:
@@ -92,7 +93,6 @@ class EventReader:
                     self.read += 1
                     yield row
                 elif row.given_before:
-                    self.reused += 1
                     self.refuse(row)
                 else:
                     report(row)

@@ -9,11 +9,12 @@ from pathlib import Path
 from meterwell.base.decimals import EXACT, ZERO, plain
 from meterwell.base.instants import format_instant
 from meterwell.catalog.meters import Meter
-from meterwell.client import UsageClient
+from meterwell.client import Client
 from meterwell.client.batches import Batch, encoded
 from meterwell.files.rows import BadRow
 from meterwell.metering.events import Event
 from meterwell_cli.event_files import EventReader
+from meterwell_cli.taken_ids import TakenIds
 
 _ON_ARRIVAL = datetime.min.replace(tzinfo=UTC)
 """Marks a row with no time, which the server's clock supplies. No row can give this time itself."""
@@ -22,17 +23,22 @@ _ON_ARRIVAL = datetime.min.replace(tzinfo=UTC)
 class Upload:
     """With no client it is a dry run."""
 
-    def __init__(self, reading: EventReader, client: UsageClient | None, backfill: bool) -> None:
+    def __init__(self, reading: EventReader, client: Client | None, backfill: bool) -> None:
         self._reading, self._client, self._backfill = reading, client, backfill
         self._batch = Batch()
         self._rows: list[tuple[Event, BadRow]] = []
         self._quantity = ZERO
         self._span: tuple[datetime, ...] = ()
         self._complete = False
+        self.ids = TakenIds(client) if client else None
         self.dry_run = client is None
         self.accepted = self.untimed = 0
         self.line = 0
         """Every row up to this one has been accepted or refused."""
+
+    def close(self) -> None:
+        if self.ids:
+            self.ids.close()
 
     def run(self, file: Path, meters: Sequence[Meter]) -> None:
         arrived = None if self._backfill else _ON_ARRIVAL  # history with no time would be billed today
@@ -45,6 +51,8 @@ class Upload:
                     self._batch.add(data)
                 self._rows.append((event, self._reading.row))
         self._complete = True
+        if self.ids:
+            self.ids.check()
 
     def summary(self) -> dict[str, object]:
         earliest, latest = map(format_instant, self._span) if self._span else (None, None)
@@ -52,6 +60,8 @@ class Upload:
             "rows": self._reading.read + self._reading.bad,
             "accepted": self.accepted,
             "rejected": self._reading.bad,
+            "ids_taken": self.ids.taken if self.ids else None,
+            "ids_unchecked": self.ids.unchecked if self.ids else None,
             "quantity": plain(self._quantity),
             "earliest": earliest,
             "latest": latest,
@@ -71,6 +81,8 @@ class Upload:
                 self._reading.refuse(row._replace(cause=cause))
             else:
                 self._count(event)
+                if self.ids:
+                    self.ids.add(event, row.line, self._batch.events[index])
             self.line = row.line
         self._batch, self._rows = Batch(), []
 

@@ -44,6 +44,7 @@ from meterwell_functions.web.routing import Router
 _SERVED = (
     credits,
     events,
+    event_comparisons,
     dialects,
     configuration,
     signup,

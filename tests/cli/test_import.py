@@ -2,11 +2,13 @@
 
 import csv
 import json
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from meterwell.client import Client, Unreachable, batches
+from meterwell_cli import taken_ids
+from tests.files.test_exports import table
 
 
 @pytest.fixture
@@ -77,3 +79,77 @@ def test_a_backfill_does_not_bill_a_row_with_no_time_today(meterwell, file):
     run = meterwell("import", file("untimed", ",7"), "--backfill")
     assert run.status == 2
     assert "usage.csv:2: time is required" in run.err
+
+
+@pytest.fixture
+def report(tmp_path, meterwell):
+    """Imports a cost report whose line id recurs each day."""
+
+    def imported(customer, *options, **more):
+        rows = [{"LineId": "L1", "time": f"2026-02-0{n}", "quantity": n * 10} | more for n in (1, 2, 3)]
+        (tmp_path / "costs.csv").write_text(table(*rows))
+        constants = "--set", f"customer={customer}", "--set", "type=api_call"
+        return meterwell("import", tmp_path / "costs.csv", *constants, *options)
+
+    return imported
+
+
+def test_a_line_id_that_recurs_makes_bad_rows(report, counted):
+    run = report("recurs", "--column", "id=LineId")
+    assert (run.status, counted("recurs")) == (2, 10)
+    assert "costs.csv:4: id 'L1' is also on line 2, with other content" in run.err
+    assert "void those before" in run.err
+
+
+@pytest.mark.parametrize(("options", "taken"), [(("--id-from", "LineId,time"), 3), (("--ignore", "Invoice"), 0)])
+def test_a_report_that_is_filled_in_later_counts_once_and_taken_ids_are_told(report, counted, options, taken):
+    customer = f"filled{taken}"
+    run = report(customer, *options, Invoice="")
+    assert "For 3 of the ids, it could not be told" in run.out
+    assert (run.status, counted(customer)) == (0, 60)
+    run = report(customer, *options, Invoice="I-7")
+    assert f"Ids already taken by other content: {taken}." in run.out
+    assert (run.status, counted(customer)) == (0, 60)
+
+
+def test_an_id_that_is_taken_by_an_event_still_on_the_stream_is_waited_for(report, client, runtime, monkeypatch):
+    client.send([{"id": "10", "customer": "waited", "type": "api_call"}])
+    compare, ticks = Client.compare_events, iter(range(9))
+
+    def on_a_running_clock(*given):
+        answer = compare(*given)
+        return answer.but(as_of=answer.as_of + timedelta(seconds=next(ticks)))
+
+    monkeypatch.setattr(Client, "compare_events", on_a_running_clock)
+    monkeypatch.setattr(taken_ids, "sleep", lambda seconds: runtime.drain())
+    run = report("waited", "--id-from", "quantity", "--json")
+    assert (run.json["ids_taken"], run.json["ids_unchecked"]) == (1, 0)
+    assert "the first is '10', on line 2" in run.err
+
+
+def test_a_check_that_fails_is_not_taken_for_none(report, monkeypatch):
+    def fail(*given):
+        raise Unreachable("down")
+
+    monkeypatch.setattr(Client, "compare_events", fail)
+    run = report("unchecked")
+    assert (run.status, "the check failed (down)" in run.out, "content: 0" in run.out) == (0, True, False)
+
+
+def test_a_resend_is_not_other_content_whether_its_time_was_given_or_filled_in(client, runtime):
+    client.apply({"customers": [{"id": "resent", "aliases": ["also"]}]})
+    event = {"customer": "resent", "type": "api_call", "quantity": "1.50"}
+    sent = [event | {"id": "untimed"}, event | {"id": "on the dot", "time": runtime.clock.now()}]
+    client.send(sent)
+    runtime.drain()
+    others = [sent[1] | {"time": "2026-02-01"}, sent[0] | {"customer": "also", "quantity": 2}, event | {"id": "new"}]
+    answer = client.compare_events([*sent, *others])
+    assert (answer.taken, answer.uncounted) == ((2, 3), (4,))
+
+
+def test_a_wide_row_keeps_what_an_earlier_version_of_a_meter_reads(report, client, runtime):
+    for value in ("c69", "c68"):
+        client.apply({"meters": [{"id": "wide", "event": "api_call", "aggregation": "sum", "value": value}]})
+    assert report("wide", "--id-from", "quantity", **{f"c{n}": n for n in range(70)}).status == 0
+    runtime.drain()
+    assert client.event("wide", "10").properties.keys() >= {"c68", "c69"}

@@ -34,7 +34,19 @@ def test_the_options_reach_the_reader(run, capsys):
 
 
 @pytest.mark.parametrize(
-    "option", ["--zone Mars", "--column buyer=x", "--encoding hex", "--sheet One", "--rejects f", "--rejects no/r"]
+    "option",
+    [
+        "--zone Mars",
+        "--column buyer=x",
+        "--encoding hex",
+        "--sheet One",
+        "--rejects f",
+        "--rejects no/r",
+        "--set time=1",
+        "--set region",
+        "--id-from ,",
+        "--header ,",
+    ],
 )
 def test_a_wrong_option_is_named_and_harms_no_file(run, option):
     Path("f").write_text("customer,type\nacme,call\n")
@@ -56,6 +68,16 @@ def test_rejects_hold_no_formula_and_can_be_corrected_and_read_again(run, capsys
     run("fixed --rejects r")
     assert capsys.readouterr().out == "=1+1 2026-01-06T00:00:00+00:00 -2.5\n"
     assert Path("r").read_text() == ""
+
+
+def test_the_rejects_of_a_table_with_no_header_are_read_with_the_same_options(run, capsys):
+    options = "--header time,,quantity --set customer=acme --set type=call"
+    Path("f").write_text("2026-01-05;x;1\nsoon;y;2\n")
+    with pytest.raises(BadInput, match="1 of 2 rows"):
+        run(f"f {options} --rejects r")
+    Path("r").write_bytes(Path("r").read_bytes().replace(b",soon,", b",2026-01-06,"))
+    run(f"r {options}")
+    assert capsys.readouterr().out == "acme 2026-01-05T00:00:00+00:00 1\nacme 2026-01-06T00:00:00+00:00 2\n"
 
 
 def test_columns_are_matched_to_the_properties_that_meters_use(tmp_path):

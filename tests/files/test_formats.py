@@ -112,7 +112,7 @@ def test_a_bad_row_names_its_line_and_spoils_no_other(read, row, cause):
 
 
 @pytest.mark.parametrize("layout", ["{}\n{}\n{}", "[{},\n{},\n{}]"])
-@pytest.mark.parametrize("row", ["7", B.replace("12345678901234567890.1", "NaN"), B.replace("quantity", "qty")])
+@pytest.mark.parametrize("row", ["7", B.replace("12345678901234567890.1", "NaN"), B.replace("customer", "buyer")])
 def test_a_bad_json_row_is_kept_as_it_was_written(read, layout, row):
     first, bad, last = read(layout.format(A, row, B))
     assert ([first, last], bad.line, bad.raw) == (EVENTS, 2, row)

@@ -49,3 +49,18 @@ def test_a_propertys_trailing_zeros_which_a_spreadsheet_drops_do_not_count(ids):
 
     assert with_cost("1.50") == with_cost("1.5") != with_cost("15")
     assert with_cost("10.0") == with_cost("10") != with_cost("1")
+
+
+def test_null_cells_keep_the_ids_that_the_first_release_gave(ids):
+    header, row = "customer,type,time,quantity,size\n", "acme,call,2026-01-25,2,{}\n"
+    assert ids(header + row.format("NULL")) == ["row-dd40e58044ad2ee24599424746214008-1"]
+    mostly_null = header + row.format('"1,5"') + row.format("\\N") * 2
+    assert ids(mostly_null)[0] == "row-340dd5b81208514bc89629d0134f7c05-1"
+
+
+def test_what_set_adds_or_replaces_makes_no_new_events(ids, read):
+    constants = {"type": "sms", "properties.region": "eu"}
+    (event,) = read(HEADER + ONE, constants=constants)
+    assert ([event.id], event.type, event.properties) == (ids(HEADER + ONE), "sms", {"region": "eu"})
+    untyped = "customer,time,quantity\nacme,2026-01-25,1.5\n"
+    assert ids(untyped, constants={"type": "call"}) == ids(HEADER + ONE) != ids(untyped, constants={"type": "sms"})

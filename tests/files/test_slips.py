@@ -35,7 +35,10 @@ def test_a_databases_null_is_no_id(read):
 
 def test_a_workbook_whose_dates_were_half_converted_is_refused(rows, read):
     def dated(*cells):
-        lines = [texts("id", "customer", "type", "time"), *(texts("a", "c", "t") + each for each in cells)]
+        lines = [
+            texts("id", "customer", "type", "time"),
+            *(texts(str(n), "c", "t") + each for n, each in enumerate(cells)),
+        ]
         return workbook({"Sheet": "".join(f"<row>{each}</row>" for each in lines)})
 
     first_of_may, text, may_20 = '<c s="1"><v>46143</v></c>', texts("13/01/2026"), '<c s="1"><v>46162</v></c>'

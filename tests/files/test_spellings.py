@@ -11,15 +11,15 @@ from meterwell.base.instants import parse_instant
 
 
 def times(*cells):
-    return "id;customer;type;time\n" + "".join(f"a;c;t;{cell}\n" for cell in cells)
+    return "id;customer;type;time\n" + "".join(f"{n};c;t;{cell}\n" for n, cell in enumerate(cells))
 
 
 def json_times(*cells):
-    return "\n".join(json.dumps({"id": "a", "customer": "c", "type": "t", "time": cell}) for cell in cells)
+    return "\n".join(json.dumps({"id": n, "customer": "c", "type": "t", "time": cell}) for n, cell in enumerate(cells))
 
 
 def quantities(*cells, separator=";"):
-    rows = "".join(f"a;c;t;2026-01-05;{cell}\n" for cell in cells)
+    rows = "".join(f"{n};c;t;2026-01-05;{cell}\n" for n, cell in enumerate(cells))
     return f"id;customer;type;time;quantity;size\n{rows}".replace(";", separator)
 
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from meterwell_functions.dialects.cloudevents import event_id
+from meterwell.metering.cloudevents import event_id
 from meterwell_infra.local import LocalRuntime
 from tests.driver import METER, Driver, Once, at, configuration
 

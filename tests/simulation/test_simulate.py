@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 
@@ -53,7 +54,7 @@ def test_every_event_that_is_left_out_is_reported_with_its_reason(command, argum
     document = configuration({"filter": {"ok": "yes"}}, customer={"aliases": ["a"]}, subscriptions=[first, later])
     events = [
         event("billed", 7, ok="yes"),
-        event("billed", 9, customer="a", ok="yes"),
+        event("billed", 7, customer="a", ok="yes"),
         event("stranger", customer="nobody"),
         event("other", type="cal"),
         event("between", time="2026-01-17", ok="yes"),
@@ -69,6 +70,24 @@ def test_every_event_that_is_left_out_is_reported_with_its_reason(command, argum
         "unbilled: 2 outside the periods that close by --until; the first is 'between'",
         "unbilled: 1 filtered out by the meters, or without a value that they can read; the first is 'failed'",
     ]
+
+
+def test_a_reused_id_is_a_bad_row_even_under_an_alias_or_for_a_stranger(command, arguments, tmp_path):
+    events = [event("a", 10), event("a", 10), event("a", 20), event("a", 30, customer="other"), event("b", "many")]
+    events += [event("s", 1, customer="nobody"), event("s", 2, customer="nobody")]
+    run = command(*arguments(configuration(customer={"aliases": ["other"]}), events), "--json")
+    assert (run.status, json.loads(run.out)["invoices"][0]["total"]) == (2, "10.00")
+    assert re.findall(r"events:(\d): (\w+)", run.err) == [("5", "quantity"), ("3", "id"), ("4", "id"), ("7", "id")]
+    assert "duplicates dropped: 1\n" in run.err
+    assert "4 of 7 rows" in run.err
+
+
+def test_a_wide_export_is_billed_by_the_properties_that_a_formula_reads(command, arguments):
+    rows = [{"line": "L1", "time": f"2026-01-0{day}"} | {f"c{n}": day for n in range(70)} for day in (1, 2, 3)]
+    document = configuration({"expression": "c69 * 10", "where": "c68 > 0"})
+    options = "--set", "customer=acme", "--set", "type=call", "--id-from", "line,time"
+    run = command(*arguments(document, rows), *options, "--json")
+    assert (run.status, run.json["invoices"][0]["total"]) == (0, "60.00")
 
 
 def test_a_bad_row_is_named_by_its_line_and_the_rest_is_billed(command, arguments):

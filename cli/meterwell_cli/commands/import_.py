@@ -2,7 +2,9 @@
 
 import json
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +12,7 @@ import typer
 
 from meterwell.base.errors import BadInput, MeterwellError
 from meterwell_cli.connection import connect
-from meterwell_cli.event_files import EventReader, reads_events
+from meterwell_cli.event_files import EventReader, properties_of, reads_events
 from meterwell_cli.options import AsJson
 from meterwell_cli.terminal import complain, say
 
@@ -25,7 +27,7 @@ INTERRUPTED = 130
 @reads_events
 def import_events(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON, JSON Lines or xlsx; - is standard input.")
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, JSON, JSON Lines, xlsx or Parquet; - is standard input.")
     ],
     reading: EventReader,
     backfill: Annotated[bool, typer.Option("--backfill", help="Take events up to 365 days old, not 35.")] = False,
@@ -34,18 +36,26 @@ def import_events(
 ) -> None:
     """Send a file of events. It is safe to interrupt, and to run again on the same file: no row counts twice.
 
-    It exits 2 if a row is refused. The other rows are sent either way. JSON is an event on each line, an array, or
-    {"events": [...]}; a key may be in any case, and an unknown one makes a bad row.
+    It exits 2 if a row is refused. The other rows are sent either way. It then waits up to 20 seconds for them to be
+    counted, and says how many ids other content had already taken. A file may be gzipped, or alone in a zip.
+
+    JSON is an event on each line, an array, or {"events": [...]}. A key may be in any case, and other keys are
+    properties. An option may name a nested key, as in `usage.tokens`. A row with `specversion` is a CloudEvent.
 
     Columns: the header is the first of the top 100 lines that names customer and type, in any case, between commas,
-    semicolons, tabs or bars. Titles, blank rows and repeated headers are passed over. Cells are trimmed, and empty ones
-    are left out, as is an id of `NULL` or `\\N`. A missing quantity is 1. A file that lacks time or quantity but has a
+    semicolons, tabs or bars. If --set gives those, it is the first that names an id, a time or a quantity.
+    Titles, blank rows and repeated headers are passed over. Cells are trimmed, and empty ones are left out, as are
+    `NULL`, `null` and `\\N`. A missing quantity is 1. A file that lacks time or quantity but has a
     column like `Timestamp` or `Qty` needs --column. A `properties` column may hold a JSON object. A column takes the
     spelling of a meter's property that differs only in case or spacing; otherwise `Model Name` becomes `model_name`,
     and `inputTokens` stays. `TRUE` becomes `true`.
 
     Workbooks: numbers are read to 15 digits and times to the millisecond, hidden rows included. An error cell or an
     uncalculated formula makes a bad row. A `.xls` file is refused, as is one with day and month swapped in some dates.
+
+    Parquet needs the `parquet` extra, and a row's number stands for its line. Decimals are exact, and a float is the
+    shortest decimal that is stored as it. A timestamp with no zone takes --zone, and a duration is seconds. Structs and
+    maps give properties such as `usage.tokens`, and a list gives JSON. NaN, infinity or binary data makes a bad row.
 
     Times: RFC 3339, Unix times, and the likes of `15.01.2026`, `1/15/26 1:30 PM`, `15-Jan-26` and `20260115133000`,
     with English months and an offset, Z, UTC or GMT. One date such as `13/05/2026` settles the order for the file. With
@@ -65,7 +75,9 @@ def import_events(
     with ExitStack() as stack:
         client = None if dry_run and not os.environ.get("METERWELL_URL") else stack.enter_context(connect())
         meters = _meters(client)
-        upload = Upload(reading, None if dry_run else client, backfill)
+        if client:
+            reading.options = replace(reading.options, earlier_properties=partial(_earlier_properties, client, meters))
+        upload = stack.enter_context(closing(Upload(reading, None if dry_run else client, backfill)))
         try:
             upload.run(file, meters)
         except KeyboardInterrupt:
@@ -76,6 +88,8 @@ def import_events(
                 _stopped("stopped", upload, as_json)
             raise
     _summarize(upload, as_json)
+    if reading.reused and not dry_run:
+        complain("note: the first row of each id was sent; void those before you import the file with other ids")
     reading.check("were refused")
 
 
@@ -94,6 +108,11 @@ def _meters(client: "Client | None") -> "list[Meter]":
         raise BadInput.at("METERWELL_API_KEY", "import needs the read scope too, to match columns to meters") from None
 
 
+def _earlier_properties(client: "Client", meters: "list[Meter]") -> set[str]:
+    """An edit applies from each subscription's next period, and late usage is billed at its own period's terms."""
+    return {name for meter in meters for version in client.meter_versions(meter.id) for name in properties_of(version)}
+
+
 def _stopped(how: str, upload: "Upload", as_json: bool) -> None:
     if as_json:
         _summarize(upload, as_json)
@@ -106,11 +125,16 @@ def _summarize(upload: "Upload", as_json: bool) -> None:
     summary = upload.summary()
     if upload.untimed:
         complain(f"note: rows with no time count at the time of their first import, and there are {upload.untimed:,}")
+    findings = list(upload.ids.findings()) if upload.ids and summary["complete"] and upload.accepted else []
     if as_json:
         print(json.dumps(summary, indent=2))
+        for finding in findings if summary["ids_taken"] or summary["ids_unchecked"] else ():
+            complain(finding)
         return
     verb = "Would send" if upload.dry_run else "Imported"
     span = f", from {summary['earliest']} to {summary['latest']}" if summary["earliest"] else ""
     say(
         f"{verb} {upload.accepted:,} of {summary['rows']:,} rows, with a total quantity of {summary['quantity']}{span}."
     )
+    for finding in findings:
+        say(finding)

@@ -130,7 +130,7 @@ def _answer(routes: Iterable[Route], backend: Backend, request: Request) -> Resp
             try:
                 key = _authorize(backend, request, route.scope, route) if route.scope else None
                 act = partial(_call, route, backend, request, parts, key)
-                if key and route.scope != "ingest" and route.method != "GET":
+                if key and route.scope not in ("ingest", "read") and route.method != "GET":
                     from meterwell_functions.web.recording import recorded  # ingest's cold start can do without it
 
                     return recorded(backend, key, request, request.body, act)

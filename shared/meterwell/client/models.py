@@ -90,6 +90,7 @@ from meterwell.messaging.webhook_deliveries import WebhookAnswer, WebhookDeliver
 from meterwell.messaging.webhook_endpoints import WebhookEndpoint, WebhookEndpointWithSecret
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest, EventFilter, QuantityVoid
 from meterwell.metering.responses import (
+    EventComparison,
     GroupUsage,
     LoggedEvent,
     MeasuredUsage,
@@ -122,7 +123,8 @@ __all__ = [
     "Configuration", "Correction", "CorrectionDetail", "CorrectionRequest", "Coupon", "Credit", "CreditBalance",
     "CreditNote", "CreditUse", "Customer", "CustomerComparison", "CustomerDifference", "CustomerView", "Decision",
     "Delivery", "Diagnosis", "Difference", "Discarded", "DunningPolicy", "Email", "EmailPolicy", "Entitlement", "Entry",
-    "Erasure", "ErrorHook", "EventFilter", "ExchangeRate", "Experiment", "ExperimentVersion", "ExplainedLine",
+    "Erasure", "ErrorHook", "EventComparison",
+    "EventFilter", "ExchangeRate", "Experiment", "ExperimentVersion", "ExplainedLine",
     "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee", "FeeOverride", "FieldChange",
     "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank", "FreeUnitStanding", "FreeUnitsLeft",
     "Graduated", "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice",

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Container, Iterable, Sequence
+from itertools import chain
 
 from meterwell.base.decimals import quoted
 from meterwell.base.errors import BadInput
@@ -70,11 +71,15 @@ class Names:
         return {"customer", "type"} <= {self.field(cell) for cell in cells}
 
     def header_among(self, rows: Sequence[Row]) -> Row | None:
-        """The first that names a customer and a type. If --set gives those, the one with the most known names."""
-        if first := next((row for row in rows if self.is_header(row[1])), None):
-            return first
+        """The first that names a customer and a type.
+
+        If --set gives those, it is the first that names another field, or else the one with the most known names.
+        """
         possible = [row for row in rows if not self._missing(row[1]) and self._likeness(row[1])]
-        return max(possible, key=lambda row: self._likeness(row[1]), default=None)
+        whole = (row for row in possible if self.is_header(row[1]))
+        partial = (row for row in possible if {"id", "time", "quantity"} & set(map(self.field, row[1])))
+        likest = max(possible, key=lambda row: self._likeness(row[1]), default=None)
+        return next(chain(whole, partial), likest)
 
     def targets(self, source: Source, header: Row) -> list[str | None]:
         """None for a column to pass over, and "" for one with no name."""

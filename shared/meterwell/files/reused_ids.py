@@ -20,18 +20,18 @@ Read = Callable[[ReadOptions], Iterator[Event | BadRow]]
 
 def refusing_reused_ids(read: Read, options: ReadOptions) -> Iterator[Event | BadRow]:
     """Every row, in one pass."""
-    return (row for row, _ in _compared(read, options, None))
+    return _compared(read, options, None)
 
 
 def rows_that_reused(read: Read, options: ReadOptions, ids: Collection[str]) -> Iterator[BadRow]:
     """A second pass, which compares only the rows with these ids and reports nothing else."""
     quiet = replace(options, note=lambda text: None, place=None)
-    for row, reused in _compared(read, quiet, ids):
-        if reused and isinstance(row, BadRow):
+    for row in _compared(read, quiet, ids):
+        if isinstance(row, BadRow) and row.reuses_id:
             yield row._replace(given_before=True)
 
 
-def _compared(read: Read, options: ReadOptions, only: Collection[str] | None) -> Iterator[tuple[Event | BadRow, bool]]:
+def _compared(read: Read, options: ReadOptions, only: Collection[str] | None) -> Iterator[Event | BadRow]:
     latest = BadRow(0, "", "")
 
     def place(row: BadRow) -> None:
@@ -49,9 +49,9 @@ def _compared(read: Read, options: ReadOptions, only: Collection[str] | None) ->
                 ).rowcount:
                     first, line = seen.execute("SELECT content, line FROM kept WHERE key = ?", (key,)).fetchone()
                     if first != content:
-                        yield latest._replace(cause=_cause(row, line)), True
+                        yield latest._replace(cause=_cause(row, line), reuses_id=True)
                         continue
-            yield row, False
+            yield row
 
 
 def _cause(event: Event, line: int) -> str:

@@ -31,5 +31,7 @@ class BadRow(NamedTuple):
     """JSON's text, or a table's cells."""
     header: Sequence[str] = ()
     """A table's column names."""
+    reuses_id: bool = False
+    """An earlier row has its id, with other content."""
     given_before: bool = False
     """The row was given as an event, in an earlier pass."""

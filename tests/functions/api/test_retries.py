@@ -112,7 +112,7 @@ def test_a_write_sent_twice_stores_nothing_more_and_gets_the_same_answer(system)
     twice("POST /v1/redrive/discard", {"id": junk})
     assert twice("POST /v1/redrive", varying=["items", "counted"])["counted"] == 1
     # These change nothing that is billed.
-    others = {"/v1/backtest", "/v1/verify"}
+    others = {"/v1/backtest", "/v1/events/compare", "/v1/verify"}
     writes = {
         (route.method, route.path) for route in router.routes if route.method != "GET" and route.path not in others
     }

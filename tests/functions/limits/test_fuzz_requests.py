@@ -9,9 +9,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from meterwell.metering.cloudevents import event_id
 from meterwell.stores.metering.stream import read_record
 from meterwell_functions import api
-from meterwell_functions.dialects.cloudevents import event_id
 from meterwell_infra.local import LocalRuntime
 from meterwell_infra.local.http.messages import Request
 from meterwell_infra.topology import EVENTS

@@ -308,7 +308,7 @@ def _row(system, size):
     return _events(xlsx([padded(f"<row>{texts('acme', 'call')}", size), "</row>"]))
 
 
-@tries("Inflation of a workbook", slow=True)
+@tries("Inflation of a workbook or a zip", slow=True)
 def _ratio(system, ratio):
     """The archive's comment brings its size to the least that gives this ratio."""
     path = Path("events")
