@@ -17,6 +17,7 @@ from meterwell_functions.routes import (
     dunning,
     emails,
     entitlements,
+    event_comparisons,
     events,
     exchange,
     experiments,
