@@ -98,6 +98,13 @@ def test_a_gateways_own_keys_are_properties_and_an_option_may_name_a_nested_one(
     assert "given twice" in read(lines(ROW | {"a": 1, "properties": {"a": 2}}))[0].cause
 
 
+def test_a_quantity_that_column_names_never_becomes_one_in_silence(read):
+    notes, rows = [], (ROW | {"usage": {"total": None}}, ROW | {"usage": {"totl": 5}})
+    empty, bad = read(lines(*rows), columns={"quantity": "usage.total"}, note=notes.append)
+    assert (empty.quantity, notes[0]) == (1, "an empty quantity counts as 1")
+    assert bad.cause == "there is no key 'usage.total', which --column names for quantity"
+
+
 def test_a_json_key_that_looks_like_a_missing_field_is_never_imported_as_a_property_unasked(read):
     notes, text = [], lines(ROW | {"qty": 5})
     assert "--column quantity=NAME" in read(text, lasting=True)[0].cause

@@ -20,7 +20,7 @@ class JsonKeys:
         self._options, self._names = options, Names(options)
         self._field = lru_cache(maxsize=1024)(self._names.field)
         self._target = lru_cache(maxsize=1024)(self._names.target)
-        self._warned = False
+        self._note_once = lru_cache(maxsize=64)(options.note)
 
     def fields(self, given: dict[str, Any]) -> dict[str, Any]:
         """Raises BadEvent."""
@@ -28,6 +28,7 @@ class JsonKeys:
             raw, others = from_cloudevent(given) | self._named_in(given), dict[str, Any]()
         else:
             raw, others = self._sorted(given)
+        self._check_named(raw, foreign=bool(others) or "specversion" in given)
         moved = {name.removeprefix(PROPERTY): raw.pop(name) for name in list(raw) if name.startswith(PROPERTY)}
         listed = raw.get("properties") or {}
         if not isinstance(listed, dict):
@@ -78,13 +79,19 @@ class JsonKeys:
         found = {target: _at(given, name) for target, name in self._options.columns.items()}
         return {target: value for target, value in found.items() if value is not _ABSENT}
 
+    def _check_named(self, raw: dict[str, Any], *, foreign: bool) -> None:
+        """With no header to check it against, a misspelt --column would bill every row as 1, or as of today."""
+        for field in ("time", "quantity"):
+            if foreign and field not in raw and (name := self._options.columns.get(field)):
+                raise BadEvent(f"there is no key {quoted(name)}, which --column names for {field}")
+        if "quantity" in self._options.columns and raw.get("quantity") is None:
+            self._note_once("an empty quantity counts as 1")
+
     def _check_lookalike(self, name: str, value: object, raw: dict[str, Any]) -> None:
         if type(value) in (str, int, Decimal) and (cause := self._names.lookalike(name, raw)):
             if self._options.lasting:
                 raise BadEvent(cause)
-            if not self._warned:
-                self._warned = True
-                self._options.note(cause)
+            self._note_once(cause)
 
 
 def _at(value: object, path: str) -> object:
