@@ -3,6 +3,7 @@
 Events are counted after they are accepted, so each is kept on disk until its id's claim can be compared with it.
 """
 
+import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -79,10 +80,7 @@ class TakenIds:
     def _settle(self, rows: Sequence[_Sent]) -> None:
         before: datetime | None = None
         while True:
-            batch = Batch()
-            for row in rows:
-                batch.add(row.data)
-            answer = self._client.compare_events(batch)
+            answer = self._client.compare_events(json.loads(row.data) for row in rows)
             self.taken += len(answer.taken)
             self.unchecked -= len(rows) - len(answer.uncounted)
             if answer.taken and (self._first is None or rows[answer.taken[0]].line < self._first.line):

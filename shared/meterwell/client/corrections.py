@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from meterwell.base.records import Page
-from meterwell.client.batches import Batch
 from meterwell.client.connection import Connection
 from meterwell.client.paths import flag, part
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest
@@ -24,10 +23,9 @@ class CorrectionCalls(Connection):
     def correction(self, customer: str, id: str) -> CorrectionDetail:
         return self.call(CorrectionDetail, "GET", f"/v1/customers/{part(customer)}/corrections/{part(id)}")
 
-    def compare_events(self, events: Iterable[Mapping[str, object]] | Batch) -> EventComparison:
+    def compare_events(self, events: Iterable[Mapping[str, object]]) -> EventComparison:
         """Which of up to 1,000 events lost their id to other content, and which have not been counted yet."""
-        body = events.body if isinstance(events, Batch) else list(events)
-        return self.call(EventComparison, "POST", "/v1/events/compare", body=body)
+        return self.call(EventComparison, "POST", "/v1/events/compare", body=list(events))
 
     def event(self, customer: str, id: str) -> LoggedEvent:
         return self.call(LoggedEvent, "GET", f"/v1/customers/{part(customer)}/events/{part(id)}")

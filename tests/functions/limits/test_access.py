@@ -89,7 +89,7 @@ def test_the_manual_gives_every_route_a_scope_and_only_admin_keys_change_anythin
             assert scope == "Stripe's signature"
         elif "customers" in scope:
             assert FOR_AN_APP.fullmatch(path), path
-        elif method != "GET":
+        elif method != "GET" and path != "/v1/events/compare":  # a read, whose question needs a body
             assert scope == ("ingest" if f"{method} {path}" in usage else "admin"), path
         elif path not in ("/v1/health", "/v1/openapi.json"):
             assert scope in ("read", "admin") or "/entitlements/" in path, path
