@@ -47,6 +47,14 @@ def test_a_later_row_with_the_same_id_and_other_content_is_bad(read, form):
     ] * 4
 
 
+@pytest.mark.parametrize("key", [{"id": "a"}, {"id": "é"}, {"id": 7}, {"id": "a", "specversion": "1.0", "source": "s"}])
+def test_a_second_pass_finds_a_reused_id_however_it_is_written(read, key):
+    row = ROW | {"subject": "acme"} | key
+    ids = {read(lines(row))[0].id}
+    *events, bad = read(lines(row, ROW | {"id": "other"}, row | {"type": "sms"}), repeated_ids=lambda: ids)
+    assert (len(events), bad.line, bad.given_before) == (3, 3, True)
+
+
 @either_form
 def test_an_id_is_made_of_its_columns_whatever_their_order_and_the_rest_of_the_row(read, form):
     def id(columns, **cells):

@@ -1,7 +1,7 @@
 """From JSON's rows to events."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from datetime import UTC
 from functools import cached_property
@@ -33,7 +33,8 @@ class JsonReader:
         reshaped = options.columns or options.constants or options.id_from or options.ignore
         as_the_api = not reshaped and options.zone is UTC and options.decimal_mark != "comma"
         arrived, place, usual = options.arrived, options.place, usual_row_reader()
-        for line, text in self._rows():
+        rows = _mentioning(self._rows(), options.only_ids) if as_the_api and options.only_ids else self._rows()
+        for line, text in rows:
             if place:
                 place(BadRow(line, "", text.strip()))
             if as_the_api:
@@ -74,6 +75,14 @@ class JsonReader:
                 if isinstance(time := self._keys.fields(_object(trimmed(text))).get("time"), str):
                     detector.see(line, trimmed(time))
         return detector.order()
+
+
+def _mentioning(rows: Iterator[tuple[int, str]], ids: Collection[str]) -> Iterator[tuple[int, str]]:
+    """An id stands in its row between quotation marks, unless it is escaped, a number, or made by us."""
+    if any(id.lstrip("-").isdigit() or id.startswith("row-") for id in ids):
+        return rows
+    wanted = {*ids, "specversion"}
+    return (row for row in rows if "\\" in row[1] or not wanted.isdisjoint(row[1].split('"')))
 
 
 def _object(text: str) -> dict[str, Any]:

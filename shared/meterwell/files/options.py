@@ -59,6 +59,8 @@ class ReadOptions:
 
     Only their rows are then compared, in a second pass, which spares a file with no repeats the cost.
     """
+    only_ids: Collection[str] | None = None
+    """In that pass, the ids. A reader may skip a row that cannot have one of them."""
     progress: Callable[[float], None] = _ignore
     """Called now and then with the share of the current pass over the file that is done."""
     place: Callable[[BadRow], None] | None = None

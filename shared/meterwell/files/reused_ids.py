@@ -18,21 +18,16 @@ Read = Callable[[ReadOptions], Iterator[Event | BadRow]]
 """Starts a pass over the file."""
 
 
-def refusing_reused_ids(read: Read, options: ReadOptions) -> Iterator[Event | BadRow]:
-    """Every row, in one pass."""
-    return _compared(read, options, None)
-
-
 def rows_that_reused(read: Read, options: ReadOptions, ids: Collection[str]) -> Iterator[BadRow]:
     """A second pass, which compares only the rows with these ids and reports nothing else."""
-    quiet = replace(options, note=lambda text: None, place=None)
-    for row in _compared(read, quiet, ids):
+    quiet = replace(options, note=lambda text: None, place=None, only_ids=ids)
+    for row in refusing_reused_ids(read, quiet):
         if isinstance(row, BadRow) and row.reuses_id:
             yield row._replace(given_before=True)
 
 
-def _compared(read: Read, options: ReadOptions, only: Collection[str] | None) -> Iterator[Event | BadRow]:
-    latest = BadRow(0, "", "")
+def refusing_reused_ids(read: Read, options: ReadOptions) -> Iterator[Event | BadRow]:
+    latest, only = BadRow(0, "", ""), options.only_ids
 
     def place(row: BadRow) -> None:
         nonlocal latest
