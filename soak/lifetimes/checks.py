@@ -9,7 +9,7 @@ from fractions import Fraction
 from soak.lifetimes.model.calendars import instant, stamp
 from soak.lifetimes.model.credits import life
 from soak.lifetimes.model.expectation import Expectation, Range, expect
-from soak.lifetimes.model.facts import ZERO, Document, Facts, number
+from soak.lifetimes.model.facts import ZERO, Document, Facts, number, price
 from soak.lifetimes.model.periods import requested_instant
 from soak.lifetimes.model.subscriptions import subscriptions
 
@@ -135,7 +135,9 @@ def _printed(evidence: Evidence) -> Iterator[str]:
         for rate in invoice["taxes"]:
             what = f"tax: {rate['percent']}% of {rate['taxable']} on {name}"
             exact = number(rate, "taxable") * number(rate, "percent") / 100
-            yield from _differs(what, number(rate, "amount"), exact, roundings * _HALF_CENT)
+            # What is taken out of a price also moves the base that is left, and so does each other rate.
+            moved = len(invoice["taxes"]) * number(rate, "percent") / 100 if rate.get("included") else 0
+            yield from _differs(what, number(rate, "amount"), exact, roundings * _HALF_CENT * (1 + moved))
 
 
 def _given_back(evidence: Evidence) -> Iterator[str]:
@@ -145,7 +147,7 @@ def _given_back(evidence: Evidence) -> Iterator[str]:
             kind, working = line["corrects"] or line["kind"], line.get("working") or {}
             if kind in ("fee", "proration_credit", "usage"):
                 source = working.get("meter") if kind == "usage" else f"{line['item']} of {working.get('plan')}"
-                billed[f"{source} in {invoice['subscription']}"] += number(line, "amount")
+                billed[f"{source} in {invoice['subscription']}"] += price(line)
     yield from (f"given back: {name} comes to {money(amount)}" for name, amount in billed.items() if amount < 0)
 
 
@@ -155,7 +157,7 @@ def _promotional(evidence: Evidence) -> Iterator[str]:
     drawn = [line for line in lines if (line["corrects"] or line["kind"]) == "credit"]
     for credit in (each for each in evidence.wallet["credits"].values() if not each["paid"]):
         used, amount = (
-            -_sum((each for each in drawn if each["item"] == credit["id"]), "amount"),
+            -sum((price(each) for each in drawn if each["item"] == credit["id"]), ZERO),
             number(credit, "amount"),
         )
         left = ZERO if life(credit)[1] < evidence.now else amount - used
@@ -166,7 +168,7 @@ def _promotional(evidence: Evidence) -> Iterator[str]:
 
 
 def _idle(evidence: Evidence) -> Iterator[str]:
-    """An invoice leaves something for the card only if it used up the paid credit and the balance."""
+    """An invoice leaves something for the card only if it used up the balance and unrestricted paid credit."""
     left = {each["id"]: number(each, "amount") for each in evidence.paid_credits}
     balance, balances = ZERO, {}
     for entry in evidence.entries:
@@ -180,7 +182,7 @@ def _idle(evidence: Evidence) -> Iterator[str]:
             usable = [
                 each
                 for each in evidence.paid_credits
-                if any(life(each)[0] < at <= life(each)[1] for at in (closed, issued))
+                if any(life(each)[0] < at <= life(each)[1] for at in (closed, issued)) and not each.get("applies_to")
             ]
             idle = sum(max(left[each["id"]], ZERO) for each in usable) + balances["invoice", invoice["id"]]
             if idle > 0 and number(invoice, "amount_paid") == number(invoice, "amount_due"):

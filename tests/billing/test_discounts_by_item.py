@@ -117,6 +117,42 @@ def test_a_month_of_coupon_takes_its_share_of_each_period(terms, coupon, expecte
     assert due([], "2026-07-01", plan=ARREARS, subscription=terms, coupons=[coupon | {"months": 1}]) == expected
 
 
+@pytest.mark.parametrize(
+    ("plan", "terms", "borne"),
+    [
+        ({"fees": [{"id": "base", "amount": "31"}]}, {"end": "2026-05-05T15:00:00Z"}, 0),
+        (
+            {"fees": [{"id": "base", "amount": "372", "every": 12, "per_seat": True}]},
+            {"seats": 2, "end": "2026-06-01", "changes": [{"at": "2026-05-05", "seats": 1, "prorate": False}]},
+            2 * 11,
+        ),
+        (
+            {"fees": [{"id": "base", "amount": "31"}]},
+            {
+                "end": "2026-06-01",
+                "changes": [{"at": "2026-05-05", "paused": True}, {"at": "2026-05-25", "paused": False}],
+            },
+            7,
+        ),
+        (
+            {"fees": [{"id": "base", "amount": "31"}]},
+            {
+                "end": "2026-05-15",
+                "changes": [
+                    {"at": "2026-05-05T08:00:00Z", "paused": True},
+                    {"at": "2026-05-05T10:00:00Z", "paused": False},
+                ],
+            },
+            0,
+        ),
+    ],
+)
+def test_stopping_in_a_free_month_costs_only_the_time_after_it(plan, terms, borne):
+    free = [{"percent": "100", "months": 1}]
+    found = invoices([], "2026-06-01", plan=plan, subscription={"start": "2026-04-21"} | terms, coupons=free)
+    assert sum(each.total for each in found) == borne
+
+
 @pytest.mark.parametrize(("end", "borne"), [("2026-06-01", 0), ("2026-10-01", 150), ("2027-04-01", 450)])
 def test_unused_time_gives_back_only_the_months_that_it_had(end, borne):
     coupons = [{"percent": "100", "months": 3}, {"percent": "50"}]
@@ -142,3 +178,22 @@ def test_an_id_that_a_later_plan_may_have_gets_a_note():
     configuration = configured(credits=[{"amount": "1", "applies_to": ["use", "gpu"]}])
     notes = Revision(configuration, StoredConfiguration(), 1, EPOCH).notes
     assert notes == ["credits[g0].applies_to: no plan of customer 'c' has a fee or charge 'gpu'"]
+
+
+def test_unused_time_on_another_fee_keeps_no_credit_from_the_charge_that_it_names():
+    credit = {"amount": "100", "effective": "2026-04-05"} | FOR_USE
+    plan = {"fees": [{"id": "base", "amount": "60"}]}
+    # The 20 that comes back for the fee comes off the other charge's 50, and the credit pays all 30 of its own.
+    assert due(plan=plan, subscription={"end": "2026-04-21"}, credits=[credit]) == "60.00 30.00"
+
+
+def test_a_credit_for_one_charge_pays_only_what_unused_time_leaves_of_the_invoice():
+    credit = {"amount": "100", "effective": "2026-04-05"} | FOR_USE
+    plan = {"fees": [{"id": "base", "amount": "60"}]}
+    _, last = invoices(BOTH[:1], plan=plan, subscription={"end": "2026-04-21"}, credits=[credit])
+    assert ([each.amount for each in last.lines if each.kind == "credit"], last.total) == ([-10], 0)
+
+
+def test_an_amount_for_some_months_counts_the_day_of_a_short_pause_once():
+    changes = [{"at": "2026-04-05T08:00:00Z", "paused": True}, {"at": "2026-04-05T10:00:00Z", "paused": False}]
+    assert due(subscription={"changes": changes}, coupons=[{"amount": "30", "months": 1}]) == "50.00"

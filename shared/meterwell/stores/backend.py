@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from meterwell.stores.catalog.exchange_rates import ExchangeRates
     from meterwell.stores.catalog.lanes import Lanes
     from meterwell.stores.catalog.profiles import Profiles
+    from meterwell.stores.catalog.search_index import SearchIndex
     from meterwell.stores.catalog.settings import SettingsStore
     from meterwell.stores.catalog.versions import Revisions, Versions
     from meterwell.stores.collection.collections import Collections
@@ -84,8 +85,10 @@ if TYPE_CHECKING:
     from meterwell.stores.reconciliation.reconciliations import Reconciliations
     from meterwell.stores.reporting.export_files import ExportFiles
     from meterwell.stores.reporting.exports import Exports
+    from meterwell.stores.reporting.overview import Overviews
     from meterwell.stores.reporting.sellers import Sellers
     from meterwell.stores.standing.access import AccessStore
+    from meterwell.stores.standing.last_ratings import LastRatings
     from meterwell.stores.standing.preferences import PreferenceStore
     from meterwell.stores.standing.standings import Standings
 
@@ -202,6 +205,7 @@ class CatalogStores(AccessStores, Protocol):
     settings: SettingsStore = _on_table("catalog", "catalog.settings.SettingsStore")
     revisions: Revisions = _on_table("catalog", "catalog.versions.Revisions")
     profiles: Profiles = _on_table("catalog", "catalog.profiles.Profiles")
+    search_index: SearchIndex = _on_table("books", "catalog.search_index.SearchIndex")
     amendments: Amendments = _on_table("catalog", "catalog.amendments.Amendments")
     lanes: Lanes = _on_table("catalog", "catalog.lanes.Lanes")
     meters: Versions[MeterVersion] = _versions("meter", "MeterVersion")
@@ -288,6 +292,7 @@ class CollectionStores(BaseStores, Protocol):
 
 
 class StandingStores(AccessStores, Protocol):
+    last_ratings: LastRatings = _on_table("books", "standing.last_ratings.LastRatings")
     preferences: PreferenceStore = _on_table("books", "standing.preferences.PreferenceStore")
     standings: Standings = _on_table("books", "standing.standings.Standings")
     recent_access: StaleCache[Access]
@@ -309,6 +314,7 @@ class MessagingStores(BaseStores, Protocol):
 
 class ReportingStores(BaseStores, Protocol):
     exports: Exports = _on_table("books", "reporting.exports.Exports")
+    overviews: Overviews = _on_table("books", "reporting.overview.Overviews")
     sellers: Sellers = _on_table("books", "reporting.sellers.Sellers")
     export_files: ExportFiles = _timed_at("s3", "analytics", "bucket", "reporting.export_files.ExportFiles")
 
@@ -365,6 +371,10 @@ class ExportStores(MeteringStores, LedgerStores, InvoicingStores, ReportingStore
     """For the analytics export and statements."""
 
 
+class OverviewStores(BookkeepingStores, ReportingStores, Protocol):
+    """For the console's totals."""
+
+
 class RecoveryStores(CatalogStores, MeteringStores, LedgerStores, OperationsStores, Protocol):
     """For finding and replaying what is stuck."""
 
@@ -375,6 +385,10 @@ class DoctorStores(RecoveryStores, MessagingStores, Protocol):
 
 class EmailStores(CatalogStores, LedgerStores, InvoicingStores, CollectionStores, MessagingStores, Protocol):
     """For emailing a customer."""
+
+
+class ReplayStores(LedgerStores, MessagingStores, Protocol):
+    """For replaying a webhook once."""
 
 
 class ClosingStores(CatalogStores, MeteringStores, LedgerStores, InvoicingStores, ReconciliationStores, Protocol):

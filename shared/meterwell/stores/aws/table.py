@@ -120,10 +120,6 @@ class Table:
                 return found
         raise Unavailable(f"{self.name} left some keys unread")
 
-    def editions(self, keys: Sequence[Item]) -> list[int]:
-        """It reads no document, so one that is damaged hides no other."""
-        return [int(item["edition"]["N"]) if item else 0 for item in self.get_many(keys)]
-
     def query(self, partition: str, first: str = " ", last: str = _LAST, **options: Any) -> Iterator[Item]:
         """A partition's items with sort keys from `first` to `last`, both included."""
         return self._pages(
@@ -132,10 +128,10 @@ class Table:
             **{"ConsistentRead": True} | options,
         )
 
-    def query_index(self, index: str, condition: str, values: dict[str, str], limit: int) -> list[Item]:
+    def query_index(self, index: str, condition: str, values: dict[str, str], limit: int, **options: Any) -> list[Item]:
         typed = {name: text(value) for name, value in values.items()}
         rows = self._pages(
-            IndexName=index, KeyConditionExpression=condition, ExpressionAttributeValues=typed, Limit=limit
+            IndexName=index, KeyConditionExpression=condition, ExpressionAttributeValues=typed, Limit=limit, **options
         )
         return list(islice(rows, limit))
 
@@ -151,10 +147,17 @@ class Table:
                 request["Limit"] = min(request["Limit"] * growth, _LONGEST_PAGE)
 
     def page(
-        self, partition: str, cursor: str | None, limit: int, read: Callable[[Item], T], span: Span = (" ", _LAST)
+        self,
+        partition: str,
+        cursor: str | None,
+        limit: int,
+        read: Callable[[Item], T],
+        span: Span = (" ", _LAST),
+        *,
+        backwards: bool = False,
     ) -> Page[T]:
         """A page of one partition."""
-        rows = self.query(partition, *_rest(span, cursor), Limit=limit + 1)
+        rows = self.query(partition, *_rest(span, cursor, backwards), Limit=limit + 1, ScanIndexForward=not backwards)
         return _filled(((row["sk"]["S"], row) for row in rows), limit, read)
 
     def listing(
@@ -165,11 +168,14 @@ class Table:
         read: Callable[[Item], T],
         span: Span = (" ", _LAST),
         stands_for: Callable[[Item], Item] = lambda key: key,
+        *,
+        backwards: bool = False,
     ) -> Page[T]:
         """A page of the `listing` index, which may lag a write by a moment. A listed key may stand for another."""
-        first, last = _rest(span, cursor)
+        first, last = _rest(span, cursor, backwards)
         values = {":pk": listing, ":first": first, ":last": last}
-        rows = self.query_index("listing", "list_pk = :pk AND list_sk BETWEEN :first AND :last", values, limit + 1)
+        condition = "list_pk = :pk AND list_sk BETWEEN :first AND :last"
+        rows = self.query_index("listing", condition, values, limit + 1, ScanIndexForward=not backwards)
 
         def found() -> Iterator[tuple[str, Item]]:
             for batch in batches(rows[:limit], _KEYS_PER_READ):
@@ -177,7 +183,7 @@ class Table:
                 yield from ((row["list_sk"]["S"], item) for row, item in zip(batch, items, strict=True) if item)
 
         page = _filled(found(), limit, read)
-        return page if page.next or not rows[limit:] else page.but(next=_encoded(rows[limit]["list_sk"]["S"]))
+        return page if page.next or not rows[limit:] else page.but(next=cursor_at(rows[limit]["list_sk"]["S"]))
 
     def put(self, item: Item, **condition: Any) -> Write:
         return Write({"Put": {"TableName": self.name, "Item": item, **condition}})
@@ -240,16 +246,17 @@ def _filled(placed: Iterable[tuple[str, S]], limit: int, read: Callable[[S], T])
             if size <= _PAGE_BYTES or not data:
                 data.append(row)
                 continue
-        return Page(data=data, next=_encoded(position))
+        return Page(data=data, next=cursor_at(position))
     return Page(data=data)
 
 
-def _encoded(position: str) -> str:
+def cursor_at(position: str) -> str:
     return base64.urlsafe_b64encode(position.encode()).decode().rstrip("=")
 
 
-def _rest(span: Span, cursor: str | None) -> Span:
-    return min(max(span[0], _position(cursor)), span[1]), span[1]
+def _rest(span: Span, cursor: str | None, backwards: bool) -> Span:
+    position = min(max(span[0], _position(cursor)), span[1])
+    return (span[0], position) if backwards and cursor else (position, span[1])
 
 
 def _position(cursor: str | None) -> str:

@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import reduce
 from typing import NamedTuple
 
+from meterwell.base.errors import UnreadableFormat
 from meterwell.base.instants import sortable
 from meterwell.base.records import Page, digest
 from meterwell.ledger.accounts import Account
@@ -25,6 +26,12 @@ class AccountMark(NamedTuple):
     edition: int
     rating_digest: str | None
     """None if an earlier release stored it."""
+
+
+class CustomerHistory(NamedTuple):
+    customer: str
+    history: History | None
+    """None if it cannot be read."""
 
 
 class Ledger(TableStore):
@@ -58,6 +65,10 @@ class Ledger(TableStore):
     def history_page(self, cursor: str | None, limit: int) -> Page[History]:
         return self._table.listing("histories", cursor, limit, lambda item: unpack(item, History))
 
+    def customer_histories(self, cursor: str | None, limit: int) -> Page[CustomerHistory]:
+        """In order of id. One that is damaged hides no other."""
+        return self._table.listing("histories", cursor, limit, _customer_history)
+
     def entry_page(
         self,
         customer: str | None,
@@ -75,6 +86,9 @@ class Ledger(TableStore):
 
     def newest_first(self, customer: str) -> Iterator[Entry]:
         return map(_entry, self._table.query(f"journal#{customer}", ScanIndexForward=False, Limit=16))
+
+    def latest_entries(self, customer: str, cursor: str | None, limit: int) -> Page[Entry]:
+        return self._table.page(f"journal#{customer}", cursor, limit, _entry, backwards=True)
 
     def journal(self, customer: str, *, may_lag: bool = False) -> dict[int, Entry | str]:
         """Every entry by its number. In place of one that cannot be read, the reason.
@@ -113,6 +127,14 @@ class Ledger(TableStore):
 
 def _entry(item: Item) -> Entry:
     return unpack(item, Entry)
+
+
+def _customer_history(item: Item) -> CustomerHistory:
+    customer = item["pk"]["S"].removeprefix("history#")
+    try:
+        return CustomerHistory(customer, unpack(item, History))
+    except UnreadableFormat:
+        return CustomerHistory(customer, None)
 
 
 def _account_key(customer: str) -> Item:
