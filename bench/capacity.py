@@ -53,8 +53,16 @@ class CapacityCounter(Counter):
             for each, old in zip(writes, before, strict=True):
                 new = each["Item"] if reply is not None and "Item" in each else self._stored(each)
                 self._written(old, new, 2 if call.operation == "TransactWriteItems" else 1)
-        self["reads"] += _reads(call, reply)
+        self["reads"] += _reads(call, self._whole(call) or reply)
         return reply
+
+    def _whole(self, call):
+        """A read of some attributes is charged for the whole item."""
+        asked = call.params.get("RequestItems", {})
+        if any("ProjectionExpression" in each for each in asked.values()):
+            whole = {table: {"Keys": each["Keys"]} for table, each in asked.items()}
+            return self._runtime.client("dynamodb").batch_get_item(RequestItems=whole)
+        return None
 
     def _stored(self, write):
         key = {name: value for name, value in (write.get("Key") or write["Item"]).items() if name in ("pk", "sk")}

@@ -1,6 +1,7 @@
 """How fast one shard's consumer counts a backlog, on a transport that takes time."""
 
 import base64
+import gc
 import json
 import time
 
@@ -42,7 +43,9 @@ class KnownCustomers(SlowAws):
         if operation == "BatchGetItem":
             ((table, asked),) = json.loads(body)["RequestItems"].items()
             found = ((self._items.get(key["pk"]["S"].partition("#")[0]), key) for key in asked["Keys"])
-            reply = {"Responses": {table: [item | key for item, key in found if item]}}
+            only = asked.get("ExpressionAttributeNames", {}).get("#only")
+            items = [({only: item[only]} if only else item) | key for item, key in found if item]
+            reply = {"Responses": {table: items}}
         return status, reply
 
 
@@ -54,6 +57,8 @@ def _events_a_second(customers, aws):
     batch = stubs.kinesis_event(
         data for each in events for data in pack_batch(EventBatch(each.customer, 0, workloads.NOW, [each]))
     )
+    gc.collect()
+    gc.freeze()  # a function's heap holds no moto for the collector to walk
     began = time.perf_counter()
     with using(backend):
         assert aggregate.handler(batch, stubs.CONTEXT) == {"batchItemFailures": []}

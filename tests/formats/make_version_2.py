@@ -42,6 +42,46 @@ CONFIGURATION = {
 }
 
 
+PER_THOUSAND = {"model": "per_unit", "unit_price": "500", "per": "1000"}
+PHONE = {
+    "id": "phone",
+    "currency": "USD",
+    "tax_included": True,
+    "fees": [{"id": "line", "amount": "12", "gl_code": "4000"}],
+    "usage_credits": [{"id": "talk-credit", "amount": "1", "applies_to": ["talk"]}],
+    "charges": [
+        {
+            "id": "talk",
+            "meter": "minutes",
+            "unit": "minutes",
+            "included_per_seat": "5",
+            "rollover": {"up_to": "20"},
+            "price": PER_THOUSAND,
+        },
+        {
+            "id": "lines",
+            "meter": "busiest",
+            "commitment": {"quantity": "6", "amount": "2", "periods": 3},
+            "price": PER_THOUSAND,
+        },
+    ],
+    "entitlements": [{"feature": "talk", "charge": "talk"}],
+}
+MINUTES = {"expression": "ceil(seconds / 60)", "where": "seconds > 0", "derive": {"long": "seconds > 600"}}
+BUSIEST = {"bucket": {"every": "hour", "expression": "value * 2", "then": "max"}}
+PRICE_LIST = {
+    "meters": [
+        {"id": "minutes", "event": ["voice", "video"], "aggregation": "sum"} | MINUTES,
+        {"id": "busiest", "event": "voice", "aggregation": "count"} | BUSIEST,
+    ],
+    "plans": [PHONE],
+    "customers": [{"id": "caller"}],
+    "subscriptions": [subscribed("caller", "phone")],
+    "coupons": [{"id": "half", "customer": "caller", "percent": "50", "months": 1, "applies_to": ["line"]}],
+    "credits": [{"id": "talk", "customer": "caller", "amount": "2", "currency": "USD", "applies_to": ["talk"]}],
+}
+
+
 def logo():
     image = BytesIO()
     Image.new("RGB", (4, 4), "teal").save(image, "PNG")
@@ -56,6 +96,12 @@ def stripe_copy(system, invoice):
 def signing_up(system):
     system.advance("2026-01-25T00:00:00Z")
     system.apply(CONFIGURATION)
+    system.apply(PRICE_LIST)
+    spoken = (
+        event(f"v{n}", 1, "2026-01-24T10:00:00Z", "caller", "voice", seconds=each)
+        for n, each in enumerate((61, 900, "?"))
+    )
+    system.send(*spoken)
     system.post("/v1/subscriptions/paused/pause", {"id": "away", "when": "period_end"})
 
 
@@ -71,6 +117,7 @@ def invoicing(system):
     settings = {
         "invoice_numbers": {"start": 100},
         "email": {"from": "billing@example.com"},
+        "portal": {"plans": ["phone", "tried"], "credit": {"USD": {"min": "10", "max": "100"}}},
         "seller": {"name": "Example Ltd", "logo": logo(), "footer": "Thank you"},
     }
     system.apply({"settings": settings})
@@ -86,6 +133,13 @@ def invoicing(system):
     system.app.answers["/hooks"] = 500  # so that the next deliveries are left waiting
     system.post(f"/v1/invoices/{sent['id']}/credit_notes", {"id": "less", "amount": "5"} | WHY)
     system.post("/v1/subscriptions/backdated/change", {"id": "was-two", "seats": 2, "at": "2026-01-01T00:00:01Z"})
+    system.runtime.drain()
+
+
+def correcting(system):
+    dearer = PHONE | {"fees": [PHONE["fees"][0] | {"amount": "14"}]}
+    system.apply({"plans": [dearer]}, retroactive_from="2026-01-01T00:00:00Z")
+    system.runtime.invoke("sweep", {"job": "hourly"})  # for the console's overview
     system.runtime.drain()
 
 
@@ -119,5 +173,5 @@ def upgraded_in_mid_day(system):
 
 
 if __name__ == "__main__":
-    since_february = invoicing, collecting, counting, upgraded_in_mid_day
+    since_february = invoicing, correcting, collecting, counting, upgraded_in_mid_day
     make(DUMP, (january, sundries, signing_up, set_aside, february, *since_february, leave_waiting))

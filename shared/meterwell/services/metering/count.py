@@ -130,14 +130,7 @@ class EventCounter:
                 each.head = read()
 
     def _commit_once(self, counts: Sequence[PartitionCount]) -> None:
-        stores, parts = self._stores, list[_Part]()
-        for each in counts:
-            with each.isolated():
-                arrivals = list(islice(each.waiting, each.most))
-                commit = stores.counting.prepare(each.head, arrivals, each.readers, each.headroom, stores.clock.now())
-                parts.append((each, commit))
-        transactions = list(_shared(parts))
-        for sharing, result in zip(transactions, together(self._send, transactions, stores.calls_at_once), strict=True):
+        for sharing, result in together(self._send, _shared(self._prepared(counts)), self._stores.calls_at_once):
             for position, (each, commit) in enumerate(sharing):
                 outcome = result if isinstance(result, Exception) else result[position]
                 if len(sharing) > 1 and isinstance(outcome, Exception | Refused):
@@ -146,11 +139,21 @@ class EventCounter:
                     with each.isolated():
                         self._settle(each, commit, outcome)
 
-    def _send(self, sharing: Sequence[_Part]) -> list[Outcome] | Exception:
+    def _prepared(self, counts: Sequence[PartitionCount]) -> Iterator[_Part]:
+        counting, now = self._stores.counting, self._stores.clock.now()
+        for each in counts:
+            with each.isolated():
+                commit = counting.prepare(
+                    each.head, list(islice(each.waiting, each.most)), each.readers, each.headroom, now
+                )
+            if not each.error:
+                yield each, commit
+
+    def _send(self, sharing: Sequence[_Part]) -> tuple[Sequence[_Part], list[Outcome] | Exception]:
         try:
-            return self._stores.counting.commit([commit for _, commit in sharing])
+            return sharing, self._stores.counting.commit([commit for _, commit in sharing])
         except Exception as error:  # noqa: BLE001 (it is the outcome of each part)
-            return error
+            return sharing, error
 
     def _settle(self, count: PartitionCount, commit: Commit, outcome: Outcome | Exception) -> None:
         match outcome:

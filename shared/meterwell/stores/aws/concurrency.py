@@ -1,6 +1,7 @@
 """Independent calls, in flight together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
+from itertools import chain, islice
 from typing import TypeVar
 
 S = TypeVar("S")
@@ -9,11 +10,13 @@ T = TypeVar("T")
 CALLS_AT_ONCE = 32
 
 
-def together(call: Callable[[S], T], values: Sequence[S], at_once: int) -> list[T]:
-    """The results, in order. If a call raises, so does this, once those under way have ended."""
-    if at_once == 1 or len(values) < 2:
-        return list(map(call, values))
+def together(call: Callable[[S], T], values: Iterable[S], at_once: int) -> list[T]:
+    """The results, in order. A call begins while later values are still being made. If one raises, so does this."""
+    rest = iter(values)
+    first = list(islice(rest, 2))
+    if at_once == 1 or len(first) < 2:
+        return list(map(call, chain(first, rest)))
     from concurrent.futures import ThreadPoolExecutor  # most functions never get here
 
-    with ThreadPoolExecutor(min(at_once, len(values))) as pool:
-        return list(pool.map(call, values))
+    with ThreadPoolExecutor(at_once) as pool:
+        return list(pool.map(call, chain(first, rest)))

@@ -104,15 +104,18 @@ class Table:
         item = snapshots.get(self.place(key), lambda: self.client.get_item(**request).get("Item"))
         return item and reassembled(item, self.get)
 
-    def get_many(self, keys: Sequence[Item], *, consistent: bool = True) -> list[Item | None]:
-        """The item for each key, in order."""
+    def get_many(self, keys: Sequence[Item], *, consistent: bool = True, only: str | None = None) -> list[Item | None]:
+        """The item for each key, in order. With `only`, just its key and that attribute, for the same units."""
+        options: Item = {"ConsistentRead": consistent}
+        if only:
+            options |= {"ProjectionExpression": "pk, sk, #only", "ExpressionAttributeNames": {"#only": only}}
         distinct = list(batches({_identity(key): key for key in keys}.values(), _KEYS_PER_READ))
-        read = together(partial(self._get_batch, consistent=consistent), distinct, self._calls_at_once)
+        read = together(partial(self._get_batch, options=options), distinct, self._calls_at_once)
         found = {_identity(item): item for batch in read for item in batch}
         return [found.get(_identity(key)) for key in keys]
 
-    def _get_batch(self, keys: Sequence[Item], *, consistent: bool) -> list[Item]:
-        request, found = {self.name: {"Keys": keys, "ConsistentRead": consistent}}, list[Item]()
+    def _get_batch(self, keys: Sequence[Item], options: Item) -> list[Item]:
+        request, found = {self.name: {"Keys": keys, **options}}, list[Item]()
         for _ in attempts(self._clock):
             reply = self.client.batch_get_item(RequestItems=request)
             found += (reassembled(item, self.get) for item in reply["Responses"].get(self.name, []))

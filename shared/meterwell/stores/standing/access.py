@@ -6,6 +6,7 @@ A refresh adds the `headroom`, and what else it was `rated` from. Format 1 has n
 """
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from pydantic import ValidationError
@@ -42,13 +43,13 @@ class AccessStore(TableStore):
         return StoredAccess(unpack(item, Access), beside(item, "headroom", StoredHeadroom)) if item else None
 
     def headrooms(self, customers: Collection[str], *, consistent: bool) -> dict[str, StoredHeadroom]:
-        items = self._table.get_many([access_key(each) for each in customers], consistent=consistent)
-        found = (
-            (each, beside(item, "headroom", StoredHeadroom))
-            for each, item in zip(customers, items, strict=True)
-            if item
-        )
-        return {customer: record for customer, record in found if record}
+        """Counting reads each twice for a commit, and it seldom changes, so it is parsed only when it has."""
+        items = self._table.get_many([access_key(each) for each in customers], consistent=consistent, only="headroom")
+        found = {}
+        for customer, item in zip(customers, items, strict=True):
+            if item and "headroom" in item and (headroom := _parsed_headroom(item["pk"]["S"], item["headroom"]["S"])):
+                found[customer] = headroom
+        return found
 
     def put(self, access: Access, profile_edition: int, headroom: StoredHeadroom, rated: RatedFrom) -> Write:
         """It fails if the profile has changed since, so that a slow refresh cannot bring back an old answer."""
@@ -71,6 +72,11 @@ def access_key(customer: str) -> Item:
 
 def _item(access: Access, profile_edition: int) -> Item:
     return pack(access_key(access.customer), access, profile_edition=number(profile_edition))
+
+
+@lru_cache(maxsize=20_000)
+def _parsed_headroom(partition: str, document: str) -> StoredHeadroom | None:
+    return beside(key(partition) | {"headroom": text(document)}, "headroom", StoredHeadroom)
 
 
 def beside(item: Item, name: str, kind: type[R]) -> R | None:
