@@ -22,7 +22,7 @@ def report(outcome: Outcome) -> None:
     if not faults(outcome):
         say()
         say("Every event was counted once, every invoice is paid, and the books balance.", "bold green")
-        say("Next, try your own prices with `meterwell serve` and `meterwell apply`.")
+        say("Next, try your own prices with `meterwell init`.")
 
 
 def _heading(title: str) -> None:

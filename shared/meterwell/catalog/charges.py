@@ -137,6 +137,13 @@ class Charge(Record):
         refuse_repeats("the rate for", (describe_conditions(rate.when) for rate in self.rates))
         refuse_repeats("the multiplier", (f"{each.scope}, times {each.factor}" for each in self.multipliers))
 
+    def conditions(self) -> dict[str, Conditions]:
+        """Each `when` in it, by its place."""
+        found = {f"rates[{n}]": each.when for n, each in enumerate(self.rates)}
+        found |= {f"multipliers[{n}]": each.when for n, each in enumerate(self.multipliers)}
+        found |= {f"split.rates[{n}]": each.when for n, each in enumerate(self.split.rates if self.split else ())}
+        return found
+
     @property
     def has_free_units(self) -> bool:
         return bool(self.included or self.included_per_seat or self.included_per or self.rollover)

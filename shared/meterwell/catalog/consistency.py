@@ -74,10 +74,7 @@ def _charge_faults(place: str, charge: Charge, catalog: Catalog) -> Iterator[Fau
         yield Fault(f"{place}.meter", f"there is no meter {charge.meter!r}")
         return
     meter = catalog.latest_meter(charge.meter)
-    conditions = {f"rates[{n}]": each.when for n, each in enumerate(charge.rates)}
-    conditions |= {f"multipliers[{n}]": each.when for n, each in enumerate(charge.multipliers)}
-    conditions |= {f"split.rates[{n}]": each.when for n, each in enumerate(charge.split.rates if charge.split else ())}
-    for where, when in conditions.items():
+    for where, when in charge.conditions().items():
         yield from _condition_faults(f"{place}.{where}.when", when, meter)
     named = {
         "delivery.by": charge.delivery and charge.delivery.by,

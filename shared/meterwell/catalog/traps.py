@@ -12,7 +12,6 @@ from meterwell.catalog.profiles import Profile
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.catalog.versions import Catalog
 
-_FREE_UNITS = ("included", "included_per", "included_per_seat")
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _DERIVE = (
     "give the meter `derive: {kind: \"'match' if TEST else 'other'\"}` and `kind` in its `group_by`, "
@@ -46,12 +45,9 @@ def trap_notes(configuration: Configuration, profiles: Mapping[str, Profile], ca
 
 
 def _charge_notes(place: str, charge: Charge) -> Iterator[str]:
-    conditions = {f"rates[{n}]": each.when for n, each in enumerate(charge.rates)}
-    conditions |= {f"multipliers[{n}]": each.when for n, each in enumerate(charge.multipliers)}
-    conditions |= {f"split.rates[{n}]": each.when for n, each in enumerate(charge.split.rates if charge.split else ())}
-    for where, when in conditions.items():
+    for where, when in charge.conditions().items():
         yield from _wildcard_notes(f"{place}.{where}.when", when, _DERIVE)
-    if charge.multipliers and any(getattr(charge, name, None) for name in _FREE_UNITS):
+    if charge.multipliers and charge.has_free_units:
         yield (
             f"{place}.multipliers: a factor multiplies the price of what is left after the free units, so every unit "
             f"uses up one free unit, whatever its factor. {_weighted(charge)}"
