@@ -11,7 +11,8 @@ DAYS = HOURS / 24
 MILLION = 1e6
 GB = 2**30
 EVENTS = 100 * MILLION
-CPU_SECONDS_PER_EVENT = 0.0002
+GB_SECONDS_PER_EVENT = 0.002
+"""CPU: about a millisecond of `aggregate`, which has 1,769 MB."""
 MONTHS_KEPT = 13
 LOG_BYTES_PER_INVOCATION = 1000
 METRICS = 20
@@ -44,7 +45,7 @@ def bill(counts, events=0, requests=0):
         "DynamoDB requests": priced("writes", "reads"),
         "DynamoDB storage": counts["stored"] * kept * (0.25 + 0.20),
         "Kinesis": HOURS * 0.04 + streamed * (0.08 + 0.04) + streamed * 6 / 30 * 0.10,
-        "Lambda": priced("calls") + invocations * 0.20 / MILLION + events * CPU_SECONDS_PER_EVENT * 0.0000133334,
+        "Lambda": priced("calls") + invocations * 0.20 / MILLION + events * GB_SECONDS_PER_EVENT * 0.0000133334,
         "API Gateway": requests / MILLION,
         "SQS": priced("sqs") + _idle_polls() * 0.40 / MILLION,
         "S3": priced("s3_writes", "s3_reads") + counts["s3_stored"] * kept * 0.023,

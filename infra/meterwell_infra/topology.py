@@ -128,6 +128,7 @@ FUNCTIONS: tuple[Function, ...] = (
         (StreamSource(EVENTS, batch_size=5000, max_record_age=timedelta(days=3), on_failure=SET_ASIDE),),
         _BATCH_READ_CATALOG + _COUNT_EVENTS + _READ_HEADROOM + _may("SendMessage", RATE),
         timeout=_JOB_TIMEOUT,
+        memory_mb=1769,  # a whole core, which a full shard needs
         wave=3,
     ),
     Function(
