@@ -10,7 +10,7 @@ from soak.lifetimes.model.calendars import instant, stamp
 from soak.lifetimes.model.credits import life
 from soak.lifetimes.model.expectation import Expectation, Range, expect
 from soak.lifetimes.model.facts import ZERO, Document, Facts, number, price
-from soak.lifetimes.model.periods import requested_instant
+from soak.lifetimes.model.requests import requested_instant
 from soak.lifetimes.model.subscriptions import subscriptions
 
 _HALF_CENT = Fraction(1, 200)

@@ -113,6 +113,20 @@ def test_a_quantity_that_column_names_never_becomes_one_in_silence(read):
     assert bad.cause == "there is no key 'usage.total', which --column names for quantity"
 
 
+@pytest.mark.parametrize("null", ["NULL", "null", "\\N"])
+def test_a_null_quantity_is_read_and_noted_just_as_an_empty_one(read, null):
+    notes, empty_notes = [], []
+    events = read(table(ROW | {"quantity": null}), note=notes.append)
+    assert (events, notes) == (read(table(ROW | {"quantity": ""}), note=empty_notes.append), empty_notes)
+    assert (events[0].quantity, "an empty quantity counts as 1; the first is on line 2" in notes) == (1, True)
+
+
+def test_a_null_quantity_in_another_systems_json_is_noted(read):
+    notes = []
+    assert read(lines(ROW | {"quantity": None, "model": "m"}), note=notes.append)[0].quantity == 1
+    assert "an empty quantity counts as 1" in notes
+
+
 def test_a_json_key_that_looks_like_a_missing_field_is_never_imported_as_a_property_unasked(read):
     notes, text = [], lines(ROW | {"qty": 5})
     assert "--column quantity=NAME" in read(text, lasting=True)[0].cause

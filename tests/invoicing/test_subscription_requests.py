@@ -17,6 +17,8 @@ from tests.driver import at
 NEXT_APRIL, TENTH = "2027-04-01T00:00:00Z", "2026-04-10T00:00:00Z"
 PAUSED = {"changes": [{"at": "2026-04-05", "paused": True}]}
 COMMITTED = plan("committed", {"amount": "90", "every": 3}, term_commitment={"amount": "600", "periods": 6})
+RESERVED = plan("reserved", {"amount": "90", "every": 3}, "1")
+RESERVED["charges"][0]["commitment"] = {"quantity": "100", "amount": "50", "periods": 4}
 
 
 class Contract:
@@ -25,7 +27,7 @@ class Contract:
     def __init__(self, **terms):
         self.terms, self.now, self.progress, self.number = terms, at(APRIL), None, 0
         self.stored = StoredConfiguration()
-        self.apply(CATALOG | {"plans": [*CATALOG["plans"], COMMITTED]} | subscribers(a=terms))
+        self.apply(CATALOG | {"plans": [*CATALOG["plans"], COMMITTED, RESERVED]} | subscribers(a=terms))
         self.on(TENTH, closed=APRIL)
 
     @property
@@ -72,6 +74,9 @@ class Contract:
         ({"plan": "prepaid"}, TENTH, "term_end", NEXT_APRIL),
         ({"plan": "prepaid"}, "2027-04-01T00:30:00Z", "term_end", "2028-04-01T00:00:00Z"),
         ({"plan": "committed"}, JUNE, "term_end", "2026-10-01T00:00:00Z"),
+        ({"plan": "reserved"}, TENTH, "term_end", "2026-08-01T00:00:00Z"),
+        ({"plan": "reserved"}, "2026-07-10T00:00:00Z", "term_end", "2026-10-01T00:00:00Z"),
+        ({"plan": "reserved"}, "2026-08-10T00:00:00Z", "term_end", "2026-12-01T00:00:00Z"),
         ({"plan": "prepaid", "trial_days": 15}, TENTH, "term_end", MID_APRIL),
         ({"plan": "prepaid"} | PAUSED, JUNE, "term_end", NEXT_APRIL),
         ({"plan": "prepaid"} | PAUSED, "2027-04-10T00:00:00Z", "term_end", "2027-05-01T00:00:00Z"),

@@ -84,7 +84,7 @@ class JsonKeys:
         for field in ("time", "quantity"):
             if foreign and field not in raw and (name := self._options.columns.get(field)):
                 raise BadEvent(f"there is no key {quoted(name)}, which --column names for {field}")
-        if "quantity" in self._options.columns and raw.get("quantity") is None:
+        if ("quantity" in raw or "quantity" in self._options.columns) and raw.get("quantity") is None:
             self._note_once("an empty quantity counts as 1")
 
     def _check_lookalike(self, name: str, value: object, raw: dict[str, Any]) -> None:

@@ -3,13 +3,16 @@
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 from meterwell.base.decimals import total
 from meterwell.base.errors import Held
 from meterwell.base.instants import FOREVER
 from meterwell.base.records import Page
 from meterwell.billing.invoices import Invoice
+from meterwell.billing.periods import period_at
 from meterwell.billing.tax import TaxProvider
+from meterwell.catalog.pauses import without_pauses
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.amendments import Forecast
 from meterwell.invoicing.books import Books
@@ -47,6 +50,12 @@ def forecast(books: Books, agreement: Agreement, at: datetime, now: datetime) ->
             first = draft
         books = books.after(booking)
     return Forecast(reason=f"it is more than {MAX_CLOSINGS} periods away")
+
+
+def priced_as_of(books: Books, agreement: Agreement, at: datetime) -> tuple[str, str | None]:
+    """An instant's local day and its period. A preview of acting now holds only for as long as both do."""
+    period = period_at(without_pauses(agreement), books.catalog, at)
+    return at.astimezone(ZoneInfo(agreement.timezone)).date().isoformat(), period.start.isoformat() if period else None
 
 
 class NextInvoices(Page[Invoice]):

@@ -61,7 +61,7 @@ class SubscriptionAmender:
         if request.at and request.at < self.old.start:
             raise BadInput.at("at", f"cannot be before the subscription's `start`, {format_instant(self.old.start)}")
         if request.when == "term_end":
-            return max(self._term_ends(), default=None) or self._period_end()
+            return self.committed_until() or self._period_end()
         return self._period_end() if request.when == "period_end" else request.at or self.soonest
 
     def _period_end(self) -> datetime:
@@ -77,17 +77,12 @@ class SubscriptionAmender:
         return bool(closed and period and period.start < closed < resumed and self.old.terms_at(resumed).paused)
 
     def committed_until(self) -> datetime | None:
-        """The latest end of any term under way, a charge's commitment over several periods included."""
-        part = self._part_under_way()
-        charges = (each.until for each in part.commitment_terms.values()) if part else ()
-        return max((each for each in (*self._term_ends(), *charges) if each > self.soonest), default=None)
-
-    def _term_ends(self) -> Iterator[datetime]:
-        """Of the fees and the term commitment under way."""
-        part = self._part_under_way()
-        for term in part.terms.values() if part else ():
-            if term.until > self.soonest and (isinstance(term.item, TermCommitment) or term.item.every > 1):
-                yield term.until
+        """The latest end of any term under way: a term commitment, or a fee or commitment of several periods."""
+        if (part := self._part_under_way()) is None:
+            return None
+        terms = (each for each in part.terms.values() if isinstance(each.item, TermCommitment) or each.item.every > 1)
+        ends = [each.until for each in terms] + [each.until for each in part.commitment_terms.values()]
+        return max((each for each in ends if each > self.soonest), default=None)
 
     def _part_under_way(self) -> SubPeriod | None:
         """One that a pause has cut short counts, since its terms would carry on."""

@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from math import ceil, floor
 
-from soak.lifetimes.model.calendars import TICK, Calendar, day_end, day_start, instant
+from soak.lifetimes.model.calendars import TICK, Calendar, day_end, day_start
 from soak.lifetimes.model.facts import ZERO, Document
 from soak.lifetimes.model.subscriptions import Subscription
 
@@ -189,17 +189,6 @@ def _plan(subscription: Subscription, phase: Phase, at: datetime, period: Period
         charge["meter"] = facts.version("meter", charge["meter"], at, period.start)
         charge["tax_included"] = plan.get("tax_included", False)
     return plan | {key: overrides[key] for key in ("minimum_spend", "term_commitment") if key in overrides}
-
-
-def requested_instant(subscription: Subscription, step: Document) -> datetime:
-    """The instant that a request's `when` means."""
-    now = instant(step["at"])
-    ends = [subscription.calendar(now).bounds(now)[1]]
-    if step["when"] == "term_end":
-        line = timeline(subscription, (), now + TICK)
-        terms = [*commitment_terms(line), *fee_terms(line)]
-        ends += [term.end for term in terms if term.parts[-1].end > now]
-    return max(ends)
 
 
 def commitment_terms(line: Timeline) -> Iterator[Term]:

@@ -49,12 +49,28 @@ def usage_costs(line: Timeline, before: datetime) -> Iterator[Cost]:
             groups = _groups(subscription, period, meter["id"], before)
             _carry_over(subscription, last, groups, rolled)
             (_rate_sums if adds_up(meter) else _rate_peaks)(groups)
-            last = next((group for group in groups if group.parts[-1] is period.parts[-1]), None)
+            last = _ending(period, groups)
             left = sum((each.free for each in groups if "rollover" in each.charge), ZERO)
             rolled = min(left, number(last.charge.get("rollover", {}), "up_to")) if last else ZERO
             for group in groups:
                 _count(group)
                 yield _cost(subscription, period, group)
+
+
+def last_volumes(line: Timeline) -> Iterator[Volume]:
+    """The commitments with `periods` that are under way where the timeline ends."""
+    for meter in line.subscription.facts.rows("meters"):
+        last: _Group | None = None
+        for period in line.periods:
+            groups = _groups(line.subscription, period, meter["id"], period.start)
+            _carry_over(line.subscription, last, groups, ZERO)
+            last = _ending(period, groups)
+        if last and last.volume:
+            yield last.volume
+
+
+def _ending(period: Period, groups: Sequence[_Group]) -> _Group | None:
+    return next((group for group in groups if group.parts[-1] is period.parts[-1]), None)
 
 
 def _cost(subscription: Subscription, period: Period, group: _Group) -> Cost:

@@ -9,7 +9,7 @@ import pytest
 from meterwell.stores.aws.table import all_pages, span_of
 from meterwell_functions.console_pages.actions.steps import ACTIONS
 from meterwell_infra.local import Death, LocalRuntime
-from tests.driver import Driver, Once, at, event
+from tests.driver import PLAN, Driver, Once, at, configuration, event
 from tests.functions.console.acting import CATALOG, NOW, Tab, billed
 from tests.functions.console.operating import Operator
 from tests.messaging.webhooks.receiving import Endpoint, Receiver, announce
@@ -159,6 +159,26 @@ class TestOnce:
         assert system.invoices(unpaid)[0]["amount_paid"] == "0.00"
 
 
+@slow
+@pytest.mark.parametrize(
+    ("terms", "previewed_at"),
+    [
+        ({}, "2026-04-16T23:55:00+09:00"),
+        ({"anchor": "2026-04-16T12:00:00+09:00", "prorate_end": False}, "2026-04-16T11:55:00+09:00"),
+    ],
+    ids=["midnight", "period's end"],
+)
+def test_a_preview_of_acting_now_does_not_outlast_the_day_or_period_that_priced_it(terms, previewed_at):
+    with LocalRuntime(at(previewed_at), stripe=False) as runtime:
+        system, subscription = Driver(runtime), {"plan": "big", "start": "2026-04-01T00:00:00+09:00"} | terms
+        system.apply(configuration(customer={"timezone": "Asia/Tokyo"}, subscription=subscription) | CATALOG)
+        preview = Tab.open(Operator(runtime), "cancel-subscription", subscription="acme-pro").submit()
+        runtime.clock.set(at(previewed_at) + timedelta(minutes=10))
+        fresh = preview.submit(409)
+        assert system.get("/v1/subscriptions/acme-pro")["end"] is None
+        assert "The cancellation is made" in fresh.submit().text
+
+
 class TestRefusals:
     @pytest.mark.parametrize(
         ("name", "typed", "status", "field", "cause"),
@@ -217,6 +237,16 @@ class TestMoney:
         preview.submit()
         (credit,) = system.get("/v1/credits", customer=id)["data"]
         assert (credit["expires"], next_total(system, id)) == ("2026-06-01T00:00:00Z", "30.00")
+        lines = system.get(f"/v1/customers/{id}/next_invoices")["data"][0]["lines"]
+        assert [each["description"] for each in lines if each["kind"] == "credit"] == ["Account credit"]
+        system.runtime.clock.set(system.runtime.clock.now() + timedelta(seconds=1))
+        assert "is granted" in preview.submit().text
+        assert system.get("/v1/credits", customer=id)["data"] == [credit]
+
+    def test_a_note_offers_each_line_at_the_price_that_the_invoice_shows(self, system, operator):
+        system.apply({"plans": [PLAN | {"id": "gross", "tax_included": True}]})
+        id = billed(system, "gross", country="DE")
+        assert "use, $140.00" in Tab.open(operator, "refund", invoice=f"{id}-0001").text
 
     def test_a_subscription_is_changed_paused_resumed_and_cancelled(self, system, operator):
         def amend(verb, **typed):

@@ -50,6 +50,19 @@ def test_a_change_of_plan_is_shown_first_made_once_announced_and_audited_as_the_
     assert "less than 24 hours ago" in words(shopper.preview("/plan", 409, plan="basic"))
 
 
+@slow
+def test_a_cancellation_that_was_previewed_in_one_period_is_not_confirmed_in_the_next():
+    """Its last invoice is for nothing either way, but by then another whole period is owed."""
+    with LocalRuntime(at("2026-04-30T23:55:00Z"), stripe=False) as runtime:
+        system = Driver(runtime)
+        system.apply(CATALOG | {"settings": {"portal": OFFERS}})
+        shopper = Shopper(system, prorate_end=False)
+        form = form_of(shopper.preview("/cancel"))
+        runtime.clock.set(at("2026-05-01T00:05:00Z"))
+        assert "have changed since you saw them" in words(shopper.confirm("/cancel", form, 409))
+        assert shopper.subscription["end"] is None
+
+
 def test_nothing_is_offered_by_default_and_an_open_preview_does_not_outlast_its_offer(shop):
     shopper = Shopper(shop)
     forms = {path: form_of(shopper.preview(path, **query)) for path, query in ACTIONS.items()}

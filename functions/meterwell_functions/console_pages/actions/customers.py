@@ -20,6 +20,8 @@ from meterwell_functions.pages.formats import moment, money
 
 _TAX_STATUSES = {"taxable": "Taxable", "exempt": "Exempt", "reverse_charge": "Reverse charge"}
 _COLLECTION = {"charge": "Charge its payment method", "send": "Send invoices for it to pay"}
+_CREDIT_NAME = "Account credit"
+"""Invoices would otherwise show the credit's id, which here is a digest."""
 _DETAILS = (
     Field("name", "Name"),
     Field("email", "Email", hint="Invoices go to it."),
@@ -88,13 +90,13 @@ class GrantCredit(Action[Credit]):
         return [
             Field("amount", "Amount", "number", required=True),
             Field("currency", "Currency", initial=billed_in[-1] if billed_in else "", required=True),
-            Field("name", "Name", hint="The customer sees it."),
+            Field("name", "Name", hint=f"The customer sees it. If blank, “{_CREDIT_NAME}”."),
             Field("paid", "Kind", "choice", choices=kinds),
             Field("expires", "Expires", "time", "Never, if blank."),
         ]
 
     def request(self, given: Given, id: str) -> Credit:
-        return validated(Credit, given | {"id": id, "customer": self.customer.id})
+        return validated(Credit, {"name": _CREDIT_NAME} | given | {"id": id, "customer": self.customer.id})
 
     def preview(self, request: Credit) -> Preview:
         before, after, notes = preview_rows(self.backend, self.customer.id, Configuration(credits=(request,)))

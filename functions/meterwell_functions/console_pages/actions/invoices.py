@@ -72,7 +72,7 @@ class IssueNote(InvoiceAction[CreditNoteRequest]):
 
     def fields(self) -> list[Field]:
         lines = {
-            str(position): f"{line.description}, {self.money(line.amount)}"
+            str(position): f"{line.description}, {self.money(line.price)}"
             for position, line in enumerate(self.invoice.lines[:_LINES_OFFERED])
             if line.amount > 0
         }

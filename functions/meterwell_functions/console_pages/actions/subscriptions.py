@@ -7,8 +7,10 @@ from meterwell.base.errors import NotAllowed
 from meterwell.base.validation import validated
 from meterwell.catalog.subscriptions import Agreement
 from meterwell.invoicing.amendments import CancelRequest, ChangeRequest, Forecast, PauseRequest, ResumeRequest
+from meterwell.invoicing.previews import priced_as_of
+from meterwell.services.billing.books import open_books
 from meterwell.services.catalog.lookups import owned_row
-from meterwell.services.invoicing.subscription_changes import amend
+from meterwell.services.invoicing.subscription_changes import amend, amend_books
 from meterwell.stores.backend import Backend
 from meterwell_functions.console_pages.actions.action import Action
 from meterwell_functions.console_pages.actions.fields import Field, Given
@@ -45,7 +47,8 @@ class _Amendment(Action[_Timed]):
         return validated(self.asks, given | {"id": id})
 
     def preview(self, request: _Timed) -> Preview:
-        amended = amend(self.backend, self.target, request, dry_run=True)
+        books = open_books(self.backend, self.customer.id)[0]
+        amended = amend_books(self.backend, books, self.target, request, dry_run=True)
         if not (amended.changed and amended.preview):
             raise NotAllowed(f"this {self.noun} would change nothing")
         without, with_it = amended.preview.without_change, amended.preview.with_change
@@ -62,7 +65,7 @@ class _Amendment(Action[_Timed]):
                 ESTIMATE,
             ],
             [each for each in (with_it.invoice, with_it.following) if each],
-            basis=amended.at.isoformat() if request.when else None,
+            basis=amended.at.isoformat() if request.when else priced_as_of(books, self.agreement, amended.at),
         )
 
     def _rows(self, *sides: Forecast) -> Iterator[list[str]]:

@@ -17,7 +17,7 @@ from meterwell.catalog.credits import Credit
 from meterwell.catalog.customers import Customer
 from meterwell.catalog.profiles import Profile
 from meterwell.invoicing.books import Books
-from meterwell.invoicing.previews import NOTHING_LEFT
+from meterwell.invoicing.previews import NOTHING_LEFT, priced_as_of
 from meterwell.invoicing.sales import sell_credit
 from meterwell.operations.billing_details import details_patch
 from meterwell.operations.portal_previews import AmendmentPreview, Confirmation, Money
@@ -109,9 +109,10 @@ def _preview(stores: BillingStores, service: SelfService, subscription: str, pla
         raise _unavailable(subscription, str(after.reason))
     old, new = service.plan_of(agreement), books.catalog.latest_plan(plan) if plan else None
     at_once = request.when == "now"
+    timing = priced_as_of(books, agreement, amended.at) if at_once else format_instant(amended.at)
     money = Money(
         tuple(filter(None, (after.invoice, after.following))),
-        digest(books.profile.edition, new and new.version, "now" if at_once else format_instant(amended.at)),
+        digest(books.profile.edition, new and new.version, timing),
         by_the_second=at_once and any(each.proration == "second" for each in (old, new or old)),
     )
     return AmendmentPreview(request, amended.at, old, new, money, amended.preview.without_change.invoice)
