@@ -20,7 +20,7 @@ def served(browser):
 
 def sign_in(page, system, url):
     page.goto(f"{url}/console")
-    page.get_by_label("Admin key").fill(system.runtime.api_key)
+    page.get_by_label("API key").fill(system.runtime.api_key)
     page.keyboard.press("Enter")
 
 
