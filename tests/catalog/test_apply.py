@@ -116,6 +116,7 @@ def test_two_subscriptions_cannot_bill_one_meter_at_once(system):
     assert system.apply({"subscriptions": [second | {"start": MARCH}]})["changes"]
 
 
+@pytest.mark.api
 def test_an_apply_that_dies_at_any_point_is_finished_by_sending_it_again(start):
     system = start()
     for n, death in enumerate(deaths("api"), 1):

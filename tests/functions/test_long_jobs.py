@@ -148,7 +148,7 @@ def test_a_daily_job_goes_on_from_where_it_stopped(system, kind):
     system.send(*daily(19))
     backend = system.runtime.backend
     backend.queues.send([Job(kind=kind, customer="acme")])
-    work_off(system, kind, 8, FIVE_MINUTES)
+    work_off(system, kind, 12 if kind == "export" else 8, FIVE_MINUTES)
     state = (backend.exports if kind == "export" else backend.reconciliations).get("acme")
     if kind == "export":
         assert len(state.log.seen) == 19

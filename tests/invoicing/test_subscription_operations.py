@@ -9,6 +9,8 @@ from tests.billing.contracts import APRIL, CATALOG, JUNE, MAY, MID_APRIL, ask, c
 from tests.driver import Driver, at
 from tests.functions.console.operating import Operator, words
 
+pytestmark = pytest.mark.api
+
 TENTH, ELEVENTH, MAY_11 = "2026-04-10T00:00:00Z", "2026-04-11T00:00:00Z", "2026-05-11T00:00:00Z"
 FIFTEENTH, TWENTY_FIRST = "2026-05-15T00:00:00Z", "2026-04-21T00:00:00Z"
 PLANS = [

@@ -23,7 +23,7 @@ def noisy(dice, id, models=3):
 def test_a_quiet_customers_events_write_only_their_claims_and_a_head_of_one_write_unit(system):
     system.apply(configuration())
     dice, segments = Random(0), []
-    for id in range(40):
+    for id in range(60):
         system.send(event(id, 2, key=dice.randbytes(8).hex()))
         (head,) = usage_items(system, "head#")
         assert size_of(head) <= 1024

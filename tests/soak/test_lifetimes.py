@@ -39,6 +39,7 @@ def holds(outcome):
     assert not outcome.findings, report.failure(outcome)
 
 
+@pytest.mark.api
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_a_short_lifetime_bears_what_it_should(seed):
     holds(play(draw(seed, customers=1, months=2)))

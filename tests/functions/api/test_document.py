@@ -39,7 +39,12 @@ def test_every_operation_has_a_name_a_summary_and_a_type_for_its_answer(document
 def test_an_answer_requires_what_it_always_has_and_a_request_only_what_it_needs(document):
     schemas = document["components"]["schemas"]
     assert schemas["Decision"]["required"] == [each for each in schemas["Decision"]["properties"] if each != "unit"]
-    assert set(schemas["Slot"]["properties"]) - set(schemas["Slot"]["required"]) == {"subscription"}
+    assert set(schemas["Slot"]["properties"]) - set(schemas["Slot"]["required"]) == {
+        "subscription",
+        "item",
+        "gl_code",
+        "tax_included",
+    }
     assert schemas["Customer-Input"]["required"] == ["id"]
     assert "errors" not in schemas["ProblemDocument"]["required"]
 

@@ -126,7 +126,7 @@ def test_sessions_and_links_are_kept_nowhere(watch):
     operator, visitor = Operator(watch.runtime), Visitor(watch.system, "acme")
     session = operator.http.cookies["meterwell_console"]
     watch.secrets |= {"session": session, "link": visitor.token, "form": operator.csrf, "portal form": visitor.csrf()}
-    assert Operator(watch.runtime, watch.key("read")["secret"]).answer.status_code == 403
+    assert Operator(watch.runtime, watch.key("ingest")["secret"]).answer.status_code == 403
     operator.read()
     operator.submit("/invoices/none/approve", 404)
     visitor.get()
