@@ -12,7 +12,7 @@ from soak.lifetimes import meters
 from soak.lifetimes.dice import Dice
 from soak.lifetimes.features import PRICE_LIST_FEATURES
 from soak.lifetimes.history import START, Document
-from soak.lifetimes.model.calendars import stamp
+from soak.lifetimes.model.calendars import instant, stamp
 from soak.lifetimes.script import Script
 
 Sections = dict[str, list[Document]]
@@ -34,6 +34,7 @@ def with_price_lists(script: Script, sections: Sections, seed: int, without: Col
     if dice.has("retroactive apply"):
         for _ in range(dice.one_of(1, 1, 2)):
             _correct_the_past(script, own)
+        _void_before_corrections(script)
 
 
 def _rows(script: Script, section: list[Document], action: str) -> list[Document]:
@@ -87,6 +88,8 @@ def _add_to_plan(dice: Dice, plan: Document, own: dict[str, Document]) -> None:
         named = dice.one_of(["use"], [each["id"] for each in plan["charges"]])
         credit = {"id": "monthly", "amount": dice.one_of("20", "120"), "applies_to": named}
         plan["usage_credits"] = [credit | ({"per_seat": True} if dice.random() < 0.3 else {})]
+        if dice.random() < 0.4:
+            plan["usage_credits"].insert(dice.one_of(0, 0, 1), {"id": "general", "amount": dice.one_of("15", "60")})
 
 
 def _charge(dice: Dice, id: str, meter: Document) -> Document:
@@ -131,3 +134,18 @@ def _correct_the_past(script: Script, own: dict[str, Document]) -> None:
     for charge in plan["charges"][:1]:
         charge |= dice.one_of({"price": {"model": "per_unit", "unit_price": "0.6"}}, {"included": "130"})
     script.add(at + timedelta(minutes=1), "edit_plan", row=plan, since=since)
+
+
+def _void_before_corrections(script: Script) -> None:
+    """Units come off the formula's meter, which is then corrected. The event is one that every formula counts."""
+    dice = script.dice
+    for edit in [each for each in script.steps if each["do"] == "edit_meter" and "bucket" not in each["row"]]:
+        corrected = instant(edit["at"])
+        at = max(corrected - script.days(1, 30), instant(edit["since"]), script.start) + timedelta(minutes=10)
+        event = {"id": f"e{len(script.steps)}", "type": "call", "quantity": "450", "user": "u"}
+        script.add(at, "use", **event, properties={"seconds": 60, "status": 200, "to": "+14155550101"})
+        span = {"from": stamp(at), "to": stamp(at + timedelta(minutes=2))}
+        voided = dice.one_of(at + timedelta(minutes=5), corrected - timedelta(minutes=5))
+        script.add(voided, "void_quantity", meter=edit["row"]["id"], quantity=dice.one_of("60", "140"), **span)
+        if dice.random() < 0.2:
+            script.add(script.soon_after(voided), "void_event", event=event["id"])

@@ -191,6 +191,59 @@ CASES = {
             [use("04-03", "4")],
         ),
     ),
+    "a usage credit is given once for time that two parts are billed for": (
+        50 - 10,
+        expected(
+            {"charges": [USE], "usage_credits": [{"id": "m", "amount": "10"}]},
+            [use("04-03", "50"), amend("04-12", "pause", prorate=False), amend("04-14", "resume", prorate=False)],
+        ),
+    ),
+    "a free month takes its share of what a usage credit leaves": (
+        (62 - 31) * Fraction(11, 31),
+        expected(
+            {"charges": [USE], "usage_credits": [{"id": "m", "amount": "31"}]},
+            [use("05-25", "62")],
+            until="06-01",
+            subscription={"start": day("04-21")},
+            coupons=[{"id": "k", "percent": "100", "months": 1}],
+        ),
+    ),
+    "a usage credit leaves a later coupon its charge": (
+        20 + 20 - 20 - 10,
+        expected(
+            {"charges": [USE, USE | {"id": "more", "meter": "again"}], "usage_credits": [{"id": "m", "amount": "20"}]},
+            [use("04-03", "20")],
+            meters=[{"id": id, "event": "call", "aggregation": "sum"} for id in ("units", "again")],
+            coupons=[{"id": "k", "amount": "10", "applies_to": ["use"]}],
+        ),
+    ),
+    "a void by quantity comes off a corrected meter's new count": (
+        90 * 2 - 60,
+        expected(
+            {"charges": [USE]},
+            [
+                use("04-03", "90", properties={"seconds": 30}),
+                {"at": day("04-05"), "do": "void_quantity", "meter": "units", "quantity": "60"}
+                | {"from": day("04-02"), "to": day("04-04")},
+                {"at": day("04-20"), "do": "edit_meter", "since": day("04-01")}
+                | {"row": units(expression="round(quantity * 60 / seconds, 1)")["meters"][0]},
+            ],
+        ),
+    ),
+    "a void that went with its event does not come off a corrected meter": (
+        20 * 2,
+        expected(
+            {"charges": [USE]},
+            [
+                *(use(at, each, properties={"seconds": 30}) for at, each in (("04-02", "20"), ("04-03", "90"))),
+                {"at": day("04-05"), "do": "void_quantity", "meter": "units", "quantity": "60"}
+                | {"from": day("04-02"), "to": day("04-04")},
+                {"at": day("04-06"), "do": "void_event", "event": "04-03"},
+                {"at": day("04-20"), "do": "edit_meter", "since": day("04-01")}
+                | {"row": units(expression="round(quantity * 60 / seconds, 1)")["meters"][0]},
+            ],
+        ),
+    ),
     "a credit pays only what it names": (
         25,
         expected(fee("25") | {"charges": [USE]}, [use("04-03", "70")], **credit("100", applies_to=["use"])),

@@ -1,17 +1,19 @@
 """Takes usage credits and then coupons off one subscription's costs, a period at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from fractions import Fraction
 from functools import partial
+from itertools import chain
 
 from soak.lifetimes.model.calendars import NEVER, Calendar, instant
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.facts import ZERO, Document, number
 from soak.lifetimes.model.fees import seat_share
-from soak.lifetimes.model.periods import Part, Period, Timeline
-from soak.lifetimes.model.stretches import cut, served
+from soak.lifetimes.model.periods import Part, Period, Timeline, joint_share
+from soak.lifetimes.model.stretches import Pieces, cut, served
 from soak.lifetimes.model.subscriptions import Subscription
 
 
@@ -33,11 +35,9 @@ def discount(line: Timeline, costs: Sequence[Cost]) -> None:
     edges = {edge for each in coupons if "months" in each for edge in _months(subscription, each)}
     with cut(line, costs, sorted(edges)) as pieces:
         for period in line.periods:
-            for offer in _usage_credits(subscription, period):
-                _discount_period(offer, period, pieces)
-        for coupon in coupons:
-            for period in line.periods:
-                _discount_period(_coupon(line, coupon, period), period, pieces)
+            offers = [*_usage_credits(subscription, period), *(_coupon(line, each, period) for each in coupons)]
+            for n, offer in enumerate(offers):
+                _discount_period(offer, offers[n + 1 :], period, pieces)
     metered = [each for each in costs if each.kind != "fee" and each.gross]
     for cost in metered:
         alike = [each for each in metered if (each.period, each.tax_code) == (cost.period, cost.tax_code)]
@@ -47,18 +47,21 @@ def discount(line: Timeline, costs: Sequence[Cost]) -> None:
 
 
 def _usage_credits(subscription: Subscription, period: Period) -> Iterator[_Offer]:
-    """The parts that have a credit with the same id pool it."""
+    """The parts that have a credit with the same id pool it. At the same terms, time that two bill counts once."""
     held = [(part, row) for part in period.parts for row in part.plan.get("usage_credits", ())]
     for id in dict.fromkeys(row["id"] for _, row in held):
-        own = [(part, row) for part, row in held if row["id"] == id]
-        shares = (seat_share(subscription, [part]) if row.get("per_seat") else part.share for part, row in own)
-        amount = sum((number(row, "amount") * share for (_, row), share in zip(own, shares, strict=True)), ZERO)
+        own, alike = [(part, row) for part, row in held if row["id"] == id], defaultdict(list)
+        for part, row in own:
+            alike[number(row, "amount"), row.get("per_seat", False)].append(part)
+        amount = ZERO
+        for (each, per_seat), parts in alike.items():
+            amount += each * (seat_share(subscription, parts) if per_seat else joint_share(parts))
         amount *= subscription.exchange_rate(period.start, period.end)
         yield _Offer(f"usage credit {id}", amount=amount, covers=partial(_is_named_in, own))
 
 
 def _is_named_in(credits: Sequence[tuple[Part, Document]], cost: Cost) -> bool:
-    return any(part in cost.parts and cost.is_named_by(row) for part, row in credits)
+    return cost.kind == "usage" and any(part in cost.parts and cost.is_named_by(row) for part, row in credits)
 
 
 def _months(subscription: Subscription, coupon: Document) -> tuple[datetime, datetime]:
@@ -94,25 +97,30 @@ def _covered(coupon: Document, periods: Sequence[Period]) -> list[Period]:
     return [each for each in since[: coupon.get("periods")] if each.start < expires]
 
 
-def _discount_period(offer: _Offer, period: Period, costs: Sequence[Cost]) -> None:
-    """Opening fees, then what give-backs return, then other fees, then usage and minimums."""
-    own = [each for each in costs if each.period is period]
-    left = offer.amount - _take(offer, offer.amount, [each for each in own if each.closing == period.start])
-    for cost in costs:
+def _discount_period(offer: _Offer, later: Sequence[_Offer], period: Period, costs: Sequence[Pieces]) -> None:
+    """Opening fees, what give-backs return, other fees, and then first what the fewest later offers come off."""
+    own = sorted((each for each in costs if each[0].period is period), key=lambda each: _place(each[0]))
+    left = offer.amount - _take(offer, offer.amount, [each for each in own if each[0].closing == period.start])
+    for cost in chain.from_iterable(costs):
         for give_back in (each for each in cost.give_backs if each.period is period and cost.gross):
             left = min(offer.amount, left + cost.discounts.get(offer.id, ZERO) * give_back.amount / cost.gross)
-    left -= _take(offer, left, [each for each in own if each.closing != period.start and each.kind == "fee"])
-    _take(offer, left, [each for each in own if each.kind != "fee"])
+    fees = [each for each in own if each[0].closing != period.start and each[0].kind == "fee"]
+    rest = [each for each in own if each[0].kind != "fee"]
+    rest.sort(key=lambda pieces: sum(any(each.gross and other.covers(each) for each in pieces) for other in later))
+    _take(offer, left, [*fees, *rest])
 
 
-def _take(offer: _Offer, left: Fraction, costs: Sequence[Cost]) -> Fraction:
+def _take(offer: _Offer, left: Fraction, costs: Sequence[Pieces]) -> Fraction:
+    """The pieces of one cost are let off in proportion."""
     taken = ZERO
-    for cost in sorted(costs, key=_place):
-        off = cost.discounted * offer.percent / 100 if offer.percent else left - taken
-        had = (share * old.discounts.get(offer.id, ZERO) / old.gross for old, share in cost.carries.items())
-        kept = cost.gross * sum(had, ZERO)
-        cost.discounts[offer.id] = off = min(max(off if offer.covers(cost) else ZERO, kept), cost.discounted)
-        taken += off
+    for pieces in costs:
+        covered = sum((each.discounted for each in pieces if offer.covers(each)), ZERO)
+        share = offer.percent / 100 if offer.percent or not covered else (left - taken) / covered
+        for cost in pieces:
+            had = (part * old.discounts.get(offer.id, ZERO) / old.gross for old, part in cost.carries.items())
+            off, kept = cost.discounted * share if offer.covers(cost) else ZERO, cost.gross * sum(had, ZERO)
+            cost.discounts[offer.id] = min(max(off, kept), cost.discounted)
+            taken += cost.discounts[offer.id]
     return taken
 
 

@@ -9,6 +9,7 @@ from fractions import Fraction
 from soak.lifetimes.model.calendars import instant
 from soak.lifetimes.model.facts import ZERO, Document, Facts
 from soak.lifetimes.model.formulas import FAILURES, amount_of, work_out
+from soak.lifetimes.model.periods import Part
 
 
 @dataclass(frozen=True, order=True)
@@ -19,20 +20,40 @@ class Event:
     user: str
     zone: str
     """Its group, if the meter has `group_by`."""
+    void: str = ""
+    """For a negative entry, when its void by quantity was asked for."""
 
 
-def events_of(facts: Facts, meter: Document) -> list[Event]:
-    """A void by quantity leaves negative entries, which go if their events are voided later."""
-    events: list[Event] = []
-    for step in facts.steps:
+def events_of(facts: Facts, meter: Document, part: Part) -> list[Event]:
+    """A void by quantity leaves negative entries, which go if their events are voided later.
+
+    It comes off the version of the meter that counted the part then. What is left of it when the part is corrected
+    comes off the new version's count too.
+    """
+    first = facts.row("meters", meter["id"])
+    edits = [step["row"] for step in facts.did("edit_meter") if step["row"]["id"] == meter["id"]]
+    versions = [first, *edits]
+    counts: dict[int, list[Event]] = {versions.index(each): [] for each in versions}
+    voids: list[tuple[Document, int]] = []
+
+    def counting(steps: int) -> int:
+        known = replace(facts, steps=facts.steps[:steps])
+        return versions.index(known.version("meter", meter["id"], part.priced_at, part.period.start))
+
+    for n, step in enumerate(facts.steps):
         if step["do"] == "use":
-            with suppress(*FAILURES):
-                events += _read(step, meter)
+            for version, events in counts.items():
+                with suppress(*FAILURES):
+                    events.extend(_read(step, versions[version]))
         elif step["do"] == "void_event":
-            events = [each for each in events if each.id != step["event"]]
+            counts = {key: [each for each in events if each.id != step["event"]] for key, events in counts.items()}
         elif step["do"] == "void_quantity" and step["meter"] == meter["id"]:
-            events += _taken(events, step)
-    return sorted(events)
+            voids.append((step, version := counting(n)))
+            counts[version] += _taken(counts[version], step, Fraction(step["quantity"]))
+        elif step["do"] == "edit_meter" and (version := counting(n + 1)) != counting(n):
+            for void, old in voids:
+                counts[version] += _carried(counts[old], counts[version], void)
+    return sorted(counts[versions.index(meter)])
 
 
 def failures(facts: Facts, meter: Document) -> set[str]:
@@ -62,14 +83,21 @@ def _read(step: Document, meter: Document) -> list[Event]:
     return [Event(instant(step.get("time", step["at"])), step["id"], quantity, step.get("user", ""), zone)]
 
 
-def _taken(events: Sequence[Event], step: Document) -> list[Event]:
-    left, taken = Fraction(step["quantity"]), []
+def _taken(events: Sequence[Event], step: Document, left: Fraction) -> list[Event]:
+    taken = []
     for event in sorted(events, reverse=True):
         if event.quantity > 0 and instant(step["from"]) <= event.time < instant(step["to"]):
             units = min(left, sum((each.quantity for each in events if each.id == event.id), ZERO))
             left -= units
-            taken += [replace(event, quantity=-units)] if units else []
+            taken += [replace(event, quantity=-units, void=step["at"])] if units else []
     return taken
+
+
+def _carried(old: Sequence[Event], new: Sequence[Event], step: Document) -> list[Event]:
+    """The units that a void still takes off one count and not yet off another, within the same group."""
+    before, already = ([each for each in events if each.void == step["at"]] for events in (old, new))
+    left = sum((each.quantity for each in already), ZERO) - sum(each.quantity for each in before)
+    return _taken([each for each in new if each.zone == before[0].zone], step, left) if left > 0 else []
 
 
 def adds_up(meter: Document) -> bool:

@@ -35,6 +35,8 @@ class Part:
     spent: Fraction
     """Its share if nothing were billed at full price."""
     plan: Document
+    priced_at: datetime
+    """It has the versions of its plan and meters that were the latest then, or corrections of them."""
     counted: dict[str, Fraction] = field(default_factory=lambda: defaultdict(Fraction))
     """What counts towards a minimum, by item and in the plan's currency."""
 
@@ -117,14 +119,11 @@ def timeline(subscription: Subscription, others: Sequence[Subscription], until: 
             if not periods or periods[-1].cycle != bounds:
                 periods.append(Period(start, end, bounds))
             period = periods[-1]
-            plan = (
-                period.parts[-1].plan
-                if period.parts and phase.carries_on
-                else _plan(subscription, phase, start, period)
-            )
+            priced_at = period.parts[-1].priced_at if period.parts and phase.carries_on else start
+            plan = _plan(subscription, phase, priced_at, period)
             positions = (phase.low, phase.high, *phase.spent)
             low, high, since, to = (min(max(each - cycle, ZERO), Fraction(1)) for each in positions)
-            part, period.end = Part(period, start, end, cycle, low, high, to - since, plan), end
+            part, period.end = Part(period, start, end, cycle, low, high, to - since, plan, priced_at), end
             period.parts.append(part)
             phase.parts.append(part)
     return Timeline(subscription, phases, periods)

@@ -13,17 +13,19 @@ from soak.lifetimes.model.periods import Part, Timeline
 
 Span = tuple[Fraction, Fraction]
 """Two positions in a calendar."""
+Pieces = Sequence[Cost]
+"""Those of one cost, in the order of time."""
 _ALWAYS = Fraction(10**6)
 
 
 @contextmanager
-def cut(line: Timeline, costs: Sequence[Cost], edges: Sequence[datetime]) -> Iterator[list[Cost]]:
+def cut(line: Timeline, costs: Sequence[Cost], edges: Sequence[datetime]) -> Iterator[list[Pieces]]:
     """The discounts that the pieces get become their costs', and each give-back returns its own time's."""
     pieces = {cost: _pieces(line, cost, edges) for cost in costs}
     for cost, own in pieces.items():
         for stretch, piece in own.items():
             piece.carries = _carried(cost, stretch, pieces)
-    yield [piece for own in pieces.values() for piece in own.values()]
+    yield [list(own.values()) for own in pieces.values()]
     for cost, own in pieces.items():
         for piece in own.values():
             for id, off in piece.discounts.items():

@@ -78,7 +78,7 @@ def _groups(subscription: Subscription, period: Period, meter: str, before: date
     for part in period.parts:
         for charge in (each for each in part.plan["charges"] if each["meter"]["id"] == meter):
             if not any(_same(group.charge, charge) for group in groups):
-                events = events_of(subscription.facts, charge["meter"])
+                events = events_of(subscription.facts, charge["meter"], part)
                 groups.append(_Group(charge, [each for each in events if each.time < before]))
             next(group for group in groups if _same(group.charge, charge)).parts.append(part)
     for group in groups:
