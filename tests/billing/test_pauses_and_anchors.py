@@ -144,6 +144,15 @@ def test_a_yearly_fee_runs_on_to_the_first_new_billing_day_after_its_old_end():
     assert totals(YEARLY, anchored("07-01", "07-16"), "2027-04-16") == "04-01 360.00, 07-01 15.00, 2027-04-16 360.00"
 
 
+def test_a_new_billing_day_soon_after_a_pause_does_not_end_a_term_early():
+    changes = paused("05-10", "07-05") + anchored("07-10", "07-16")
+    assert totals(YEARLY, changes, "2027-04-16", proration="none") == "04-01 360.00, 2027-04-16 360.00"
+    # 70 of the 400 meets a week's commitment. The rest counts towards 5 of 31 days and a whole period, 348.39.
+    changes, commitment = paused("04-11", "06-03") + anchored("06-10", "06-15"), {"amount": 900, "periods": 3}
+    found = totals(None, changes, "2026-07-15", ["06-05 400"], term_commitment=commitment)
+    assert found == "04-11 100.00, 06-10 400.00, 07-15 18.39"
+
+
 @pytest.mark.parametrize("proration", ["day", "none"])
 @pytest.mark.parametrize("fee", [MONTHLY, YEARLY], ids=["monthly", "yearly"])
 def test_an_anchor_that_gives_the_same_cycle_changes_nothing(fee, proration):

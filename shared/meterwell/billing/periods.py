@@ -223,8 +223,9 @@ def _carry_on_terms(sub_period: SubPeriod, calendar: BillingCalendar, left: SubP
     """Neither a pause nor a new billing day reprices a term. It goes on until it has reached its old end."""
     for id, term in left.terms.items():
         if term.until > sub_period.start and not (isinstance(term.item, Fee) and term.item.once):
-            ends = [calendar.cycle(sub_period.start, n + 1).end for n in range(term.length)]
-            length = min(bisect_left(ends, term.until) + 1, term.length)
+            whole = term.item.every if isinstance(term.item, Fee) else term.item.periods
+            ends = [calendar.cycle(sub_period.start, n + 1).end for n in range(whole)]
+            length = min(bisect_left(ends, term.until) + 1, whole)
             # Without proration, the short period up to a new billing day is a period, and is due in full.
             paid = not left.refundable and (left.pauses or (isinstance(term.item, Fee) and term.item.every > 1))
             seats = max(term.paid_seats, left.last_seats) if paid else 0
