@@ -216,3 +216,17 @@ def test_a_credit_for_one_charge_pays_only_what_unused_time_leaves_of_the_invoic
 def test_an_amount_for_some_months_counts_the_day_of_a_short_pause_once():
     changes = [{"at": "2026-04-05T08:00:00Z", "paused": True}, {"at": "2026-04-05T10:00:00Z", "paused": False}]
     assert due(subscription={"changes": changes}, coupons=[{"amount": "30", "months": 1}]) == "50.00"
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        {"fees": [{"id": "base", "amount": "90", "every": 3, "timing": "arrears"}]},
+        {"term_commitment": {"amount": "90", "periods": 3}},
+    ],
+)
+def test_a_free_month_counts_the_day_of_a_short_pause_once_in_a_line_for_several_periods(plan):
+    changes = [{"at": "2026-04-05T08:00:00Z", "paused": True}, {"at": "2026-04-05T10:00:00Z", "paused": False}]
+    free = [{"percent": "100", "months": 1}]
+    found = invoices([], "2026-07-01", plan=plan, subscription={"changes": changes}, coupons=free)
+    assert sum(each.total for each in found) == 60

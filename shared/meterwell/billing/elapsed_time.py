@@ -53,7 +53,10 @@ def shares_between(
     elif line.kind != "fee":  # a fee is for all its time, and usage only for the time outside pauses
         own = [each for each in parts if start < each.end and each.start < end] or own
     gaps = [(one.end, other.start) for one, other in pairwise(own)]
-    lengths, kept = {}, _paid_already(agreement, own[0], start)
+    opening = own[0]
+    while start < opening.start and opening.previous:  # a line for a whole term began in an earlier period
+        opening = opening.previous
+    lengths, kept = {}, _paid_already(agreement, opening, start)
     for first, until in pairwise(cuts):
         paused = sum(periods_between(agreement, own[0], max(first, a), min(until, b)) for a, b in gaps)
         length = periods_between(agreement, own[-1] if until == end else own[0], first, until) - paused
