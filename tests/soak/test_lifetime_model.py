@@ -244,6 +244,15 @@ CASES = {
             ],
         ),
     ),
+    "a credit that expires pays only what the credit for unused time leaves": (
+        15 + 5,
+        expected(
+            fee("30"),
+            [amend("04-16", "change", plan="b")],
+            fee("10"),
+            **credit("100", effective=day("04-10"), expires=day("04-20")),
+        ),
+    ),
     "a credit pays only what it names": (
         25,
         expected(fee("25") | {"charges": [USE]}, [use("04-03", "70")], **credit("100", applies_to=["use"])),

@@ -48,17 +48,18 @@ class Allocation:
         for credit in self._in_effect(at):
             earlier = [each for each in own if each.closing < life(credit)[0]]
             due = {each: self.unpaid[each] for each in own if each.closing == at}
-            self._pay(credit, at, due, self._money_returned(earlier, at))
+            self._pay(credit, at, due, self._money_returned(earlier, at, at))
         self._spare[subscription, at] = sum((self.left[each["id"]] for each in self._in_effect(at)), ZERO)
 
-    def _money_returned(self, costs: Sequence[Cost], at: datetime) -> Fraction:
-        """What a closing gives back of these costs, less what credit had paid, which goes back to its grant."""
+    def _money_returned(self, costs: Sequence[Cost], closing: datetime, by: datetime) -> Fraction:
+        """What a closing gives back of these costs by an instant, less what credit had paid, which its grant gets."""
         returned: dict[tuple[str, datetime], Fraction] = defaultdict(Fraction)
         for cost in costs:
             scale = self._owed[cost] / cost.net() if cost.net() else Fraction(1)
-            before, after = (max(cost.discounted - cost.net(by) - self._noted[cost], ZERO) for by in (at - TICK, at))
-            returned[cost.subscription, cost.closing] += (after - before) * scale
-        return sum((max(amount - self._spare[closing], ZERO) for closing, amount in returned.items()), ZERO)
+            sooner = cost.discounted - cost.net(closing - TICK) - self._noted[cost]
+            now = sum((each.amount for each in cost.returns if each.closing == closing and each.at <= by), ZERO)
+            returned[cost.subscription, cost.closing] += (max(sooner + now, ZERO) - max(sooner, ZERO)) * scale
+        return sum((max(amount - self._spare[origin], ZERO) for origin, amount in returned.items()), ZERO)
 
     def _expire(self, id: str, at: datetime, accrued: Amounts) -> None:
         in_effect = self._in_effect(at)
@@ -68,7 +69,12 @@ class Allocation:
                 for cost, amount in accrued.items()
                 if cost.start <= at or life(credit)[0] <= cost.carried_since
             }
-            self._pay(credit, at, due)
+            earlier, returned = [each for each in self._owed if each.closing < life(credit)[0]], ZERO
+            for subscription, closing in {(each.subscription, each.closing) for each in due}:
+                own = [each for each in earlier if each.subscription == subscription]
+                most = sum(due[each] for each in due if (each.subscription, each.closing) == (subscription, closing))
+                returned += min(self._money_returned(own, closing, at), most)
+            self._pay(credit, at, due, returned)
 
     def _pay(self, credit: Document, at: datetime, due: Amounts, returned: Fraction = ZERO) -> None:
         """First what the credits after it that name their items cannot pay, and each of those in proportion."""

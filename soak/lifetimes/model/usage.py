@@ -132,7 +132,8 @@ def _rate_peaks(groups: Sequence[_Group]) -> None:
 
 def _count(group: _Group) -> None:
     quantities = [group.quantity([part]) if adds_up(group.charge["meter"]) else ZERO for part in group.parts]
-    options = (quantities, [part.spent for part in group.parts], [Fraction(1)] * len(group.parts))
+    lengths = [Fraction((part.end - part.start) // TICK) for part in group.parts]
+    options = (quantities, [part.spent for part in group.parts], lengths)
     weights = next(each for each in options if any(each))
     for part, weight in zip(group.parts, weights, strict=True):
         part.counted[group.charge["id"]] += group.amount * weight / sum(weights)
