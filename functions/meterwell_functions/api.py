@@ -17,6 +17,7 @@ from meterwell_functions.routes import (
     dunning,
     emails,
     entitlements,
+    event_comparisons,
     events,
     exchange,
     experiments,
@@ -44,6 +45,7 @@ from meterwell_functions.web.routing import Router
 _SERVED = (
     credits,
     events,
+    event_comparisons,
     dialects,
     configuration,
     signup,

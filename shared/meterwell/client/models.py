@@ -57,6 +57,7 @@ from meterwell.catalog.overrides import ChargeOverride, FeeOverride, Overrides
 from meterwell.catalog.pauses import Pause
 from meterwell.catalog.plans import Fee, Plan, TermCommitment, UsageCredit
 from meterwell.catalog.policies import Party, Policies, Review, Seller, StripeMeters, TaxPolicy
+from meterwell.catalog.portal_policy import CreditRange, PortalPolicy
 from meterwell.catalog.prices import (
     Graduated,
     GraduatedPercentage,
@@ -90,6 +91,7 @@ from meterwell.messaging.webhook_deliveries import WebhookAnswer, WebhookDeliver
 from meterwell.messaging.webhook_endpoints import WebhookEndpoint, WebhookEndpointWithSecret
 from meterwell.metering.corrections import Correction, CorrectionDetail, CorrectionRequest, EventFilter, QuantityVoid
 from meterwell.metering.responses import (
+    EventComparison,
     GroupUsage,
     LoggedEvent,
     MeasuredUsage,
@@ -120,21 +122,22 @@ __all__ = [
     "ApiKey", "Applied", "AppliedChange", "AppliedCoupon", "Balance", "BothInvoices", "Bucket", "Buffering", "Caching",
     "Change", "Charge", "ChargeOverride", "ChargeState", "CheckResult", "Clock", "Commitment", "Concession",
     "Configuration", "Correction", "CorrectionDetail", "CorrectionRequest", "Coupon", "Credit", "CreditBalance",
-    "CreditNote", "CreditUse", "Customer", "CustomerComparison", "CustomerDifference", "CustomerView", "Decision",
-    "Delivery", "Diagnosis", "Difference", "Discarded", "DunningPolicy", "Email", "EmailPolicy", "Entitlement", "Entry",
-    "Erasure", "ErrorHook", "EventFilter", "ExchangeRate", "Experiment", "ExperimentVersion", "ExplainedLine",
-    "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee", "FeeOverride", "FieldChange",
-    "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank", "FreeUnitStanding", "FreeUnitsLeft",
-    "Graduated", "GraduatedPercentage", "GroupUsage", "Health", "Hold", "HourlyQuantity", "Hours", "Invoice",
-    "InvoiceNumbers", "InvoiceStatus", "Line", "LineBucket", "LineEvent", "LinePayment", "LoggedEvent", "MeasuredUsage",
-    "Meter", "MeterVersion", "MonthRevenue", "Multiplier", "NewApiKey", "NextInvoices", "NotePiece", "OneOff",
-    "Overdue", "Overrides", "Package", "Party", "Pause", "Payment", "PaymentMethodLink", "Payout", "PerUnit",
-    "PercentTier", "Percentage", "PeriodStanding", "Piece", "PieceRate", "Plan", "PlanVersion", "Policies",
-    "PortalLink", "Posting", "Preview", "Price", "Probe", "Push", "QuantityVoid", "Rate", "Receipt", "Recomputed",
-    "RedriveItem", "RedrivePage", "RejectedBatch", "RejectedEvent", "RejectedUsage", "Rejection", "Report", "Revenue",
-    "Review", "Revocation", "Rollover", "Scope", "Seller", "SellerBalance", "SellerLine", "SequencedNotification",
-    "Side", "Slot", "Split", "Standing", "StripeMeter", "StripeMeters", "Subscription", "TakeRate", "TaxAddress",
-    "TaxPolicy", "TaxRate", "TaxTotal", "TermCommitment", "Tier", "TopUp", "UnbilledEvents", "UsageCredit",
-    "VariantResult", "Verdict", "VerifyPage", "Volume", "Wallet", "WebhookAnswer", "WebhookDelivery", "WebhookEndpoint",
-    "WebhookEndpointWithSecret", "WebhookReplay", "Working", "WorkingStep",
+    "CreditNote", "CreditRange", "CreditUse", "Customer", "CustomerComparison", "CustomerDifference", "CustomerView",
+    "Decision", "Delivery", "Diagnosis", "Difference", "Discarded", "DunningPolicy", "Email", "EmailPolicy",
+    "Entitlement", "Entry", "Erasure", "ErrorHook", "EventComparison", "EventFilter", "ExchangeRate", "Experiment",
+    "ExperimentVersion", "ExplainedLine", "Explanation", "ExportStarted", "Failure", "FailureReason", "Fault", "Fee",
+    "FeeOverride", "FieldChange", "FiledLine", "Filing", "Finding", "Flushing", "Forecast", "FormerRank",
+    "FreeUnitStanding", "FreeUnitsLeft", "Graduated", "GraduatedPercentage", "GroupUsage", "Health", "Hold",
+    "HourlyQuantity", "Hours", "Invoice", "InvoiceNumbers", "InvoiceStatus", "Line", "LineBucket", "LineEvent",
+    "LinePayment", "LoggedEvent", "MeasuredUsage", "Meter", "MeterVersion", "MonthRevenue", "Multiplier", "NewApiKey",
+    "NextInvoices", "NotePiece", "OneOff", "Overdue", "Overrides", "Package", "Party", "Pause", "Payment",
+    "PaymentMethodLink", "Payout", "PerUnit", "PercentTier", "Percentage", "PeriodStanding", "Piece", "PieceRate",
+    "Plan", "PlanVersion", "Policies", "PortalLink", "PortalPolicy", "Posting", "Preview", "Price", "Probe", "Push",
+    "QuantityVoid", "Rate", "Receipt", "Recomputed", "RedriveItem", "RedrivePage", "RejectedBatch", "RejectedEvent",
+    "RejectedUsage", "Rejection", "Report", "Revenue", "Review", "Revocation", "Rollover", "Scope", "Seller",
+    "SellerBalance", "SellerLine", "SequencedNotification", "Side", "Slot", "Split", "Standing", "StripeMeter",
+    "StripeMeters", "Subscription", "TakeRate", "TaxAddress", "TaxPolicy", "TaxRate", "TaxTotal", "TermCommitment",
+    "Tier", "TopUp", "UnbilledEvents", "UsageCredit", "VariantResult", "Verdict", "VerifyPage", "Volume", "Wallet",
+    "WebhookAnswer", "WebhookDelivery", "WebhookEndpoint", "WebhookEndpointWithSecret", "WebhookReplay", "Working",
+    "WorkingStep",
 ]  # fmt: skip
