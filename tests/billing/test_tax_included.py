@@ -61,6 +61,13 @@ def test_a_change_to_a_net_plan_splits_the_usage_and_adds_tax_only_to_its_part()
     assert [(each.taxable, each.amount, each.included) for each in invoice.taxes] == [(100, 20, False), (10, 2, True)]
 
 
+def test_a_change_to_a_gross_plan_splits_the_same_minimum_spend():
+    floor, changes = {"minimum_spend": "120"}, [{"at": "2026-04-16", "plan": "b"}]
+    plans = [{"id": "b"} | floor | GROSS]
+    (invoice,) = invoices([], plan=floor, plans=plans, subscription={"changes": changes}, tax_rates=VAT)
+    assert figures(invoice) == "110.00 22.00 132.00"  # 60 plus tax, and 60 with it
+
+
 def test_unused_time_returns_the_tax_that_it_held_after_the_rate_has_changed():
     rates = [
         VAT[0] | {"expires": "2026-04-10"},

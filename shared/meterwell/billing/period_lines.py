@@ -64,8 +64,10 @@ def _spent(parts: Sequence[SubPeriod], rated: Sequence[Rating], only: Collection
 
 
 def _same_minimum(sub_period: SubPeriod) -> list[SubPeriod]:
-    own = sub_period.plan.minimum_spend, sub_period.plan.currency
-    return [each for each in sub_period.parts if (each.plan.minimum_spend, each.plan.currency) == own]
+    def terms(part: SubPeriod) -> tuple[object, ...]:
+        return part.plan.minimum_spend, part.plan.currency, part.plan.tax_included
+
+    return [each for each in sub_period.parts if terms(each) == terms(sub_period)]
 
 
 def _minimum(sub_period: SubPeriod, rated: Sequence[Rating]) -> RatedLine:
