@@ -6,7 +6,7 @@ from fractions import Fraction
 from soak.lifetimes.model.calendars import TICK, day_of
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.facts import ZERO, Document, number
-from soak.lifetimes.model.periods import Part, Timeline, commitment_terms, joint_share
+from soak.lifetimes.model.periods import Part, Timeline, by_days, commitment_terms, joint_share
 
 
 def minimum_costs(line: Timeline) -> Iterator[Cost]:
@@ -14,10 +14,8 @@ def minimum_costs(line: Timeline) -> Iterator[Cost]:
         for floor in sorted({_floor(part) for part in period.parts if number(part.plan, "minimum_spend")}):
             parts = [part for part in period.parts if _floor(part) == floor]
             top_up = max(floor[0] * joint_share(parts) - _counted(parts, {}), ZERO)
-            by_days = any(part.spent for part in parts)
-            weights = [part.spent if by_days else Fraction((part.end - part.start) // TICK) for part in parts]
-            for part, weight in zip(parts, weights, strict=True):
-                part.counted["minimum_spend"] += top_up * weight / sum(weights) if top_up else 0
+            for part, share in by_days(parts).items():
+                part.counted["minimum_spend"] += top_up * share
             yield _cost(line, "minimum_spend", parts, top_up)
     surplus = ZERO
     for term in commitment_terms(line):

@@ -137,6 +137,13 @@ def joint_share(parts: Sequence[Part]) -> Fraction:
     return share
 
 
+def by_days(parts: Sequence[Part]) -> dict[Part, Fraction]:
+    """Each one's share of them all. If none has a day of its own, it goes by their lengths."""
+    has_days = any(part.spent for part in parts)
+    weights = {part: part.spent if has_days else Fraction((part.end - part.start) // TICK) for part in parts}
+    return {part: weight / sum(weights.values()) for part, weight in weights.items()}
+
+
 def _phases(subscription: Subscription, others: Sequence[Subscription], end: datetime) -> Iterator[Phase]:
     start, zone = subscription.billing_start, subscription.zone
     cuts = [at for at in sorted(subscription.changes) if start < at < end and _cuts(subscription, at)]

@@ -11,7 +11,7 @@ from soak.lifetimes.model.calendars import TICK, day_of
 from soak.lifetimes.model.costs import Cost
 from soak.lifetimes.model.events import Event, adds_up, events_of
 from soak.lifetimes.model.facts import ZERO, Document, number
-from soak.lifetimes.model.periods import Part, Period, Timeline, joint_share
+from soak.lifetimes.model.periods import Part, Period, Timeline, by_days, joint_share
 from soak.lifetimes.model.prices import charge_amount
 from soak.lifetimes.model.subscriptions import Subscription
 
@@ -123,17 +123,15 @@ def _rate_sums(groups: Sequence[_Group]) -> None:
 
 def _rate_peaks(groups: Sequence[_Group]) -> None:
     parts = [part for group in groups for part in group.parts]
-    whole, spent = joint_share(parts), sum(part.spent for part in parts)
+    whole, shares = joint_share(parts), by_days(parts)
     for group in groups:
         covered = (number(group.charge, "included") + number(group.commitment, "quantity")) * whole
-        weight = sum((part.spent for part in group.parts), ZERO) / spent if spent else Fraction(group is groups[-1])
+        weight = sum(shares[part] for part in group.parts)
         group.amount = charge_amount(group.charge, max(group.quantity(parts) - covered, ZERO), whole) * weight
 
 
 def _count(group: _Group) -> None:
     quantities = [group.quantity([part]) if adds_up(group.charge["meter"]) else ZERO for part in group.parts]
-    lengths = [Fraction((part.end - part.start) // TICK) for part in group.parts]
-    options = (quantities, [part.spent for part in group.parts], lengths)
-    weights = next(each for each in options if any(each))
+    weights = quantities if any(quantities) else list(by_days(group.parts).values())
     for part, weight in zip(group.parts, weights, strict=True):
         part.counted[group.charge["id"]] += group.amount * weight / sum(weights)
