@@ -253,6 +253,18 @@ CASES = {
             **credit("100", effective=day("04-10"), expires=day("04-20")),
         ),
     ),
+    "a void by quantity also comes off a meter that differs only by id": (
+        90 - 60,
+        expected(
+            {"charges": [USE]},
+            [
+                use("04-03", "90"),
+                {"at": day("04-05"), "do": "void_quantity", "meter": "twin", "quantity": "60"}
+                | {"from": day("04-02"), "to": day("04-04")},
+            ],
+            meters=[METERS[0], METERS[0] | {"id": "twin"}],
+        ),
+    ),
     "a credit pays only what it names": (
         25,
         expected(fee("25") | {"charges": [USE]}, [use("04-03", "70")], **credit("100", applies_to=["use"])),

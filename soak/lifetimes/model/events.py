@@ -27,8 +27,8 @@ class Event:
 def events_of(facts: Facts, meter: Document, part: Part) -> list[Event]:
     """A void by quantity leaves negative entries, which go if their events are voided later.
 
-    It comes off the version of the meter that counted the part then. What is left of it when the part is corrected
-    comes off the new version's count too.
+    It comes off the version of its meter that counted the part then, and any meter that differs only by id. What is
+    left of it when its own meter is corrected comes off the new version's count too.
     """
     first = facts.row("meters", meter["id"])
     edits = [step["row"] for step in facts.did("edit_meter") if step["row"]["id"] == meter["id"]]
@@ -36,9 +36,10 @@ def events_of(facts: Facts, meter: Document, part: Part) -> list[Event]:
     counts: dict[int, list[Event]] = {versions.index(each): [] for each in versions}
     voids: list[tuple[Document, int]] = []
 
-    def counting(steps: int) -> int:
-        known = replace(facts, steps=facts.steps[:steps])
-        return versions.index(known.version("meter", meter["id"], part.priced_at, part.period.start))
+    def counting(steps: int, id: str = meter["id"]) -> int | None:
+        """Which of the versions counts as a meter did after so many steps."""
+        row = replace(facts, steps=facts.steps[:steps]).version("meter", id, part.priced_at, part.period.start)
+        return versions.index(alike) if (alike := {**row, "id": meter["id"]}) in versions else None
 
     for n, step in enumerate(facts.steps):
         if step["do"] == "use":
@@ -47,12 +48,12 @@ def events_of(facts: Facts, meter: Document, part: Part) -> list[Event]:
                     events.extend(_read(step, versions[version]))
         elif step["do"] == "void_event":
             counts = {key: [each for each in events if each.id != step["event"]] for key, events in counts.items()}
-        elif step["do"] == "void_quantity" and step["meter"] == meter["id"]:
-            voids.append((step, version := counting(n)))
-            counts[version] += _taken(counts[version], step, Fraction(step["quantity"]))
-        elif step["do"] == "edit_meter" and (version := counting(n + 1)) != counting(n):
+        elif step["do"] == "void_quantity" and (voided := counting(n, step["meter"])) is not None:
+            voids += [(step, voided)] if step["meter"] == meter["id"] else []
+            counts[voided] += _taken(counts[voided], step, Fraction(step["quantity"]))
+        elif step["do"] == "edit_meter" and (new := counting(n + 1)) is not None and new != counting(n):
             for void, old in voids:
-                counts[version] += _carried(counts[old], counts[version], void)
+                counts[new] += _carried(counts[old], counts[new], void)
     return sorted(counts[versions.index(meter)])
 
 
