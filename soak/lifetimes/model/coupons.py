@@ -38,12 +38,19 @@ def discount(line: Timeline, costs: Sequence[Cost]) -> None:
             offers = [*_usage_credits(subscription, period), *(_coupon(line, each, period) for each in coupons)]
             for n, offer in enumerate(offers):
                 _discount_period(offer, offers[n + 1 :], period, pieces)
-    metered = [each for each in costs if each.kind != "fee" and each.gross]
+    pooled = [each for each in line.periods if not _names_items(line, coupons, each)]
+    metered = [each for each in costs if each.kind != "fee" and each.gross and each.period in pooled]
     for cost in metered:
         alike = [each for each in metered if (each.period, each.tax_code) == (cost.period, cost.tax_code)]
         alike = [each for each in alike if (each.start, each.end) == (cost.start, cost.end)]
         share = Fraction(sum(each.discounted for each in alike)) / sum(each.gross for each in alike)
         cost.evened = cost.gross * share - cost.discounted
+
+
+def _names_items(line: Timeline, coupons: Sequence[Document], period: Period) -> bool:
+    """Where something comes off only some lines, a credit note sees each line with its own discounts."""
+    narrow = any("applies_to" in each and period in _covered(each, line.periods) for each in coupons)
+    return narrow or any(part.plan.get("usage_credits") for part in period.parts)
 
 
 def _usage_credits(subscription: Subscription, period: Period) -> Iterator[_Offer]:
