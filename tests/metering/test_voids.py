@@ -29,7 +29,9 @@ def counted(system, id):
     """What the counters themselves hold: a reading would fall back to the log if they were torn."""
     backend, key, day = system.runtime.backend, Meter(**METER).key, at(NOON).date()
     (head,) = backend.heads.between(id, day, day)
-    counter = backend.tallies.counters.read(id, 0, key, day, day)[day][()]
+    counters = backend.tallies.counters.read(id, 0, key, day, day)[day]
+    backend.tallies.bring_to(Aggregator(Meter(**METER)), head, BufferedCounters.of(head), counters)
+    counter = counters[()]
     assert head.counted[key] == counter.events == head.events
     return counter.events, sum(counter.hours.values())
 
