@@ -208,3 +208,17 @@ def test_a_zip_that_cannot_be_trusted_is_refused_before_any_row(rows, monkeypatc
     monkeypatch.setattr(source, "ANY_RATIO_BYTES", 1000)
     with pytest.raises(BadInput, match=message):
         next(rows(content))
+
+
+@pytest.mark.parametrize(
+    ("form", "change", "bad"),
+    [
+        (lines, {"time": "2026-01-06"}, 0),
+        (lines, {"time": "2026-01-06", "quantity": "2"}, 1),
+        (table, {"time": "2026-01-06"}, 1),
+    ],
+)
+def test_a_second_pass_takes_json_that_differs_only_in_time_as_a_resend_and_says_so(read, form, change, bad):
+    first, notes = ROW | {"id": "a", "quantity": "1"}, []
+    rows = read(form(first, first | change), repeated_ids=lambda: {"a"}, note=notes.append)
+    assert (len(rows) - 2, sum("taken as resends" in each for each in notes)) == (bad, 1 - bad)

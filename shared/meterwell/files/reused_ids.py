@@ -14,16 +14,28 @@ from meterwell.files.rows import BadRow
 from meterwell.files.scratch import scratch_table
 from meterwell.metering.events import Event
 
+_DIGEST_BYTES = 16
+
 Read = Callable[[ReadOptions], Iterator[Event | BadRow]]
 """Starts a pass over the file."""
 
 
 def rows_that_reused(read: Read, options: ReadOptions, ids: Collection[str]) -> Iterator[BadRow]:
-    """A second pass, which compares only the rows with these ids and reports nothing else."""
+    """A second pass, which compares only the rows with these ids and reports nothing else.
+
+    In JSON with ids of its own, an event that differs only in its time is a resend that was stamped again.
+    """
     quiet = replace(options, note=lambda text: None, place=None, only_ids=ids)
+    own_ids, resent = not (options.columns or options.id_from), list[int]()
     for row in refusing_reused_ids(read, quiet):
-        if isinstance(row, BadRow) and row.reuses_id:
+        if isinstance(row, BadRow) and row.only_time_differs and own_ids and not row.header:
+            resent.append(row.line)
+        elif isinstance(row, BadRow) and row.reuses_id:
             yield row._replace(given_before=True)
+    if resent:
+        options.note(
+            f"rows taken as resends, though their time differs: {len(resent):,}; the first is on line {resent[0]}"
+        )
 
 
 def refusing_reused_ids(read: Read, options: ReadOptions) -> Iterator[Event | BadRow]:
@@ -44,7 +56,8 @@ def refusing_reused_ids(read: Read, options: ReadOptions) -> Iterator[Event | Ba
                 ).rowcount:
                     first, line = seen.execute("SELECT content, line FROM kept WHERE key = ?", (key,)).fetchone()
                     if first != content:
-                        yield latest._replace(cause=_cause(row, line), reuses_id=True)
+                        same = first[:_DIGEST_BYTES] == content[:_DIGEST_BYTES]
+                        yield latest._replace(cause=_cause(row, line), reuses_id=True, only_time_differs=same)
                         continue
             yield row
 
@@ -55,9 +68,10 @@ def _cause(event: Event, line: int) -> str:
 
 
 def _content(event: Event) -> bytes:
+    """A digest of all but its time, and then its time."""
     properties = event.properties.whole if isinstance(event.properties, KeptProperties) else event.properties
-    return _digest(event.type, to_micros(event.time), plain(event.quantity), sorted(properties.items()))
+    return _digest(event.type, plain(event.quantity), sorted(properties.items())) + b"%d" % to_micros(event.time)
 
 
 def _digest(*parts: object) -> bytes:
-    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=16).digest()
+    return hashlib.blake2b(json.dumps(parts).encode(), digest_size=_DIGEST_BYTES).digest()

@@ -35,3 +35,5 @@ class BadRow(NamedTuple):
     """An earlier row has its id, with other content."""
     given_before: bool = False
     """The row was given as an event, in an earlier pass."""
+    only_time_differs: bool = False
+    """From the earlier row that has its id."""
